@@ -1,0 +1,1 @@
+alloc_dep = declare_dependency(include_directories: root)

@@ -1,0 +1,5 @@
+subdir('common')
+subdir('belayd')
+subdir('belayctl')
+subdir('belay-sim')
+subdir('belay-bench')

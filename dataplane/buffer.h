@@ -1,0 +1,65 @@
+/*
+ * A growing run of bytes. Its memory is mapped, not taken from malloc: growth takes no lock in the
+ * process, and what an unusually large message needed goes back to the system. All zeros is a valid
+ * empty buffer. Growth moves `data`, so hold offsets across it, not pointers.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <string.h>
+
+/* This many bytes past the capacity can always be read, for parsers that load whole vectors. */
+enum {
+	BUFFER_SLACK = 64
+};
+
+struct buffer {
+	char *data;
+	size_t len;
+	size_t capacity;
+	bool failed; /* growth was refused, so bytes are missing; stays set until buffer_clear */
+};
+
+bool buffer_grow(struct buffer *buffer, size_t more);
+
+/* Returns room for `more` bytes at the end, or NULL. The caller adds what it wrote to `len`. */
+static inline char *buffer_reserve(struct buffer *buffer, size_t more)
+{
+	if (__builtin_expect(buffer->capacity - buffer->len <= more, 0) &&
+	    !buffer_grow(buffer, more))
+		return NULL;
+	return buffer->data + buffer->len;
+}
+
+static inline void buffer_append(struct buffer *buffer, const void *bytes, size_t len)
+{
+	char *end = buffer_reserve(buffer, len);
+
+	if (end && len) {
+		memcpy(end, bytes, len);
+		buffer->len += len;
+	}
+}
+
+static inline void buffer_puts(struct buffer *buffer, const char *text)
+{
+	buffer_append(buffer, text, strlen(text));
+}
+
+static inline void buffer_clear(struct buffer *buffer)
+{
+	buffer->len = 0;
+	buffer->failed = false;
+}
+
+void buffer_printf(struct buffer *buffer, const char *format, ...)
+	__attribute__((format(printf, 2, 3)));
+
+/* Removes the first `len` bytes. */
+void buffer_consume(struct buffer *buffer, size_t len);
+
+/* Unmaps an empty buffer whose capacity is above `keep`. */
+void buffer_trim(struct buffer *buffer, size_t keep);
+
+void buffer_free(struct buffer *buffer);

@@ -1,0 +1,61 @@
+/* A cache's totals and size classes, as plain numbers that add up across shards. */
+#pragma once
+
+#include <stdint.h>
+
+struct cache;
+
+/* X(name, COUNTER or GAUGE, help) */
+#define CACHE_STATS(X)                                                                \
+	X(curr_items, GAUGE, "Items stored now")                                      \
+	X(total_items, COUNTER, "Items stored since the start")                       \
+	X(bytes, GAUGE, "Bytes of stored items, with their headers")                  \
+	X(evictions, COUNTER, "Live items removed to make room")                      \
+	X(reclaimed, COUNTER, "Expired or flushed items whose memory was taken back") \
+	X(expired_unfetched, COUNTER, "Items that expired without ever being read")   \
+	X(evicted_unfetched, COUNTER, "Items evicted without ever being read")        \
+	X(get_expired, COUNTER, "Lookups that found an expired item")                 \
+	X(get_flushed, COUNTER, "Lookups that found a flushed item")                  \
+	X(hash_bytes, GAUGE, "Bytes of index")                                        \
+	X(shadow_bytes, GAUGE, "Bytes of shadow queues")                              \
+	X(slabs_moved, COUNTER, "Pages moved from one class to another")
+
+#define CACHE_CLASS_STATS(X)                                              \
+	X(pages, GAUGE, "Pages that the class holds")                     \
+	X(items, GAUGE, "Items in the class")                             \
+	X(used_chunks, GAUGE, "Chunks that hold data")                    \
+	X(free_chunks, GAUGE, "Chunks ready for new items")               \
+	X(bytes, GAUGE, "Bytes of the class's items, with their headers") \
+	X(hits, COUNTER, "Reads that found an item of the class")         \
+	X(sets, COUNTER, "Items stored in the class")                     \
+	X(evictions, COUNTER, "Live items removed to make room")          \
+	X(credits, COUNTER,                                               \
+	  "Misses that the class's shadow queues saw, and more memory would prevent")
+
+enum {
+	CACHE_MAX_CLASSES = 63
+}; /* memcached's tools ask for classes 1 to 63 */
+
+#define CACHE_STAT_FIELD(name, kind, help) uint64_t name;
+
+struct cache_totals {
+	CACHE_STATS(CACHE_STAT_FIELD)
+};
+
+struct cache_class_totals {
+	CACHE_CLASS_STATS(CACHE_STAT_FIELD)
+};
+
+struct cache_summary {
+	struct cache_totals totals;
+	uint32_t page_size;
+	uint32_t class_count;
+	uint32_t chunk_size[CACHE_MAX_CLASSES]; /* class n is at index n - 1 */
+	struct cache_class_totals classes[CACHE_MAX_CLASSES];
+};
+
+void cache_summarize(const struct cache *cache, struct cache_summary *summary);
+void cache_summary_add(struct cache_summary *sum, const struct cache_summary *part);
+
+/* Zeroes the counters, for `stats reset`. Allocation does not depend on them. */
+void cache_reset_counters(struct cache *cache);

@@ -1,0 +1,205 @@
+#include "dataplane/eal.h"
+
+#include <getopt.h>
+#include <pthread.h>
+#include <sched.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include <rte_eal.h>
+#include <rte_errno.h>
+#include <rte_lcore.h>
+#include <rte_log.h>
+#include <rte_pci.h>
+
+#include "dataplane/buffer.h"
+
+enum {
+	MAX_ARGS = 128,
+	KEPT_ERRORS = 400,
+	MIN_HEAP_MIB = 16
+};
+
+/* The EAL is one to a process, and so are its log and the arguments that it points into. */
+static struct {
+	struct buffer words;
+	char *argv[MAX_ARGS + 1];
+	pthread_mutex_t log_lock;
+	char errors[KEPT_ERRORS + 1];
+	bool verbose;
+} eal = {.log_lock = PTHREAD_MUTEX_INITIALIZER};
+
+static void keep_error(const char *text, size_t len)
+{
+	size_t kept = strlen(eal.errors);
+
+	while (len && text[len - 1] == '\n')
+		len--;
+	if (!len)
+		return;
+	len = RTE_MIN(len, (size_t)KEPT_ERRORS / 2);
+	if (kept + len + 2 > KEPT_ERRORS)
+		kept = 0;
+	snprintf(eal.errors + kept, sizeof(eal.errors) - kept, "%s%.*s", kept ? "; " : "", (int)len,
+		 text);
+}
+
+static ssize_t write_log(__rte_unused void *cookie, const char *text, size_t len)
+{
+	pthread_mutex_lock(&eal.log_lock);
+	if (rte_log_cur_msg_loglevel() <= (int)RTE_LOG_ERR)
+		keep_error(text, len);
+	pthread_mutex_unlock(&eal.log_lock);
+	if (eal.verbose)
+		fwrite(text, 1, len, stderr);
+	return (ssize_t)len;
+}
+
+const char *eal_last_errors(void)
+{
+	return eal.errors;
+}
+
+bool eal_is_pci(const char *device)
+{
+	struct rte_pci_addr address;
+	char name[32];
+
+	snprintf(name, sizeof(name), "%.*s", (int)strcspn(device, ","), device);
+	return strchr(name, ':') && rte_pci_addr_parse(name, &address) == 0;
+}
+
+/* Whether the user's arguments hold an option that starts with one of the NULL-ended names. */
+static bool user_gave(const struct eal_config *config, ...)
+{
+	bool found = false;
+	va_list names;
+
+	va_start(names, config);
+	for (const char *name; (name = va_arg(names, const char *));)
+		for (int i = 0; i < config->argc; i++)
+			found |= !strncmp(config->argv[i], name, strlen(name));
+	va_end(names);
+	return found;
+}
+
+static void add(const char *word)
+{
+	buffer_append(&eal.words, word, strlen(word) + 1);
+}
+
+static void add_cpu_set(const int *cpus, unsigned count)
+{
+	for (unsigned i = 0; i < count; i++)
+		buffer_printf(&eal.words, "%c%d", i ? ',' : '(', cpus[i]);
+	buffer_puts(&eal.words, ")");
+}
+
+/* Pinned workers take the last CPUs, since the first ones tend to serve the host's interrupts. */
+static void add_lcores(const struct eal_config *config)
+{
+	int cpus[CPU_SETSIZE];
+	unsigned count = 0;
+	cpu_set_t allowed;
+
+	CPU_ZERO(&allowed);
+	sched_getaffinity(0, sizeof(allowed), &allowed);
+	for (int cpu = 0; cpu < CPU_SETSIZE; cpu++)
+		if (CPU_ISSET(cpu, &allowed))
+			cpus[count++] = cpu;
+
+	bool pin = config->pin && config->workers <= count;
+	unsigned spare = pin ? count - config->workers : 0;
+
+	buffer_puts(&eal.words, "--lcores=0@");
+	add_cpu_set(cpus, spare ? spare : count);
+	for (unsigned i = 0; i < config->workers; i++) {
+		buffer_printf(&eal.words, ",%u@", i + 1);
+		add_cpu_set(pin ? &cpus[spare + i] : cpus, pin ? 1 : count);
+	}
+	add("");
+}
+
+/* Only a PCI device reads memory by DMA. Virtual ones do as well on ordinary pages. */
+static void add_memory(const struct eal_config *config, bool pci)
+{
+	bool huge = !user_gave(config, "--no-huge", NULL) &&
+		    (pci || user_gave(config, "--socket-mem", "--huge", "--in-memory",
+				      "--single-file-segments", NULL));
+
+	if (huge) {
+		if (!user_gave(config, "--huge", "--legacy-mem", NULL))
+			add("--in-memory");
+		return;
+	}
+	add("--no-huge");
+	add("--no-shconf");
+	if (!user_gave(config, "-m", NULL)) {
+		buffer_printf(&eal.words, "-m%zu", (config->memory >> 20) + MIN_HEAP_MIB);
+		add("");
+	}
+}
+
+static void add_words(const struct eal_config *config)
+{
+	bool pci = config->device && eal_is_pci(config->device);
+
+	add(config->program);
+	if (!user_gave(config, "-l", "-c", "--lcores", NULL))
+		add_lcores(config);
+	add_memory(config, pci);
+	if (!pci && !user_gave(config, "-a", "--allow", NULL))
+		add("--no-pci");
+	if (config->device) {
+		add(pci ? "--allow" : "--vdev");
+		add(config->device);
+	}
+	if (!config->telemetry) {
+		add("--no-telemetry");
+	} else if (!user_gave(config, "--file-prefix", NULL)) {
+		buffer_printf(&eal.words, "--file-prefix=%s-%d", config->program, getpid());
+		add("");
+	}
+	for (int i = 0; i < config->argc; i++)
+		add(config->argv[i]);
+}
+
+bool eal_start(const struct eal_config *config, struct error *error)
+{
+	int argc = 0;
+
+	if (config->workers >= RTE_MAX_LCORE)
+		return error_set(error, "this DPDK runs at most %d threads", RTE_MAX_LCORE - 1);
+	add_words(config);
+	for (size_t at = 0; at < eal.words.len; at += strlen(eal.words.data + at) + 1) {
+		if (argc == MAX_ARGS)
+			return error_set(error, "too many EAL arguments");
+		eal.argv[argc++] = eal.words.data + at;
+	}
+	eal.verbose = config->verbose;
+	rte_openlog_stream(fopencookie(NULL, "w", (cookie_io_functions_t){.write = write_log}));
+	optind = 1;
+	if (rte_eal_init(argc, eal.argv) < 0)
+		return error_set(error, "DPDK did not start: %s (%s)", rte_strerror(rte_errno),
+				 eal.errors);
+	if (rte_lcore_count() <= config->workers)
+		return error_set(
+			error,
+			"the EAL arguments give %u lcores, but %u are needed: name more, or leave the choice to %s",
+			rte_lcore_count(), config->workers + 1, config->program);
+	return true;
+}
+
+void eal_stop(void)
+{
+	const char *runtime = rte_eal_get_runtime_dir();
+	char *directory = runtime && *runtime ? strdup(runtime) : NULL;
+
+	rte_eal_cleanup();
+	if (directory)
+		rmdir(directory);
+	free(directory);
+}

@@ -1,0 +1,52 @@
+/* Carries requests out on one shard's cache and writes their replies, for every protocol. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "dataplane/buffer.h"
+#include "dataplane/cache/cache.h"
+#include "dataplane/exec/order.h"
+#include "dataplane/exec/service.h"
+#include "dataplane/net/counters.h"
+#include "dataplane/proto/request.h"
+
+/* Belongs to one shard. */
+struct executor {
+	struct cache *cache;
+	struct service service; /* the shard's own copy */
+	struct net_counters *net;
+	unsigned shard;
+	uint32_t now; /* the cache's tick */
+
+	/* Passes an order to the control core. Returns false when too many are waiting. */
+	bool (*post)(void *context, const struct order *order);
+	void *post_context;
+};
+
+/* The caller zeroes the executor and fills the fields above, and then calls exec_init. */
+bool exec_init(struct executor *executor, struct error *error);
+void exec_fini(struct executor *executor);
+
+/* ROUTE_KEY and ROUTE_HERE: appends the reply, if there is one. `key` is for ROUTE_KEY alone. */
+void exec_run(struct executor *executor, const struct request *request, const struct cache_key *key,
+	      struct buffer *out);
+
+/* ROUTE_ALL, on every shard: appends whatever exec_gather needs from this one. */
+void exec_scatter(struct executor *executor, const struct request *request, struct buffer *part);
+
+/* ROUTE_TOUR: appends one bounded slice of the reply. Returns true after this shard's last. */
+bool exec_slice(struct executor *executor, const struct request *request, uint64_t *cursor,
+		struct buffer *out);
+
+struct exec_part {
+	const char *data; /* not aligned */
+	size_t len;
+};
+
+/*
+ * On the receiving shard: appends the reply to ROUTE_ALL, given each shard's part, or the closing
+ * line of a ROUTE_TOUR, given none.
+ */
+void exec_gather(struct executor *executor, const struct request *request,
+		 const struct exec_part *parts, unsigned count, struct buffer *out);

@@ -1,0 +1,72 @@
+/* The shards as the control core sees them. One thread makes all these calls; none waits. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "dataplane/error.h"
+#include "dataplane/exec/exec.h"
+#include "dataplane/net/config.h"
+#include "dataplane/net/port_status.h"
+
+enum {
+	DATAPLANE_MAX_SHARDS = 127,
+	DATAPLANE_MAX_CALLS = 63
+};
+
+/* Its strings outlive the dataplane. */
+struct dataplane_config {
+	struct service service; /* its ports are also those of the NIC's addresses */
+	struct endpoint endpoints[NET_MAX_ENDPOINTS];
+	unsigned endpoint_count;
+	struct nic_config nic;
+	struct udp_policy udp;
+	size_t max_pending; /* bytes that a shard buffers for its connections; 0 for the default */
+	bool telemetry;
+	int eal_argc;
+	char *const *eal_argv;
+};
+
+struct dataplane;
+
+/*
+ * Starts the EAL and opens the sockets, the port and the caches: all that needs privilege. Threads
+ * begin here, so fork and block signals first. On failure nothing is left behind.
+ */
+struct dataplane *dataplane_open(const struct dataplane_config *config, struct error *error);
+void dataplane_start(struct dataplane *dataplane);
+
+/* Waits for the shards to end. Calls that are still out are forgotten. */
+void dataplane_stop(struct dataplane *dataplane);
+void dataplane_close(struct dataplane *dataplane);
+
+/* What a call may touch. */
+struct shard_view {
+	struct executor *executor; /* and through it the cache and all counters */
+	int cpu;		   /* where the shard runs at the moment */
+	int numa_node;
+	int nic_queue; /* -1 for none */
+	struct udp_guard *guard;
+};
+
+/* Work for a shard's thread. The caller owns it, but keeps its hands off until `done`. */
+struct shard_call {
+	void (*run)(struct shard_call *call, const struct shard_view *shard); /* between bursts */
+	void (*done)(struct shard_call *call); /* from dataplane_poll */
+};
+
+/* A shard runs its calls in order. Returns false when DATAPLANE_MAX_CALLS are out already. */
+bool dataplane_call(struct dataplane *dataplane, unsigned shard, struct shard_call *call);
+
+/* Within a call: replaces the shard's UDP policy. */
+void dataplane_set_udp_policy(const struct shard_view *shard, const struct udp_policy *policy);
+
+/* Readable when dataplane_poll has something to do. */
+int dataplane_fd(const struct dataplane *dataplane);
+
+/* Finishes the calls that have come back, and passes on the shards' orders. */
+void dataplane_poll(struct dataplane *dataplane,
+		    void (*obey)(void *context, const struct order *order), void *context);
+
+/* Returns false when there is no DPDK port. */
+bool dataplane_port_status(struct dataplane *dataplane, struct port_status *status);

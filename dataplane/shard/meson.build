@@ -1,0 +1,1 @@
+dataplane_dep = declare_dependency(dependencies: [exec_dep, net_dep])

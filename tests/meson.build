@@ -1,0 +1,6 @@
+cmocka = dependency('cmocka')
+
+subdir('unit')
+if get_option('fuzz')
+  subdir('fuzz')
+endif

@@ -1,0 +1,8 @@
+subdir('alloc')
+subdir('plan')
+subdir('proto')
+subdir('net')
+subdir('control')
+subdir('belayctl')
+subdir('sim')
+subdir('bench')
