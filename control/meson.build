@@ -1,2 +1,3 @@
 subdir('common')
 subdir('plan')
+subdir('config')

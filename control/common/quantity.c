@@ -111,6 +111,14 @@ static char *format_scaled(uint64_t value, const struct unit *unit, char *text)
 	return text;
 }
 
+char *quantity_format_real(double real, char text[QUANTITY_TEXT_SIZE])
+{
+	snprintf(text, QUANTITY_TEXT_SIZE, "%.15g", real);
+	if (strtod(text, NULL) != real)
+		snprintf(text, QUANTITY_TEXT_SIZE, "%.17g", real);
+	return text;
+}
+
 char *quantity_format_size(uint64_t bytes, char text[QUANTITY_TEXT_SIZE])
 {
 	return format_scaled(bytes, size_units, text);

@@ -8,7 +8,7 @@
 #include "dataplane/error.h"
 
 enum {
-	QUANTITY_TEXT_SIZE = 24
+	QUANTITY_TEXT_SIZE = 32
 };
 
 /* A whole number from `min` to `max`. */
@@ -29,5 +29,6 @@ bool quantity_parse_size(const char *text, uint64_t unit, uint64_t *bytes, struc
 bool quantity_parse_duration(const char *text, uint64_t *milliseconds, struct error *error);
 
 /* These write text that reads back exactly, such as 64M, 1025B and 90s, and return it. */
+char *quantity_format_real(double real, char text[QUANTITY_TEXT_SIZE]);
 char *quantity_format_size(uint64_t bytes, char text[QUANTITY_TEXT_SIZE]);
 char *quantity_format_duration(uint64_t milliseconds, char text[QUANTITY_TEXT_SIZE]);

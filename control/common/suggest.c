@@ -65,3 +65,8 @@ const char *suggest_nearest(const char *typed, const char *const *candidates)
 		suggest_offer(&suggestion, *candidates++);
 	return suggestion.best;
 }
+
+bool suggest_hint(struct error *error, const char *nearest)
+{
+	return nearest && error_set(error, "%s; did you mean '%s'?", error->text, nearest);
+}

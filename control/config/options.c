@@ -1,0 +1,207 @@
+#include "control/config/options.h"
+
+#include <assert.h>
+#include <string.h>
+
+#include "control/common/suggest.h"
+#include "dataplane/shard/dataplane.h"
+
+#define FIELD(name) offsetof(struct settings, name), sizeof(((struct settings *)0)->name)
+#define NO_FIELD 0, 0, NULL
+#define KIB 1024.0
+#define MIB (1024 * KIB)
+#define GIB (1024 * MIB)
+#define TIB (1024 * GIB)
+#define DAY_MS 86400e3
+
+static const char *const allocators[] = {"curve", "cliffhanger", "lama", "static", NULL};
+static const char *const evictions[] = {"s3fifo", "lru", "midpoint", NULL};
+static const char *const ageings[] = {"rounder", "stacker", NULL};
+static const char *const latency_rules[] = {"p99", "blocking", NULL};
+static const char *const objectives[] = {
+	[OBJECTIVE_HITS] = "hits", [OBJECTIVE_LATENCY] = "latency", NULL};
+
+/* Name, letter, argument, type, field, initial value, help. */
+const struct option_spec options[] = {
+	{"listen", 'l', "ADDRESSES", OPTION_WORDS, FIELD(listen), NULL,
+	 "Addresses or host names for kernel sockets, each with an optional :PORT; repeat it or "
+	 "use commas. Without it: 127.0.0.1, or none with --nic",
+	 .heading = "Listening"},
+	{"port", 'p', "PORT", OPTION_COUNT, FIELD(port), "11211",
+	 "TCP port, or 0 for none. Follows -U if only that is given", .max = UINT16_MAX},
+	{"udp-port", 'U', "PORT", OPTION_COUNT, FIELD(udp_port), "11211",
+	 "UDP port, or 0 for none. Follows -p if only that is given", .max = UINT16_MAX},
+	{"unix-socket", 's', "PATH", OPTION_TEXT, FIELD(unix_socket), NULL,
+	 "Serve on a unix socket, in place of TCP and UDP sockets"},
+	{"unix-mask", 'a', "MODE", OPTION_MODE, FIELD(unix_mode), "0700",
+	 "Permissions of that socket, in octal"},
+	{"conn-limit", 'c', "N", OPTION_COUNT, FIELD(max_connections), "1024",
+	 "Most client connections at once", .min = 1, .max = 1 << 20, .alias = "max-connections"},
+	{"listen-backlog", 'b', "N", OPTION_COUNT, FIELD(backlog), "1024",
+	 "Connections that may wait to be accepted", .min = 1, .max = INT_MAX},
+	{"max-pending", 0, "SIZE", OPTION_SIZE, FIELD(max_pending), NULL,
+	 "Bytes that a shard buffers for all its connections before it closes stalled ones",
+	 .min = 64 * KIB, .max = TIB},
+	{"allow", 0, "CIDR", OPTION_SUBNETS, FIELD(allow), NULL,
+	 "Who may use UDP; repeat it or use commas. Without it: loopback and the subnets of the "
+	 "service's own addresses",
+	 .max = NET_MAX_ALLOWED, .live = true},
+	{"udp-max-reply", 0, "SIZE", OPTION_SIZE, FIELD(udp_max_reply), NULL,
+	 "Most reply bytes for one request datagram. Without it: twice -I", .min = 64, .max = TIB,
+	 .live = true},
+	{"udp-source-rate", 0, "SIZE", OPTION_SIZE, FIELD(udp_source_rate), "0",
+	 "Most UDP reply bytes a second to one address, or 0 for no limit", .max = TIB,
+	 .live = true},
+
+	{"nic", 0, "DEVARGS", OPTION_TEXT, FIELD(nic), NULL,
+	 "Serve on a DPDK port: a PCI address, or a virtual device such as net_af_xdp0,iface=eth1",
+	 .heading = "A DPDK port"},
+	{"ip", 0, "ADDRESS/PREFIX", OPTION_SUBNETS, FIELD(ip), NULL,
+	 "The service's IPv4 or IPv6 address on that port; may be repeated", .min = 1,
+	 .max = NET_MAX_NIC_ADDRESSES},
+	{"vlan", 0, "ID", OPTION_COUNT, FIELD(vlan), "0",
+	 "802.1Q VLAN of the service, or 0 for untagged", .max = 4094},
+	{"mtu", 0, "BYTES", OPTION_COUNT, FIELD(mtu), "1500", "MTU of that port", .min = 576,
+	 .max = 9216},
+	{"eal", 0, "ARGUMENTS", OPTION_TEXT, FIELD(eal), NULL,
+	 "Arguments for DPDK's EAL, which win over the derived ones. They may also follow --"},
+
+	{"memory-limit", 'm', "SIZE", OPTION_MEGABYTES, FIELD(memory), "64M",
+	 "Memory for items, index and shadow queues. A bare number counts MiB", .min = MIB,
+	 .max = 64 * TIB, .alias = "memory", .heading = "The cache", .live = true},
+	{"max-memory", 0, "SIZE", OPTION_MEGABYTES, FIELD(max_memory), NULL,
+	 "How far -m may be raised without a restart; it costs only address space. Without it: "
+	 "four times -m, and at least 1G",
+	 .min = MIB, .max = 64 * TIB},
+	{"threads", 't', "N", OPTION_COUNT, FIELD(threads), "1",
+	 "Shards, each with a thread and a share of the keys", .min = 1,
+	 .max = DATAPLANE_MAX_SHARDS, .alias = "shards"},
+	{"max-item-size", 'I', "SIZE", OPTION_SIZE, FIELD(max_item), "1M",
+	 "Largest item, from 1K to 1G and at most half of -m", .min = KIB, .max = GIB},
+	{"slab-growth-factor", 'f', "FACTOR", OPTION_REAL, FIELD(growth_factor), NULL,
+	 "Ratio of one size class to the one before", .min = 1.0001, .max = 100},
+	{"slab-min-size", 'n', "BYTES", OPTION_COUNT, FIELD(min_item), NULL,
+	 "Room for key, value and flags in the smallest class", .min = 1, .max = 512 * KIB},
+	{"disable-evictions", 'M', NULL, OPTION_SWITCH, FIELD(no_evict), "off",
+	 "When memory is full, refuse a store rather than evict"},
+	{"disable-cas", 'C', NULL, OPTION_SWITCH, FIELD(no_cas), "off", "Turn CAS off"},
+	{"disable-flush-all", 'F', NULL, OPTION_SWITCH, FIELD(no_flush), "off",
+	 "Refuse flush_all from clients", .live = true},
+	{"disable-dumping", 'X', NULL, OPTION_SWITCH, FIELD(no_dump), "off",
+	 "Refuse the commands that list keys", .live = true},
+
+	{"allocator", 0, "NAME", OPTION_CHOICE, FIELD(allocator), "curve",
+	 "How memory is shared among classes and tenants", .choices = allocators,
+	 .heading = "Allocation", .live = true},
+	{"eviction", 0, "NAME", OPTION_CHOICE, FIELD(eviction), "s3fifo",
+	 "Which item of a queue goes first", .choices = evictions, .live = true},
+	{"ageing", 0, "NAME", OPTION_CHOICE, FIELD(ageing), "rounder",
+	 "How the buckets behind the hit-rate curves age", .choices = ageings, .alias = "aging",
+	 .live = true},
+	{"hill-climbing", 0, "on|off", OPTION_SWITCH, FIELD(hill_climbing), "on",
+	 "Whether the cliffhanger allocator moves memory between queues", .live = true},
+	{"cliff-scaling", 0, "on|off", OPTION_SWITCH, FIELD(cliff_scaling), "on",
+	 "Whether the cliffhanger allocator partitions queues", .live = true},
+	{"objective", 0, "NAME", OPTION_CHOICE, FIELD(objective), "hits",
+	 "What the tenants' shared pool is spent on", .choices = objectives, .live = true},
+	{"latency-rule", 0, "NAME", OPTION_CHOICE, FIELD(latency_rule), "p99",
+	 "Which reports move memory under --objective latency", .choices = latency_rules,
+	 .live = true},
+	{"latency-interval", 0, "DURATION", OPTION_DURATION, FIELD(latency_interval), "5s",
+	 "Time between those moves", .min = 10, .max = DAY_MS, .live = true},
+	{"idle-tax", 0, "RATE", OPTION_SHARE, FIELD(idle_tax), "0",
+	 "Share of an idle tenant's reserve that others may take, as 0.5 or 50%", .max = 1,
+	 .live = true},
+	{"idle-time", 0, "DURATION", OPTION_DURATION, FIELD(idle_time), "10min",
+	 "How long memory goes unused before it counts as idle", .min = 100, .max = 365 * DAY_MS,
+	 .live = true},
+
+	{"control", 0, "PATH", OPTION_TEXT, FIELD(control), NULL,
+	 "The socket for belayctl. Without it: belayd-PORT.sock in /run/belay, or in a directory "
+	 "of the user's own",
+	 .heading = "The process"},
+	{"metrics", 0, "ADDRESS:PORT", OPTION_TEXT, FIELD(metrics), NULL,
+	 "Serve Prometheus metrics at /metrics"},
+	{"telemetry", 0, "on|off", OPTION_SWITCH, FIELD(telemetry), "on",
+	 "Whether to serve the counters on DPDK's telemetry socket"},
+	{"user", 'u', "USER", OPTION_TEXT, FIELD(user), NULL,
+	 "When started as root, become this user after start-up"},
+	{"daemon", 'd', NULL, OPTION_SWITCH, FIELD(daemon), "off",
+	 "Go into the background once ready, and log to syslog"},
+	{"pidfile", 'P', "PATH", OPTION_TEXT, FIELD(pid_file), NULL,
+	 "Write the process id to this file"},
+	{"logfile", 0, "PATH", OPTION_TEXT, FIELD(log_file), NULL,
+	 "Once ready, append the log to this file. SIGHUP reopens it"},
+	{"enable-coredumps", 'r', NULL, OPTION_SWITCH, FIELD(core_dumps), "off",
+	 "Raise the limit on core files"},
+	{"verbose", 'v', NULL, OPTION_LEVEL, FIELD(verbosity), "0",
+	 "Log more: -v adds allocation decisions, -vv control requests and DPDK's own log",
+	 .max = 9, .live = true},
+
+	{"config", 0, "FILE", OPTION_ACTION, NO_FIELD,
+	 "Read options and tenants from this file. Flags win over it",
+	 .heading = "On the command line only"},
+	{"check", 0, NULL, OPTION_ACTION, NO_FIELD, "Validate the flags and the file, and exit"},
+	{"print-config", 0, NULL, OPTION_ACTION, NO_FIELD,
+	 "Print the flags and the file as one configuration file, and exit"},
+	{"doctor", 0, NULL, OPTION_ACTION, NO_FIELD,
+	 "Check this host for these options, print the cures, and exit"},
+	{"help", 'h', NULL, OPTION_ACTION, NO_FIELD, "Print this help and exit"},
+	{"version", 'V', NULL, OPTION_ACTION, NO_FIELD, "Print the version and exit"},
+	{"license", 'i', NULL, OPTION_ACTION, NO_FIELD, "Name the licence and exit"},
+
+	{"enable-shutdown", 'A', NULL, OPTION_IGNORED, NO_FIELD,
+	 "clients cannot stop Belay; send it SIGTERM", .heading = "memcached's other flags"},
+	{"protocol", 'B', "NAME", OPTION_IGNORED, NO_FIELD,
+	 "Belay answers text, meta and binary requests on every port"},
+	{"prefix-delimiter", 'D', "CHAR", OPTION_IGNORED, NO_FIELD,
+	 "tenants give statistics by key prefix"},
+	{"lock-memory", 'k', NULL, OPTION_IGNORED, NO_FIELD,
+	 "Belay locks no memory; huge pages are never swapped"},
+	{"enable-largepages", 'L', NULL, OPTION_IGNORED, NO_FIELD,
+	 "Belay uses huge pages whenever it can"},
+	{"napi-ids", 'N', "N", OPTION_IGNORED, NO_FIELD,
+	 "with --nic, shards poll the NIC's queues themselves", .alias = "napi_ids"},
+	{"max-reqs-per-event", 'R', "N", OPTION_IGNORED, NO_FIELD,
+	 "connections always take turns in bounded bursts"},
+	{"disable-watch", 'W', NULL, OPTION_IGNORED, NO_FIELD, "Belay has no watch command"},
+	{"memory-file", 'e', "FILE", OPTION_REFUSED, NO_FIELD,
+	 "Belay cannot keep its items across a restart"},
+	{"enable-sasl", 'S', NULL, OPTION_REFUSED, NO_FIELD, "Belay has no SASL authentication"},
+	{"auth-file", 'Y', "FILE", OPTION_REFUSED, NO_FIELD, "Belay has no authentication"},
+	{"enable-ssl", 'Z', NULL, OPTION_REFUSED, NO_FIELD, "Belay has no TLS"},
+	{"extended", 'o', "OPTIONS", OPTION_EXTENDED, NO_FIELD,
+	 "Those that tune memcached's internals are ignored with a notice. Those for TLS, "
+	 "extstore, the proxy, seccomp and socket marks are refused"},
+	{0},
+};
+
+static_assert(sizeof(options) / sizeof(*options) <= SETTINGS_MAX_OPTIONS, "room for the origins");
+
+const struct option_spec *option_by_name(const char *name)
+{
+	for (const struct option_spec *option = options; option->name; option++)
+		if (!strcmp(option->name, name) || (option->alias && !strcmp(option->alias, name)))
+			return option;
+	return NULL;
+}
+
+const struct option_spec *option_by_letter(int letter)
+{
+	for (const struct option_spec *option = options; letter && option->name; option++)
+		if (option->letter == letter)
+			return option;
+	return NULL;
+}
+
+const char *option_nearest(const char *name)
+{
+	struct suggestion suggestion = {.typed = name};
+
+	for (const struct option_spec *option = options; option->name; option++) {
+		suggest_offer(&suggestion, option->name);
+		if (option->alias)
+			suggest_offer(&suggestion, option->alias);
+	}
+	return suggestion.best;
+}

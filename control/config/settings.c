@@ -1,0 +1,178 @@
+#include "control/config/settings.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
+
+#include "control/common/quantity.h"
+#include "control/config/assign.h"
+#include "control/config/ini.h"
+
+#define MIN_CEILING (1ULL << 30)
+
+enum {
+	CEILING_FACTOR = 4,
+	IPV6_MIN_MTU = 1280,
+};
+
+unsigned settings_origin(const struct settings *settings, const char *option_name)
+{
+	return settings->origins[option_by_name(option_name) - options];
+}
+
+bool settings_blame(const char *file, unsigned origin, struct error *error)
+{
+	if (file && origin && origin != SETTINGS_FROM_FLAG)
+		error_set(error, "%s:%u: %s", file, origin, error->text);
+	return false;
+}
+
+/* Each of these checks returns the name of the option at fault, or NULL. */
+static const char *check_sizes(const struct settings *settings, struct error *error)
+{
+	char memory[QUANTITY_TEXT_SIZE], other[QUANTITY_TEXT_SIZE];
+
+	quantity_format_size(settings->memory, memory);
+	if (settings->memory > settings->max_memory) {
+		error_set(error,
+			  "a memory limit of %s is above the ceiling of %s; start with a higher "
+			  "--max-memory",
+			  memory, quantity_format_size(settings->max_memory, other));
+		return settings_origin(settings, "max-memory") ? "max-memory" : "memory-limit";
+	}
+	if (settings->max_item > settings->memory / 2) {
+		error_set(
+			error,
+			"too little memory: %s is less than twice the largest item of %s; raise -m "
+			"or lower -I",
+			memory, quantity_format_size(settings->max_item, other));
+		return settings_origin(settings, "max-item-size") ? "max-item-size"
+								  : "memory-limit";
+	}
+	return NULL;
+}
+
+static const char *check_nic(const struct settings *settings, struct error *error)
+{
+	if (*settings->nic && !settings->ip.count) {
+		error_set(error, "--nic needs the service's address, as in --ip 10.0.0.5/24");
+		return "nic";
+	}
+	if (!*settings->nic && (settings->ip.count || settings->vlan)) {
+		const char *name = settings->ip.count ? "ip" : "vlan";
+
+		error_set(error, "--%s needs --nic; kernel sockets take their address from -l",
+			  name);
+		return name;
+	}
+	for (unsigned i = 0; i < settings->ip.count; i++) {
+		if (settings->ip.subnets[i].family == AF_INET6 && settings->mtu < IPV6_MIN_MTU) {
+			error_set(error, "IPv6 needs an --mtu of at least %d", IPV6_MIN_MTU);
+			return "mtu";
+		}
+	}
+	return NULL;
+}
+
+static const char *check_ports(const struct settings *settings, struct error *error)
+{
+	if (!settings->port && !settings->udp_port && (*settings->nic || !*settings->unix_socket)) {
+		error_set(error, "TCP and UDP are both off; give -p or -U a port, or use -s");
+		return "port";
+	}
+	if (*settings->unix_socket && !strcmp(settings->unix_socket, settings->control)) {
+		error_set(error, "-s and --control need different paths");
+		return "control";
+	}
+	return NULL;
+}
+
+bool settings_validate(const struct settings *settings, const char *file, struct error *error)
+{
+	const char *culprit = check_sizes(settings, error);
+
+	if (!culprit)
+		culprit = check_nic(settings, error);
+	if (!culprit)
+		culprit = check_ports(settings, error);
+	if (culprit)
+		return settings_blame(file, settings_origin(settings, culprit), error);
+
+	const struct tenant_spec *tenant =
+		tenants_overcommitted(&settings->tenants, settings->memory, error);
+
+	return !tenant || settings_blame(file, tenant->line, error);
+}
+
+static void set_defaults(struct settings *settings)
+{
+	struct error unused;
+
+	memset(settings, 0, sizeof(*settings));
+	for (const struct option_spec *option = options; option->name; option++)
+		if (option->initial)
+			option_set(option, settings, option->initial, &unused);
+	tenants_init(&settings->tenants);
+}
+
+static void derive(struct settings *settings, const struct settings_source *source)
+{
+	if (settings->port && settings_origin(settings, "port") &&
+	    !settings_origin(settings, "udp-port"))
+		settings->udp_port = settings->port;
+	if (settings->udp_port && !settings_origin(settings, "port"))
+		settings->port = settings->udp_port;
+	if (!settings->max_memory)
+		settings->max_memory = source->max_memory;
+	if (!settings->max_memory)
+		settings->max_memory = MIN(MAX(CEILING_FACTOR * settings->memory, MIN_CEILING),
+					   (uint64_t)option_by_name("max-memory")->max);
+}
+
+bool settings_parse(struct settings *settings, const struct settings_source *source,
+		    const char *bytes, size_t len, struct error *error)
+{
+	unsigned line;
+
+	set_defaults(settings);
+	if (source->file && !assign_file(settings, bytes, len, &line, error))
+		return line ? settings_blame(source->file, line, error)
+			    : error_set(error, "%s: %s", source->file, error->text);
+	for (unsigned i = 0; i < source->flag_count; i++)
+		if (!assign_option(settings, source->flags[i].option, source->flags[i].value,
+				   SETTINGS_FROM_FLAG, error))
+			return false;
+	derive(settings, source);
+	return settings_validate(settings, source->file, error);
+}
+
+/* Reads one byte past the limit, so that the parser can tell. */
+static bool read_file(const char *path, struct buffer *content, struct error *error)
+{
+	char *room = buffer_reserve(content, INI_MAX_SIZE + 1);
+	FILE *file = room ? fopen(path, "re") : NULL;
+
+	if (file)
+		content->len = fread(room, 1, INI_MAX_SIZE + 1, file);
+
+	bool ok = (file && !ferror(file)) ||
+		  error_set(error, "cannot read the configuration file %s: %s", path,
+			    strerror(errno));
+
+	if (file)
+		fclose(file);
+	return ok;
+}
+
+bool settings_load(struct settings *settings, const struct settings_source *source,
+		   struct error *error)
+{
+	struct buffer content = {0};
+	bool ok = (!source->file || read_file(source->file, &content, error)) &&
+		  settings_parse(settings, source, content.data, content.len, error);
+
+	buffer_free(&content);
+	return ok;
+}

@@ -1,0 +1,122 @@
+/* Everything that flags and the configuration file can say. It is a plain value, and a large one.
+ */
+#pragma once
+
+#include <limits.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "control/common/socket_path.h"
+#include "control/config/tenants.h"
+#include "dataplane/buffer.h"
+#include "dataplane/error.h"
+#include "dataplane/net/config.h"
+
+enum {
+	SETTINGS_TEXT_SIZE = 1024,
+	SETTINGS_MAX_OPTIONS = 96,
+	SETTINGS_FROM_FLAG = INT_MAX,
+};
+
+enum objective {
+	OBJECTIVE_HITS,
+	OBJECTIVE_LATENCY,
+};
+
+struct subnet_list {
+	struct address subnets[NET_MAX_ALLOWED];
+	unsigned count;
+};
+
+/* options.c says what each field means. Sizes are bytes, durations are milliseconds. */
+struct settings {
+	char listen[SETTINGS_TEXT_SIZE];
+	unsigned port;
+	unsigned udp_port;
+	char unix_socket[SOCKET_PATH_SIZE];
+	unsigned unix_mode;
+	unsigned max_connections;
+	unsigned backlog;
+	uint64_t max_pending;
+	struct subnet_list allow;
+	uint64_t udp_max_reply;
+	uint64_t udp_source_rate;
+
+	char nic[SETTINGS_TEXT_SIZE];
+	struct subnet_list ip;
+	unsigned vlan;
+	unsigned mtu;
+	char eal[SETTINGS_TEXT_SIZE];
+
+	unsigned threads;
+	uint64_t memory;
+	uint64_t max_memory;
+	uint64_t max_item;
+	double growth_factor; /* 0 for the cache's default */
+	unsigned min_item;    /* likewise */
+	bool no_evict;
+	bool no_cas;
+	bool no_flush;
+	bool no_dump;
+
+	unsigned allocator;
+	unsigned eviction;
+	unsigned ageing;
+	bool hill_climbing;
+	bool cliff_scaling;
+	unsigned objective; /* enum objective */
+	unsigned latency_rule;
+	uint64_t latency_interval;
+	double idle_tax;
+	uint64_t idle_time;
+
+	char control[SOCKET_PATH_SIZE];
+	char metrics[SETTINGS_TEXT_SIZE];
+	bool telemetry;
+	char user[LOGIN_NAME_MAX];
+	bool daemon;
+	char pid_file[SETTINGS_TEXT_SIZE];
+	char log_file[SETTINGS_TEXT_SIZE];
+	bool core_dumps;
+	unsigned verbosity;
+
+	struct tenant_list tenants;
+
+	/* By an option's place in the table: its line in the file, SETTINGS_FROM_FLAG, or 0. */
+	unsigned origins[SETTINGS_MAX_OPTIONS];
+	char notices[4 * SETTINGS_TEXT_SIZE]; /* lines about what was accepted and ignored */
+};
+
+struct option_spec;
+
+struct settings_flag {
+	const struct option_spec *option;
+	const char *value; /* NULL if it takes none */
+};
+
+/* Where settings come from. Flags win over the file, and the file over the defaults. */
+struct settings_source {
+	const char *file; /* or NULL */
+	const struct settings_flag *flags;
+	unsigned flag_count;
+	uint64_t max_memory; /* the ceiling if neither gives one; 0 to derive it from the memory */
+};
+
+/* Reads and validates. The error names the file and line, or the flag. */
+bool settings_load(struct settings *settings, const struct settings_source *source,
+		   struct error *error);
+
+/* The same, with the file's content given. */
+bool settings_parse(struct settings *settings, const struct settings_source *source,
+		    const char *bytes, size_t len, struct error *error);
+
+/* Checks what no one option can: that the values agree with each other. `file` may be NULL. */
+bool settings_validate(const struct settings *settings, const char *file, struct error *error);
+
+unsigned settings_origin(const struct settings *settings, const char *option_name);
+
+/* Puts FILE:LINE before the error, if `origin` is a line. Returns false. */
+bool settings_blame(const char *file, unsigned origin, struct error *error);
+
+/* Appends a configuration file that loads as these settings. */
+void settings_print(const struct settings *settings, struct buffer *out);
