@@ -6,8 +6,10 @@
 
 #include "dataplane/buffer.h"
 #include "dataplane/cache/cache.h"
+#include "dataplane/exec/hotkeys.h"
 #include "dataplane/exec/order.h"
 #include "dataplane/exec/service.h"
+#include "dataplane/exec/stats.h"
 #include "dataplane/net/counters.h"
 #include "dataplane/proto/request.h"
 
@@ -22,11 +24,19 @@ struct executor {
 	/* Passes an order to the control core. Returns false when too many are waiting. */
 	bool (*post)(void *context, const struct order *order);
 	void *post_context;
+
+	struct command_counters counters;
+	struct hotkeys hotkeys;
+	struct class_counters classes[CACHE_MAX_CLASSES + 1]; /* by class number */
 };
 
-/* The caller zeroes the executor and fills the fields above, and then calls exec_init. */
+/* The caller zeroes the executor and fills the fields up to post_context, and then calls exec_init.
+ */
 bool exec_init(struct executor *executor, struct error *error);
 void exec_fini(struct executor *executor);
+
+/* Takes the shard's statistics. On its own thread, as every call here. */
+void exec_snapshot(const struct executor *executor, struct stats_snapshot *snapshot);
 
 /* ROUTE_KEY and ROUTE_HERE: appends the reply, if there is one. `key` is for ROUTE_KEY alone. */
 void exec_run(struct executor *executor, const struct request *request, const struct cache_key *key,

@@ -1,1 +1,8 @@
-exec_dep = declare_dependency(dependencies: [cache_dep, proto_dep])
+# The table of statistics needs no DPDK.
+stats_dep = declare_dependency(
+  dependencies: [base_dep],
+  link_with: static_library('stats', 'stats.c', dependencies: [base_dep]))
+
+exec_dep = declare_dependency(
+  dependencies: [cache_dep, proto_dep, stats_dep],
+  link_with: static_library('exec', 'hotkeys.c', dependencies: [cache_dep, proto_dep, stats_dep]))

@@ -8,6 +8,21 @@
 #include "dataplane/buffer.h"
 #include "dataplane/proto/request.h"
 
+/* Bytes of a command line, with its ending. */
+enum {
+	PARSER_MAX_LINE = 16 << 10,
+	PARSER_MAX_GET_LINE = 4 << 20, /* get, gets, gat and gats */
+};
+
+enum parser_state {
+	PARSER_NEW,	  /* the first byte will choose the protocol */
+	PARSER_TEXT,	  /* at the start of a text or meta command */
+	PARSER_KEYS,	  /* among the keys of a multiget */
+	PARSER_LONG_LINE, /* discarding the rest of a refused line */
+	PARSER_BINARY,
+	PARSER_CLOSED,
+};
+
 struct parser_limits {
 	size_t max_item;
 };
@@ -15,6 +30,14 @@ struct parser_limits {
 /* Holds no pointer into the input, which may move between calls. */
 struct parser {
 	const struct parser_limits *limits;
+	uint64_t skip;	   /* bytes of a refused value that are still to come */
+	uint32_t need;	   /* the next command takes at least this many bytes */
+	uint32_t searched; /* this many of them hold no end of line */
+	uint32_t keys_len; /* PARSER_KEYS: bytes up to the end of the last key */
+	uint32_t tail_len; /* and from there to the end of the line */
+	uint32_t expiry;   /* and what all the keys share */
+	uint16_t options;
+	uint8_t state;
 	bool datagram;
 };
 

@@ -4,6 +4,18 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+enum {
+	REQUEST_MAX_KEY = 250,
+	REQUEST_MAX_OPAQUE = 32, /* of a meta command, with its O */
+	REQUEST_MAX_STEPS = 11,
+	REQUEST_MAX_TENANT = 63,
+	REQUEST_CLASSES = 64, /* class numbers are below this */
+
+	/* An expiry is 0 for never, seconds from now up to this, and Unix time above it. */
+	EXPIRY_MAX_RELATIVE = 30 * 24 * 60 * 60,
+	EXPIRY_PAST = EXPIRY_MAX_RELATIVE + 1,
+};
+
 /* Which shards carry a request out. */
 enum route {
 	ROUTE_KEY,  /* the key's owner */
@@ -12,10 +24,120 @@ enum route {
 	ROUTE_TOUR, /* each shard in turn, in slices: dumps. Streams only */
 };
 
-/* Plain data, copied freely. Its pointers are into the input, which outlives it. */
+enum protocol {
+	PROTOCOL_TEXT,
+	PROTOCOL_META,
+	PROTOCOL_BINARY,
+};
+
+enum command {
+	/* ROUTE_KEY */
+	COMMAND_GET,
+	COMMAND_STORE,	   /* `mode` is an enum store_mode */
+	COMMAND_TOO_LARGE, /* a store whose value the parser skips */
+	COMMAND_DELETE,
+	COMMAND_INCR,
+	COMMAND_DECR,
+	COMMAND_TOUCH,
+	COMMAND_META_GET,
+	COMMAND_META_DEBUG,
+
+	/* ROUTE_HERE */
+	COMMAND_ANSWER, /* `value` is the reply's line, or its body if binary */
+	COMMAND_REFUSE, /* the same for bad input; if binary, `mode` is an enum status */
+	COMMAND_REPORT, /* `key` is a tenant, `number` microseconds, `mode` an enum report_kind */
+
+	/* ROUTE_ALL */
+	COMMAND_FLUSH,
+	COMMAND_STATS, /* `mode` is an enum stats_group */
+	COMMAND_STATS_RESET,
+	COMMAND_VERBOSITY, /* these three take `number` */
+	COMMAND_MEMLIMIT,
+	COMMAND_AUTOMOVE,
+	COMMAND_REASSIGN,
+
+	/* ROUTE_TOUR: bit n of `number` asks for class n */
+	COMMAND_CACHEDUMP,
+	COMMAND_METADUMP,
+};
+
+enum store_mode {
+	STORE_SET,
+	STORE_ADD,
+	STORE_REPLACE,
+	STORE_APPEND,
+	STORE_PREPEND,
+	STORE_CAS,
+};
+
+enum stats_group {
+	STATS_GENERAL,
+	STATS_SETTINGS,
+	STATS_ITEMS,
+	STATS_SLABS,
+	STATS_SIZES,
+};
+
+enum report_kind {
+	REPORT_LATENCY,
+	REPORT_BLOCKED,
+};
+
+enum request_option {
+	OPTION_QUIET = 1 << 0,	     /* noreply, the q flag or a quiet opcode */
+	OPTION_LAST = 1 << 1,	     /* the last key of a text get, which END follows */
+	OPTION_WITH_CAS = 1 << 2,    /* a text get returns the CAS */
+	OPTION_WITH_KEY = 1 << 3,    /* a binary get returns the key */
+	OPTION_WITH_VALUE = 1 << 4,  /* a meta command returns the value */
+	OPTION_TOUCH = 1 << 5,	     /* an item that is found takes `expiry` */
+	OPTION_COMPARE = 1 << 6,     /* the item must have `cas` */
+	OPTION_VIVIFY = 1 << 7,	     /* a miss creates the item, with `vivify_expiry` */
+	OPTION_INVALIDATE = 1 << 8,  /* marks the item stale instead of removing or keeping it */
+	OPTION_NO_BUMP = 1 << 9,     /* the read does not count as a use */
+	OPTION_BASE64 = 1 << 10,     /* the key came encoded */
+	OPTION_REMOVE_OLD = 1 << 11, /* a store that is too large takes the old value with it */
+};
+
+/* Plain data, copied freely. Its pointers are into the input, which outlives it, or constant. */
 struct request {
 	const char *key;
+	union {
+		const char *value;
+		uint64_t number; /* the delta of an incr, or a command's argument */
+	};
+	uint64_t cas;
+	union {
+		struct {
+			uint32_t value_len;
+			uint32_t flags;
+		};
+		uint64_t initial;	 /* of a vivified counter */
+		uint32_t recache_expiry; /* a meta get wins an item that ends before this */
+		uint32_t limit;		 /* items of a cachedump; 0 for all */
+		struct {
+			int32_t from_class;
+			int32_t to_class;
+		};
+	};
+	uint32_t expiry;
+	uint32_t vivify_expiry;
+	union {
+		uint32_t opaque; /* binary, in the wire's byte order */
+		struct {
+			uint16_t opaque_offset; /* meta: the O token, counted from `key` */
+			uint16_t opaque_len;
+		};
+	};
+	uint16_t options;
 	uint8_t key_len;
 	uint8_t route;
 	bool closes; /* the connection ends after the reply */
+	uint8_t protocol;
+	uint8_t command;
+	uint8_t mode;
+	uint8_t opcode;
+	/* The meta flags whose order shows in the reply. Ends at a zero, unless it is full. */
+	char steps[REQUEST_MAX_STEPS];
 };
+
+_Static_assert(sizeof(struct request) == 64, "a request crosses between cores in one cache line");

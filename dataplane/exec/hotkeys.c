@@ -1,0 +1,198 @@
+#include "dataplane/exec/hotkeys.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+	SETS = 64,
+	WAYS = 4,
+	SLOTS = SETS * WAYS,
+	MANY_SAMPLES = 512, /* in one tick */
+	FEW_SAMPLES = MANY_SAMPLES / 4,
+	HALF_LIFE_TICKS = HOTKEYS_HALF_LIFE * CACHE_TICKS_PER_SECOND,
+};
+
+enum measure {
+	BY_REQUESTS,
+	BY_BYTES,
+	MEASURES,
+};
+
+/*
+ * Misra and Gries's summary within each set: a key without a slot wears down the weakest one, and
+ * takes it when nothing is left. A key's own counts start when it gets its slot.
+ */
+struct table {
+	struct {
+		uint64_t digest;
+		uint64_t strength; /* 0 for a free slot */
+	} slots[SLOTS];
+	struct hotkey keys[SLOTS];
+};
+
+struct hotkeys_sample {
+	uint64_t interval; /* the mean cost between samples */
+	uint64_t random;
+	uint32_t tick;
+	uint32_t samples; /* in that tick */
+	uint32_t age;	  /* half-lives that have been applied */
+	uint16_t shard;
+	struct table tables[MEASURES];
+};
+
+bool hotkeys_init(struct hotkeys *hotkeys, unsigned shard)
+{
+	*hotkeys = (struct hotkeys){.sample = calloc(1, sizeof(*hotkeys->sample))};
+	if (!hotkeys->sample)
+		return false;
+	hotkeys->sample->interval = 1;
+	hotkeys->sample->shard = shard;
+	return true;
+}
+
+void hotkeys_fini(struct hotkeys *hotkeys)
+{
+	free(hotkeys->sample);
+	hotkeys->sample = NULL;
+}
+
+static uint64_t halve(uint64_t value, uint32_t times)
+{
+	return times < 64 ? value >> times : 0;
+}
+
+static uint64_t measure_of(const struct hotkey *key, enum measure measure)
+{
+	return measure == BY_REQUESTS ? key->requests : key->bytes;
+}
+
+static void decay(struct hotkeys_sample *sample, uint32_t now)
+{
+	uint32_t times = now / HALF_LIFE_TICKS - sample->age;
+
+	sample->age += times;
+	for (struct table *table = sample->tables; times && table < sample->tables + MEASURES;
+	     table++) {
+		for (unsigned i = 0; i < SLOTS; i++) {
+			table->slots[i].strength = halve(table->slots[i].strength, times);
+			table->keys[i].requests = halve(table->keys[i].requests, times);
+			table->keys[i].bytes = halve(table->keys[i].bytes, times);
+		}
+	}
+}
+
+/* Returns the key's entry, or NULL if it has not earned one. */
+static struct hotkey *admit(struct table *table, const struct cache_key *key, uint64_t weight)
+{
+	unsigned first = key->digest % SETS * WAYS;
+	unsigned weakest = first;
+
+	for (unsigned i = first; i < first + WAYS; i++) {
+		if (table->slots[i].digest == key->digest && table->keys[i].requests) {
+			table->slots[i].strength += weight;
+			return &table->keys[i];
+		}
+		if (table->slots[i].strength < table->slots[weakest].strength)
+			weakest = i;
+	}
+	if (table->slots[weakest].strength >= weight) {
+		table->slots[weakest].strength -= weight;
+		return NULL;
+	}
+	table->slots[weakest].digest = key->digest;
+	table->slots[weakest].strength = weight - table->slots[weakest].strength;
+	table->keys[weakest] = (struct hotkey){.len = key->len};
+	memcpy(table->keys[weakest].text, key->text, key->len);
+	return &table->keys[weakest];
+}
+
+static void follow_load(struct hotkeys_sample *sample, uint32_t now)
+{
+	if (now != sample->tick) {
+		if (sample->samples < FEW_SAMPLES)
+			sample->interval = halve(sample->interval, now - sample->tick) | 1;
+		sample->tick = now;
+		sample->samples = 0;
+	} else if (++sample->samples == MANY_SAMPLES) {
+		sample->interval = 2 * sample->interval + HOTKEYS_REQUEST_COST;
+		sample->samples = FEW_SAMPLES;
+	}
+}
+
+/* Gaps vary, or a client that cycles through its keys could fall into step with them. */
+static uint64_t next_gap(struct hotkeys_sample *sample)
+{
+	sample->random = sample->random * 6364136223846793005U + 1442695040888963407U;
+	return sample->interval / 2 + (sample->random >> 24) % sample->interval;
+}
+
+void hotkeys_sample(struct hotkeys *hotkeys, const struct cache_key *key, uint32_t bytes,
+		    uint32_t now)
+{
+	struct hotkeys_sample *sample = hotkeys->sample;
+	uint64_t cost = (uint64_t)bytes + HOTKEYS_REQUEST_COST;
+	uint64_t requests = (sample->interval + cost) / cost;
+
+	decay(sample, now);
+	for (enum measure measure = 0; measure < MEASURES; measure++) {
+		uint64_t weight = measure == BY_REQUESTS ? requests : requests * bytes;
+		struct hotkey *entry = admit(&sample->tables[measure], key, weight);
+
+		if (entry) {
+			entry->requests += requests;
+			entry->bytes += requests * bytes;
+			entry->shard = sample->shard;
+		}
+	}
+	follow_load(sample, now);
+	hotkeys->countdown = (int64_t)next_gap(sample);
+}
+
+static void rank(const struct table *table, enum measure measure, struct hotkey_list *list)
+{
+	const struct hotkey *sorted[SLOTS];
+	unsigned count = 0;
+
+	for (const struct hotkey *key = table->keys; key < table->keys + SLOTS; key++) {
+		if (!measure_of(key, measure))
+			continue;
+		unsigned at = count++;
+
+		for (; at && measure_of(sorted[at - 1], measure) < measure_of(key, measure); at--)
+			sorted[at] = sorted[at - 1];
+		sorted[at] = key;
+	}
+	list->count = count < HOTKEYS_TOP ? count : HOTKEYS_TOP;
+	for (unsigned i = 0; i < list->count; i++)
+		list->keys[i] = *sorted[i];
+}
+
+void hotkeys_snapshot(struct hotkeys *hotkeys, uint32_t now, struct hotkeys_snapshot *snapshot)
+{
+	decay(hotkeys->sample, now);
+	rank(&hotkeys->sample->tables[BY_REQUESTS], BY_REQUESTS, &snapshot->by_requests);
+	rank(&hotkeys->sample->tables[BY_BYTES], BY_BYTES, &snapshot->by_bytes);
+}
+
+/* A key lives on one shard, so no key is in both lists. Fills `sum` from its far end. */
+static void merge(struct hotkey_list *sum, const struct hotkey_list *part, enum measure measure)
+{
+	unsigned ours = sum->count;
+	unsigned theirs = part->count;
+
+	sum->count = ours + theirs < HOTKEYS_TOP ? ours + theirs : HOTKEYS_TOP;
+	while (theirs) {
+		bool take_ours = ours && measure_of(&sum->keys[ours - 1], measure) <
+						 measure_of(&part->keys[theirs - 1], measure);
+		const struct hotkey *key = take_ours ? &sum->keys[--ours] : &part->keys[--theirs];
+
+		if (ours + theirs < HOTKEYS_TOP)
+			sum->keys[ours + theirs] = *key;
+	}
+}
+
+void hotkeys_merge(struct hotkeys_snapshot *sum, const struct hotkeys_snapshot *part)
+{
+	merge(&sum->by_requests, &part->by_requests, BY_REQUESTS);
+	merge(&sum->by_bytes, &part->by_bytes, BY_BYTES);
+}

@@ -1,0 +1,29 @@
+#include "dataplane/exec/stats.h"
+
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): a member's name takes none */
+#define ROW(part, name, kind, help) \
+	{#name, help, STAT_##kind, offsetof(struct stats_snapshot, part.name)},
+#define COMMAND_ROW(...) ROW(commands, __VA_ARGS__)
+#define NET_ROW(...) ROW(net, __VA_ARGS__)
+#define CACHE_ROW(...) ROW(cache, __VA_ARGS__)
+
+const struct stat_info stats_table[] = {COMMAND_STATS(COMMAND_ROW) CACHE_STATS(CACHE_ROW)
+						NET_STATS(NET_ROW) NET_DROPS(NET_ROW)};
+
+uint64_t stats_value(const struct stats_snapshot *snapshot, const struct stat_info *stat)
+{
+	return *(const uint64_t *)((const char *)snapshot + stat->offset);
+}
+
+void stats_add(struct stats_snapshot *sum, const struct stats_snapshot *part)
+{
+	for (const struct stat_info *stat = stats_table; stat < stats_table + STATS_COUNT; stat++)
+		*(uint64_t *)((char *)sum + stat->offset) += stats_value(part, stat);
+}
+
+void stats_reset_net(struct net_counters *net)
+{
+#define KEEP_GAUGE(name, kind, help) .name = STAT_##kind == STAT_GAUGE ? net->name : 0,
+	*net = (struct net_counters){NET_STATS(KEEP_GAUGE)};
+#undef KEEP_GAUGE
+}
