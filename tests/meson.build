@@ -1,6 +1,4 @@
 cmocka = dependency('cmocka')
 
 subdir('unit')
-if get_option('fuzz')
-  subdir('fuzz')
-endif
+subdir('fuzz')

@@ -1,0 +1,15 @@
+# NAME.c becomes the libFuzzer target fuzz-NAME. scripts/fuzz builds and runs them, starting from
+# the inputs in seeds/NAME/ and the words in NAME.dict where those exist.
+fuzz_targets = {}
+# fuzz_targets += {'NAME': [DEPENDENCY, ...]}
+
+foreach name, dependencies : fuzz_targets
+  if get_option('fuzz')
+    executable('fuzz-' + name, name + '.c', dependencies: dependencies,
+      link_args: '-fsanitize=fuzzer')
+  else
+    # Puts the source in compile_commands.json, for clang-tidy and editors.
+    static_library('fuzz-' + name, name + '.c', dependencies: dependencies,
+      build_by_default: false)
+  endif
+endforeach

@@ -1,0 +1,110 @@
+# shellcheck shell=bash disable=SC2034
+# The Debian 12 packages that each job needs, and a way to install those that are missing.
+
+# libdpdk-dev brings all of DPDK's drivers with it.
+build_packages=(
+	gcc
+	libc6-dev
+	libcmocka-dev
+	libdpdk-dev
+	libjansson-dev
+	libmicrohttpd-dev
+	libnuma-dev
+	libxxhash-dev
+	libzstd-dev
+	meson
+	ninja-build
+	pkgconf
+)
+
+lab_packages=(
+	ethtool
+	iproute2
+)
+
+test_packages=(
+	"${build_packages[@]}"
+	"${lab_packages[@]}"
+	faketime
+	iputils-ping
+	libmemcached-tools
+	memcached
+	nutcracker
+	php-cli
+	php-memcache
+	prometheus
+	python3-pylibmc
+	python3-pymemcache
+	python3-pytest
+	python3-pytest-xdist
+	ruby-dalli
+	zstd
+)
+
+fuzz_packages=(
+	"${build_packages[@]}"
+	clang
+	libclang-rt-dev
+	llvm
+)
+
+lint_packages=(
+	"${build_packages[@]}"
+	black
+	clang-format
+	clang-tidy
+	flake8
+	git
+	mypy
+	shellcheck
+)
+
+as_root() {
+	if ((EUID == 0)); then
+		"$@"
+	else
+		sudo "$@"
+	fi
+}
+
+is_installed() {
+	dpkg-query --show --showformat='${db:Status-Status}\n' "$1" 2>/dev/null | grep -qx installed
+}
+
+# Debian starts a server when it installs one. The tests start their own.
+retire_service() {
+	if [[ -d /run/systemd/system ]]; then
+		as_root systemctl disable --now "$1"
+	elif [[ -x /etc/init.d/$1 ]]; then
+		as_root invoke-rc.d --quiet "$1" stop
+		as_root update-rc.d "$1" disable
+	fi
+}
+
+# install_packages PACKAGE...
+install_packages() {
+	local package missing=()
+	local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120)
+
+	if ! command -v dpkg-query >/dev/null; then
+		echo "This is not Debian, so nothing is installed for you. Needed: $*" >&2
+		return
+	fi
+	for package in $(printf '%s\n' "$@" | sort -u); do
+		is_installed "$package" || missing+=("$package")
+	done
+	((${#missing[@]})) || return 0
+
+	echo "Installing ${missing[*]}" >&2
+	if ((EUID != 0)) && ! command -v sudo >/dev/null; then
+		echo "That needs root, and there is no sudo. As root: apt-get install ${missing[*]}" >&2
+		return 1
+	fi
+	as_root "${apt[@]}" update
+	as_root "${apt[@]}" install --yes --no-install-recommends "${missing[@]}" >/dev/null
+	for package in "${missing[@]}"; do
+		case $package in
+		memcached | nutcracker | prometheus) retire_service "$package" ;;
+		esac
+	done
+}

@@ -1,0 +1,43 @@
+import contextlib
+import resource
+
+import pytest
+
+pytest.register_assert_rewrite("harness")
+
+from harness import Lab, sanitizers  # noqa: E402
+
+
+@pytest.fixture
+def lab():
+    with contextlib.closing(Lab()) as made:
+        yield made
+
+
+@pytest.fixture(scope="module")
+def module_lab():
+    """For servers that a whole file's tests share."""
+    with contextlib.closing(Lab()) as made:
+        yield made
+
+
+def pytest_configure():
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+
+
+def pytest_collection_modifyitems(config, items):
+    if sanitizers():
+        plain = [item for item in items if item.get_closest_marker("plain")]
+        config.hook.pytest_deselected(items=plain)
+        items[:] = [item for item in items if item not in plain]
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item):
+    """Shows a failed test's logs."""
+    report = (yield).get_result()
+    if report.failed and report.when != "teardown":
+        for value in getattr(item, "funcargs", {}).values():
+            for process in value.processes if isinstance(value, Lab) else ():
+                report.sections.append((" ".join(process.argv), process.log[-8000:]))

@@ -1,0 +1,28 @@
+"""The build under test: the directory that BELAY_BUILD names, or else build/."""
+
+import functools
+import json
+import os
+import pathlib
+
+ROOT = pathlib.Path(__file__).resolve().parents[3]
+BUILD = pathlib.Path(os.environ.get("BELAY_BUILD", ROOT / "build")).resolve()
+
+
+@functools.cache
+def _introspect(topic):
+    return json.loads((BUILD / "meson-info" / f"intro-{topic}.json").read_text())
+
+
+def program(name):
+    """The path of one of the build's executables."""
+    for target in _introspect("targets"):
+        if target["name"] == name and target["type"] == "executable":
+            return target["filename"][0]
+    raise LookupError(f"{BUILD} builds no program called {name}")
+
+
+def sanitizers():
+    """The set of sanitizers in the build, such as {"address", "undefined"}."""
+    options = {option["name"]: option["value"] for option in _introspect("buildoptions")}
+    return set(options["b_sanitize"].split(",")) - {"none"}
