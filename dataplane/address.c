@@ -47,17 +47,6 @@ char *address_format_subnet(const struct address *address, char text[ADDRESS_TEX
 	return text;
 }
 
-struct address address_from_bytes(int family, const void *bytes)
-{
-	struct address address = {.family = family, .prefix = family == AF_INET ? 32 : 128};
-
-	if (family == AF_INET)
-		memcpy(address.bytes, bytes, 4);
-	else
-		memcpy(address.bytes, bytes, 16);
-	return address;
-}
-
 struct address address_from_socket(const struct sockaddr *socket_address)
 {
 	if (socket_address->sa_family == AF_INET)
@@ -81,11 +70,6 @@ socklen_t address_to_socket(const struct address *address, uint16_t port, union 
 	return sizeof(out->v6);
 }
 
-bool address_equal(const struct address *a, const struct address *b)
-{
-	return a->family == b->family && !memcmp(a->bytes, b->bytes, sizeof(a->bytes));
-}
-
 bool address_within(const struct address *address, const struct address *subnet)
 {
 	unsigned whole = subnet->prefix / 8, bits = subnet->prefix % 8;
@@ -100,4 +84,14 @@ bool address_is_wildcard(const struct address *address)
 	static const uint8_t zeros[16];
 
 	return !memcmp(address->bytes, zeros, sizeof(zeros));
+}
+
+uint32_t address_hash(const struct address *address)
+{
+	const uint64_t golden = 0x9e3779b97f4a7c15;
+	uint64_t halves[2];
+
+	memcpy(halves, address->bytes, sizeof(halves));
+	halves[0] ^= __builtin_bswap64(halves[1]) * golden;
+	return (uint32_t)((halves[0] ^ halves[0] >> 29) * golden >> 40);
 }

@@ -4,6 +4,7 @@
 #include <netinet/in.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <string.h>
 #include <sys/socket.h>
 
 #include "dataplane/error.h"
@@ -36,11 +37,35 @@ bool address_parse(struct address *address, const char *text, struct error *erro
 char *address_format(const struct address *address, char text[ADDRESS_TEXT_SIZE]);
 char *address_format_subnet(const struct address *address, char text[ADDRESS_TEXT_SIZE]);
 
-struct address address_from_bytes(int family, const void *bytes);
 struct address address_from_socket(const struct sockaddr *socket_address);
 socklen_t address_to_socket(const struct address *address, uint16_t port,
 			    union socket_address *out);
 
-bool address_equal(const struct address *a, const struct address *b);
 bool address_within(const struct address *address, const struct address *subnet);
 bool address_is_wildcard(const struct address *address);
+
+/* For spreading addresses over a table. It is not keyed. */
+uint32_t address_hash(const struct address *address);
+
+static inline struct address address_from_bytes(int family, const void *bytes)
+{
+	struct address address = {.family = family, .prefix = family == AF_INET ? 32 : 128};
+
+	if (family == AF_INET)
+		memcpy(address.bytes, bytes, 4);
+	else
+		memcpy(address.bytes, bytes, 16);
+	return address;
+}
+
+static inline bool address_equal(const struct address *a, const struct address *b)
+{
+	return a->family == b->family && !memcmp(a->bytes, b->bytes, sizeof(a->bytes));
+}
+
+static inline bool address_is_loopback(const struct address *address)
+{
+	if (address->family == AF_INET)
+		return address->bytes[0] == IN_LOOPBACKNET;
+	return !memcmp(address->bytes, &in6addr_loopback, sizeof(in6addr_loopback));
+}
