@@ -72,7 +72,10 @@ enum cache_status {
 	CACHE_NO_MEMORY,
 };
 
-/* Needs a started EAL. `config` describes the whole daemon, and the cache takes its share. */
+/*
+ * Needs a started EAL. `config` describes the whole daemon, and the cache takes its share. A
+ * `numa_node` of -1 is any.
+ */
 struct cache *cache_create(const struct cache_config *config, unsigned shard, int numa_node,
 			   struct error *error);
 void cache_destroy(struct cache *cache);

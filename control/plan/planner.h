@@ -1,0 +1,117 @@
+/*
+ * Sums the shards' reports and plans once for all of them. It does no I/O and reads no clock, so
+ * the same reports always give the same plans. One thread makes all calls.
+ *
+ * A round: cache_report on each shard, planner_absorb of each report, planner_plan, and cache_apply
+ * on each shard. Run one when a shard's cache_report_due says so, after a change of settings or
+ * tenants, before a query that must be fresh, and about once a second. Extra rounds do no harm:
+ * credits fade by request count. A shard that does not answer is left out, and its last sizes
+ * stand.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "alloc/exchange.h"
+#include "control/config/tenants.h"
+#include "dataplane/cache/config.h"
+#include "dataplane/cache/tenant_table.h"
+
+struct planner_config {
+	struct cache_config cache;
+	bool latency_objective;
+	uint64_t latency_interval_ms; /* between RobinHood's steps; 0 for every plan */
+	double idle_tax;	      /* from 0, which is off, to 1 */
+	uint64_t idle_time_ms;
+};
+
+struct planner;
+
+/* Returns NULL when out of memory. */
+struct planner *planner_create(const struct planner_config *config);
+void planner_destroy(struct planner *planner);
+
+/* Goes with cache_configure on each shard. */
+void planner_configure(struct planner *planner, const struct planner_config *config);
+
+/*
+ * A tenant keeps its slot and its counters for as long as its name stays. The result is for
+ * cache_set_tenants on each shard, and is good until the next call.
+ */
+const struct tenant_table *planner_set_tenants(struct planner *planner,
+					       const struct tenant_list *tenants);
+
+/* Returns -1 if there is no such tenant. `default` is slot 0. */
+int planner_tenant_slot(const struct planner *planner, const char *name);
+const char *planner_tenant_name(const struct planner *planner, unsigned slot);
+unsigned planner_tenant_of(const struct planner *planner, const char *key, size_t len);
+
+void planner_absorb(struct planner *planner, unsigned shard, const struct alloc_report *report);
+
+/* `now_ms` is any monotonic clock. The plan is good until the next call. */
+const struct alloc_plan *planner_plan(struct planner *planner, uint64_t now_ms);
+
+/* See robinhood_report. */
+void planner_report_latency(struct planner *planner, unsigned slot, uint64_t microseconds,
+			    bool blocked, uint64_t now_ms);
+
+/* Whether the last plan followed latency reports. */
+bool planner_follows_latency(const struct planner *planner);
+
+/* The queries describe the last round. */
+
+/* Bytes include the tenant's part of the index and the shadow queues. */
+struct planner_tenant {
+	uint64_t bytes;
+	uint64_t items;
+	uint64_t target;
+	uint64_t reserve; /* what the idle tax has left of it */
+	uint64_t hits;
+	uint64_t misses;
+	uint64_t evictions;
+
+	/* Estimates that add up to `misses`. */
+	uint64_t miss_evicted;
+	uint64_t miss_expired;
+	uint64_t miss_deleted; /* or flushed */
+	uint64_t miss_never_seen;
+};
+
+void planner_tenant(const struct planner *planner, unsigned slot, struct planner_tenant *tenant);
+
+/* Classes count from 1. */
+uint64_t planner_class_target_pages(const struct planner *planner, unsigned class);
+
+enum {
+	PLANNER_ALL = -1,
+	PLANNER_CURVE_POINTS = 65,
+	PLANNER_MOVES_KEPT = 256,
+};
+
+/* The hit ratio that recent traffic would get under the policies in force. */
+struct planner_curve {
+	uint64_t size; /* now */
+	double hit_ratio;
+	double hit_ratio_half;
+	double hit_ratio_double;
+	unsigned count; /* 0 before the first read, and under the static allocator */
+	struct {
+		uint64_t size;
+		double hit_ratio;
+	} points[PLANNER_CURVE_POINTS];
+};
+
+/* `slot` and `class` may each be PLANNER_ALL. */
+void planner_curve(struct planner *planner, int slot, int class, struct planner_curve *curve);
+
+struct planner_move {
+	uint64_t time_ms;
+	uint64_t bytes;
+	char from[96]; /* such as "class 3" or "tenant web" */
+	char to[96];
+	char reason[192];
+};
+
+/* Copies the last `max` decisions, oldest first, and returns how many there were. */
+unsigned planner_moves(const struct planner *planner, struct planner_move *moves, unsigned max);

@@ -1,0 +1,45 @@
+/* Key prefixes and their tenants. A table is plain data; all zeros has the default tenant alone. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "alloc/exchange.h"
+
+enum {
+	TENANT_MAX_PREFIX = 250,
+	TENANT_BUCKETS = 4 * ALLOC_MAX_TENANTS,
+};
+
+struct tenant_entry {
+	uint64_t reserve;   /* bytes, for all shards together */
+	uint64_t limit;	    /* 0 for none */
+	uint32_t serial;    /* changes when the slot passes to another tenant */
+	uint8_t prefix_len; /* 0 in slot 0, which is the default tenant's, and in a free slot */
+	char prefix[TENANT_MAX_PREFIX];
+};
+
+struct tenant_table {
+	uint32_t version;
+	uint32_t slots; /* one more than the highest in use; may be 0 for the default alone */
+
+	/* From tenant_table_index. */
+	uint32_t length_count;
+	uint8_t lengths[TENANT_MAX_PREFIX]; /* of the prefixes, longest first */
+	uint16_t buckets[TENANT_BUCKETS];
+
+	struct tenant_entry entries[ALLOC_MAX_TENANTS];
+};
+
+/* Call after changing `entries` or `slots`. */
+void tenant_table_index(struct tenant_table *table);
+
+/* The slot of the longest prefix that matches, or 0. */
+unsigned tenant_table_match(const struct tenant_table *table, const char *key, size_t len);
+
+/* How many of the table's first bytes a copy needs. */
+static inline size_t tenant_table_size(const struct tenant_table *table)
+{
+	return offsetof(struct tenant_table, entries) +
+	       (table->slots ? table->slots : 1) * sizeof(struct tenant_entry);
+}
