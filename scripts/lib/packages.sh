@@ -29,6 +29,7 @@ test_packages=(
 	iputils-ping
 	libmemcached-tools
 	memcached
+	nftables
 	nutcracker
 	php-cli
 	php-memcache

@@ -9,7 +9,7 @@ import shutil
 import tempfile
 
 from .build import program
-from .host import Host
+from .host import Host, need_privilege
 from .process import Reaper
 from .servers import Belayd, Server
 from .wire import NIC_TRANSPORTS, Wire
@@ -46,6 +46,11 @@ class Lab:
     def host(self):
         return Host(self)
 
+    def private_host(self):
+        """As host(), for a test that must not fall back on this machine's own network."""
+        need_privilege()
+        return Host(self)
+
     @functools.cached_property
     def local(self):
         """The host of all servers on kernel sockets, and of their clients."""
@@ -59,26 +64,22 @@ class Lab:
         Starts the daemon and waits until it serves. It must stop cleanly at the test's end.
 
         `wire` stands in for `transport` to set queues, IPv6 or the MTU, or to use a link again.
-        The options are `host`, `port`, `control_path`, `prefix` (words to go before the program,
-        such as a prlimit command) and those of Host.spawn.
+        The options are `host`, `port`, `control_path`, `belayd` (another copy of the program),
+        `prefix` (words to go before it, such as a prlimit command) and those of Host.spawn.
         """
         if not wire and transport != "sockets":
             wire = self.wire(transport)
-        own_flags = (wire.flags if wire else []) + (["-t", shards] if shards else [])
-        return self._start_belayd([*own_flags, *flags], wire, **options)
-
-    def _start_belayd(
-        self, flags, wire, host=None, port=None, control_path=None, prefix=(), **options
-    ):
-        host = wire.server if wire else host or self.local
-        port = port or (11211 if wire else host.free_port())
-        control_path = control_path or self.new_path("sock")
-        argv = [*prefix, program("belayd"), "-p", port, "--control", control_path, *flags]
+        host = wire.server if wire else options.pop("host", None) or self.local
+        port = options.pop("port", None) or (11211 if wire else host.free_port())
+        control_path = options.pop("control_path", None) or self.new_path("sock")
+        argv = [*options.pop("prefix", ()), options.pop("belayd", None) or program("belayd")]
+        argv += ["-p", port, "--control", control_path, *(wire.flags if wire else [])]
+        argv += [*(["-t", shards] if shards else []), *flags]
         process = host.spawn(*argv, stop_codes={0}, **options)
         process.wait_for_log("belayd: ready")
         if wire:
             wire.plug_in()
-        client, address = (wire.client, wire.SERVER.ip) if wire else (host, LOOPBACK)
+        client, address = (wire.client, wire.server_ip) if wire else (host, LOOPBACK)
         return Belayd(process, host, client, address, port, control_path=control_path, wire=wire)
 
     def memcached(self, *flags, host=None):

@@ -1,0 +1,49 @@
+"""Ways to hurt a running daemon."""
+
+import contextlib
+import ctypes
+import os
+
+from .host import libc, need_privilege
+from .wait import wait_until
+
+PTRACE_DETACH, PTRACE_SEIZE, PTRACE_INTERRUPT = 17, 0x4206, 0x4207
+WAIT_ALL = 0x40000000
+
+
+def _ptrace(request, thread):
+    libc("ptrace", request, thread, ctypes.c_void_p(), ctypes.c_void_p())
+
+
+@contextlib.contextmanager
+def stalled(process, thread):
+    """Stops one thread, inside a system call so that it holds none of the C library's locks."""
+    need_privilege()
+
+    def stop_in_a_call():
+        _ptrace(PTRACE_SEIZE, thread)
+        _ptrace(PTRACE_INTERRUPT, thread)
+        os.waitpid(thread, WAIT_ALL)
+        in_a_call = not process.proc(f"task/{thread}/syscall").startswith("-1")
+        if not in_a_call:
+            _ptrace(PTRACE_DETACH, thread)
+        return in_a_call
+
+    wait_until(stop_in_a_call, "the thread to make a system call")
+    try:
+        yield
+    finally:
+        _ptrace(PTRACE_DETACH, thread)
+
+
+def stalled_shard(daemon, shard):
+    return stalled(daemon.process, daemon.process.threads()[f"shard-{shard}"])
+
+
+def stalled_control_core(daemon):
+    return stalled(daemon.process, daemon.process.pid)
+
+
+def memory_cap(mebibytes):
+    """A `prefix` under which the daemon cannot map more private, writable memory than this."""
+    return ["prlimit", f"--data={mebibytes << 20}"]
