@@ -1,4 +1,5 @@
 subdir('common')
+subdir('belay-chart')
 subdir('belayd')
 subdir('belayctl')
 subdir('belay-sim')

@@ -7,8 +7,8 @@
 #include "dataplane/buffer.h"
 
 /*
- * Appends `text`, with \xNN for each byte that is not well-formed UTF-8 or that belongs to a control
- * character or a change of writing direction. Doing it twice changes nothing more.
+ * Appends `text`, with \xNN for each byte that is not well-formed UTF-8 or that belongs to a
+ * control character or a change of writing direction. Doing it twice changes nothing more.
  */
 void text_append_safe(struct buffer *out, const char *text, size_t len);
 

@@ -13,8 +13,8 @@ enum {
 };
 
 enum workload_op {
-	WORKLOAD_GET,	 /* look aside: on a miss, the client sets the value */
-	WORKLOAD_PROBE,	 /* a get that found nothing when it was recorded, so no set follows it */
+	WORKLOAD_GET,	/* look aside: on a miss, the client sets the value */
+	WORKLOAD_PROBE, /* a get that found nothing when it was recorded, so no set follows it */
 	WORKLOAD_SET,
 	WORKLOAD_DELETE,
 };
@@ -36,10 +36,10 @@ struct workload_config {
 	uint64_t seed;
 	double scale; /* multiplies the generator's keys and requests */
 
-	const char *trace;     /* a path, or "-" for standard input; plain or zstd */
-	const char *format;    /* detected unless given */
-	const char *columns;   /* a CSV's columns by name or number: "key=lbn,size=4" */
-	uint32_t value_size;   /* for a trace that has no sizes */
+	const char *trace;   /* a path, or "-" for standard input; plain or zstd */
+	const char *format;  /* detected unless given */
+	const char *columns; /* a CSV's columns by name or number: "key=lbn,size=4" */
+	uint32_t value_size; /* for a trace that has no sizes */
 	bool skip_bad_lines;
 
 	double rate;	/* requests a second, where the workload has no times of its own */

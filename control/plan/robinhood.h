@@ -43,8 +43,8 @@ struct robinhood *robinhood_create(unsigned slots);
 void robinhood_destroy(struct robinhood *robinhood);
 
 /*
- * The latency of one query to a tenant's back end or, if `blocked`, of a whole request in which that
- * back end was the slowest part. Fresh reports of the second kind choose the blocking rule.
+ * The latency of one query to a tenant's back end or, if `blocked`, of a whole request in which
+ * that back end was the slowest part. Fresh reports of the second kind choose the blocking rule.
  */
 void robinhood_report(struct robinhood *robinhood, unsigned tenant, uint64_t microseconds,
 		      bool blocked, uint64_t now_ms);

@@ -1,0 +1,158 @@
+#include "app/common/text.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <locale.h>
+#include <stdlib.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+#include <wchar.h>
+
+#include "control/common/escape.h"
+
+static size_t printable_length(const char *text, size_t len)
+{
+	char character[5] = {0};
+
+	memcpy(character, text, len < 4 ? len : 4);
+	return escape_printable_length(character);
+}
+
+void text_append_safe(struct buffer *out, const char *text, size_t len)
+{
+	for (size_t at = 0; at < len;) {
+		size_t step = printable_length(text + at, len - at);
+
+		if (step)
+			buffer_append(out, text + at, step);
+		else
+			buffer_printf(out, "\\x%02x", (unsigned char)text[at]);
+		at += step ? step : 1;
+	}
+}
+
+void text_append_xml(struct buffer *out, const char *text)
+{
+	while (*text) {
+		size_t plain = strcspn(text, "&<>\"'");
+
+		text_append_safe(out, text, plain);
+		text += plain;
+		if (*text)
+			buffer_printf(out, "&#%d;", *text++);
+	}
+}
+
+static bool is_ascii(const char *text, size_t len)
+{
+	for (size_t i = 0; i < len; i++)
+		if (text[i] & 0x80)
+			return false;
+	return true;
+}
+
+/* Takes characters while they fit in `*columns`. Returns their bytes, and leaves their width. */
+static size_t measure(const char *text, size_t len, size_t *columns)
+{
+	if (is_ascii(text, len))
+		return *columns = len < *columns ? len : *columns;
+
+	locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL), before = uselocale(utf8);
+	size_t at = 0, width = 0;
+
+	while (at < len) {
+		wchar_t character = L'?';
+		size_t step = mbrtowc(&character, text + at, len - at, &(mbstate_t){0});
+		size_t cells = abs(wcwidth(character));
+
+		if (width + cells > *columns)
+			break;
+		width += cells;
+		at += step && step <= len - at ? step : 1;
+	}
+	uselocale(before);
+	if (utf8)
+		freelocale(utf8);
+	*columns = width;
+	return at;
+}
+
+size_t text_width(const char *text, size_t len)
+{
+	size_t columns = (size_t)-1;
+
+	measure(text, len, &columns);
+	return columns;
+}
+
+size_t text_fit(const char *text, size_t len, size_t columns)
+{
+	return measure(text, len, &columns);
+}
+
+void text_repeat(struct buffer *out, const char *text, size_t times)
+{
+	while (times--)
+		buffer_puts(out, text);
+}
+
+bool text_write(const struct buffer *text, int fd)
+{
+	if (text->failed) {
+		errno = ENOMEM;
+		return false;
+	}
+	for (size_t at = 0; at < text->len;) {
+		ssize_t written = write(fd, text->data + at, text->len - at);
+
+		if (written < 0 && errno != EINTR)
+			return false;
+		at += written > 0 ? written : 0;
+	}
+	return true;
+}
+
+bool text_save(const struct buffer *text, const char *path)
+{
+	int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+
+	if (fd < 0)
+		return false;
+
+	bool written = text_write(text, fd);
+
+	return !close(fd) && written;
+}
+
+static const char *variable(const char *name)
+{
+	const char *value = getenv(name);
+
+	return value ? value : "";
+}
+
+static bool locale_is_utf8(void)
+{
+	const char *name = variable("LC_ALL");
+
+	if (!*name)
+		name = variable("LC_CTYPE");
+	if (!*name)
+		name = variable("LANG");
+	return strcasestr(name, "utf-8") || strcasestr(name, "utf8");
+}
+
+struct terminal terminal_describe(int fd)
+{
+	struct terminal terminal = {
+		.interactive = isatty(fd), .unicode = locale_is_utf8(), .columns = 80, .rows = 24};
+	struct winsize size;
+
+	terminal.colour =
+		terminal.interactive && !*variable("NO_COLOR") && strcmp(variable("TERM"), "dumb");
+	if (!ioctl(fd, TIOCGWINSZ, &size) && size.ws_col && size.ws_row) {
+		terminal.columns = size.ws_col;
+		terminal.rows = size.ws_row;
+	}
+	return terminal;
+}
