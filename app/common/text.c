@@ -10,12 +10,22 @@
 
 #include "control/common/escape.h"
 
+/* Line separators and changes of direction, and U+FFFE and U+FFFF, which XML forbids. */
+static bool is_disruptive(const char *character)
+{
+	const unsigned char *bytes = (const unsigned char *)character;
+	unsigned code = bytes[0] << 16 | bytes[1] << 8 | bytes[2];
+
+	return (code >= 0xe280a8 && code <= 0xe280ae) || (code >= 0xe281a6 && code <= 0xe281a9) ||
+	       (code | 1) == 0xefbfbf;
+}
+
 static size_t printable_length(const char *text, size_t len)
 {
 	char character[5] = {0};
 
 	memcpy(character, text, len < 4 ? len : 4);
-	return escape_printable_length(character);
+	return is_disruptive(character) ? 0 : escape_printable_length(character);
 }
 
 void text_append_safe(struct buffer *out, const char *text, size_t len)
