@@ -1,4 +1,5 @@
 subdir('common')
+subdir('workload')
 subdir('belay-chart')
 subdir('belayd')
 subdir('belayctl')

@@ -9,7 +9,8 @@
 #include "dataplane/error.h"
 
 enum {
-	WORKLOAD_MAX_KEY = 250
+	WORKLOAD_MAX_KEY = 250,
+	WORKLOAD_DEFAULT_RATE = 100000,
 };
 
 enum workload_op {
@@ -48,6 +49,7 @@ struct workload_config {
 
 struct workload;
 
+/* The strings in `config` must outlive it. Errors may quote a file: make them safe to print. */
 struct workload *workload_open(const struct workload_config *config, struct error *error);
 void workload_close(struct workload *workload);
 

@@ -1,0 +1,13 @@
+/* Turns a recipe and a seed into requests, in constant memory. */
+#pragma once
+
+#include "app/workload/workload.h"
+
+struct generator;
+
+/* Release it with free. */
+struct generator *generator_create(const struct workload_config *config, struct error *error);
+
+/* False at the end. */
+bool generator_next(struct generator *generator, struct workload_request *request);
+double generator_progress(const struct generator *generator);

@@ -1,0 +1,91 @@
+#include "app/workload/workload.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "app/workload/generator.h"
+#include "app/workload/recipe.h"
+#include "app/workload/trace.h"
+
+struct workload {
+	struct generator *generator;
+	struct trace *trace;
+	uint64_t done, limit;
+};
+
+struct workload *workload_open(const struct workload_config *given, struct error *error)
+{
+	struct workload *workload = calloc(1, sizeof(*workload));
+	struct workload_config config = *given;
+
+	if (!workload) {
+		error_set(error, "out of memory");
+		return NULL;
+	}
+	config.scale = config.scale ? config.scale : 1;
+	config.rate = config.rate ? config.rate : WORKLOAD_DEFAULT_RATE;
+	workload->limit = config.limit ? config.limit : UINT64_MAX;
+	if (config.generator)
+		workload->generator = generator_create(&config, error);
+	else
+		workload->trace = trace_open(&config, error);
+	if (workload->generator || workload->trace)
+		return workload;
+	free(workload);
+	return NULL;
+}
+
+void workload_close(struct workload *workload)
+{
+	if (!workload)
+		return;
+	trace_close(workload->trace);
+	free(workload->generator);
+	free(workload);
+}
+
+long workload_read(struct workload *workload, struct workload_request *requests, size_t count,
+		   struct error *error)
+{
+	size_t filled = 0;
+
+	for (; filled < count && workload->done < workload->limit; filled++, workload->done++) {
+		int result = workload->generator
+				     ? generator_next(workload->generator, &requests[filled])
+				     : trace_next(workload->trace, &requests[filled], error);
+
+		if (result < 0)
+			return -1;
+		if (!result)
+			break;
+	}
+	return (long)filled;
+}
+
+double workload_progress(const struct workload *workload)
+{
+	double own = workload->generator ? generator_progress(workload->generator)
+					 : trace_progress(workload->trace);
+
+	if (workload->limit == UINT64_MAX)
+		return own;
+	return fmax(own, (double)workload->done / workload->limit);
+}
+
+uint64_t workload_skipped(const struct workload *workload)
+{
+	return workload->trace ? trace_skipped(workload->trace) : 0;
+}
+
+void workload_help(FILE *out)
+{
+	recipe_help(out);
+	fputs("\nTrace formats, told apart by their content, plain or zstd:\n"
+	      "  twitter        time, key, key size, value size, client, operation, TTL\n"
+	      "  meta, csv      a header names the key and size, and perhaps key_size, op,\n"
+	      "                 op_count, ttl and time\n"
+	      "  keys           one key a line\n"
+	      "  oracleGeneral  libCacheSim's binary records\n"
+	      "  records        three little-endian u32: key, value size, tenant\n",
+	      out);
+}
