@@ -45,8 +45,14 @@ void exec_run(struct executor *executor, const struct request *request, const st
 /* ROUTE_ALL, on every shard: appends whatever exec_gather needs from this one. */
 void exec_scatter(struct executor *executor, const struct request *request, struct buffer *part);
 
+/* How far a ROUTE_TOUR has come. It starts as zeros, and goes from shard to shard unchanged. */
+struct exec_tour {
+	uint64_t cursor;
+	uint64_t items;
+};
+
 /* ROUTE_TOUR: appends one bounded slice of the reply. Returns true after this shard's last. */
-bool exec_slice(struct executor *executor, const struct request *request, uint64_t *cursor,
+bool exec_slice(struct executor *executor, const struct request *request, struct exec_tour *tour,
 		struct buffer *out);
 
 struct exec_part {

@@ -5,4 +5,7 @@ stats_dep = declare_dependency(
 
 exec_dep = declare_dependency(
   dependencies: [cache_dep, proto_dep, stats_dep],
-  link_with: static_library('exec', 'hotkeys.c', dependencies: [cache_dep, proto_dep, stats_dep]))
+  link_with: static_library('exec',
+    'admin.c', 'counter.c', 'dump.c', 'exec.c', 'expiry.c', 'hotkeys.c', 'meta.c',
+    'stats_reply.c', 'store.c',
+    dependencies: [cache_dep, proto_dep, stats_dep]))

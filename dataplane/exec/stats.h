@@ -9,9 +9,7 @@
 
 #include "dataplane/cache/summary.h"
 #include "dataplane/net/counters.h"
-
-/* The version of memcached whose protocol this is. Clients choose their features by it. */
-#define MEMCACHED_VERSION "1.6.18"
+#include "dataplane/proto/request.h"
 
 /* X(name, COUNTER or GAUGE, help). These are also counted for each size class. */
 #define CLASS_COMMAND_STATS(X)                                   \

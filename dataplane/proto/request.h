@@ -4,6 +4,9 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/* The version of memcached whose protocol this is. Clients choose their features by it. */
+#define MEMCACHED_VERSION "1.6.18"
+
 enum {
 	REQUEST_MAX_KEY = 250,
 	REQUEST_MAX_OPAQUE = 32, /* of a meta command, with its O */
@@ -81,6 +84,22 @@ enum stats_group {
 enum report_kind {
 	REPORT_LATENCY,
 	REPORT_BLOCKED,
+};
+
+/* How a command ended. Each protocol has its own words for these. */
+enum status {
+	STATUS_OK,
+	STATUS_NOT_FOUND,
+	STATUS_EXISTS,
+	STATUS_NOT_STORED,
+	STATUS_TOO_LARGE, /* errors from here on */
+	STATUS_NO_MEMORY,
+	STATUS_NOT_NUMBER,
+	STATUS_NO_FLUSH,
+	STATUS_BUSY,
+	STATUS_INVALID,
+	STATUS_UNKNOWN,
+	STATUS_UDP_TOO_LONG,
 };
 
 enum request_option {

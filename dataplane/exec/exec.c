@@ -1,0 +1,120 @@
+/* Hands each request to its command. Plain reads are here, so that they take no further call. */
+#include "dataplane/exec/commands.h"
+
+_Static_assert((int)REQUEST_MAX_KEY == CACHE_MAX_KEY, "every key that parses can be stored");
+_Static_assert((int)REQUEST_CLASSES > CACHE_MAX_CLASSES, "every class can be asked for");
+
+bool exec_init(struct executor *executor, struct error *error)
+{
+	if (!executor->service.cache.max_memory)
+		executor->service.cache.max_memory = executor->service.cache.memory;
+	return hotkeys_init(&executor->hotkeys, executor->shard) ||
+	       error_set(error, "no memory for the sample of hot keys");
+}
+
+void exec_fini(struct executor *executor)
+{
+	hotkeys_fini(&executor->hotkeys);
+}
+
+static inline void send_item(const struct executor *executor, const struct request *request,
+			     const struct cache_item *item, struct buffer *out)
+{
+	uint64_t cas = command_cas(executor, item);
+	char *value;
+
+	if (request->protocol == PROTOCOL_TEXT && request->command == COMMAND_GET) {
+		value = reply_text_hit(request, item->flags, item->value_len, cas, out);
+	} else {
+		struct reply_item reply = {
+			.cas = cas, .value_len = item->value_len, .flags = item->flags};
+
+		value = reply_hit(request, &reply, out);
+	}
+	if (value)
+		cache_read(executor->cache, item, value);
+}
+
+static inline void get(struct executor *executor, const struct request *request,
+		       const struct cache_key *key, struct buffer *out)
+{
+	struct cache_item item;
+
+	executor->counters.cmd_get++;
+	if (cache_find(executor->cache, key, &item)) {
+		executor->counters.get_hits++;
+		send_item(executor, request, &item, out);
+		cache_hit(executor->cache, key, &item);
+		hotkeys_count(&executor->hotkeys, key, item.value_len, executor->now);
+	} else {
+		executor->counters.get_misses++;
+		reply_status(request, STATUS_NOT_FOUND, 0, out);
+		cache_miss(executor->cache, key);
+		hotkeys_count(&executor->hotkeys, key, 0, executor->now);
+	}
+}
+
+/* touch, and the gets that touch. */
+static void touch(struct executor *executor, const struct request *request,
+		  const struct cache_key *key, struct buffer *out)
+{
+	bool reads = request->command == COMMAND_GET;
+	struct cache_item item;
+	bool found = cache_find(executor->cache, key, &item);
+
+	executor->counters.cmd_touch++;
+	hotkeys_count(&executor->hotkeys, key, found && reads ? item.value_len : 0, executor->now);
+	if (!found) {
+		executor->counters.touch_misses++;
+		reply_status(request, STATUS_NOT_FOUND, 0, out);
+		if (reads)
+			cache_miss(executor->cache, key);
+		return;
+	}
+	COUNT_CLASS(executor, &item, touch_hits);
+	send_item(executor, request, &item, out);
+	item.expires = expiry_tick(request->expiry, executor->now);
+	cache_update(executor->cache, &item, false);
+	cache_hit(executor->cache, key, &item);
+}
+
+static void run_here(struct executor *executor, const struct request *request,
+		     const struct cache_key *key, struct buffer *out)
+{
+	(void)key;
+	executor->counters.protocol_errors += request->command == COMMAND_REFUSE;
+	if (request->command == COMMAND_REPORT) {
+		enum status status = command_report(executor, request->mode, request->key,
+						    request->key_len, request->number);
+
+		reply_status(request, status, 0, out);
+	} else if (request->command == COMMAND_REFUSE && request->protocol == PROTOCOL_BINARY) {
+		reply_status(request, request->mode, 0, out);
+	} else {
+		reply_answer(request, request->value, request->value_len, out);
+	}
+}
+
+void exec_run(struct executor *executor, const struct request *request, const struct cache_key *key,
+	      struct buffer *out)
+{
+	static keyed_command *const commands[] = {
+		[COMMAND_GET] = touch,
+		[COMMAND_STORE] = command_store,
+		[COMMAND_TOO_LARGE] = command_too_large,
+		[COMMAND_DELETE] = command_delete,
+		[COMMAND_INCR] = command_arithmetic,
+		[COMMAND_DECR] = command_arithmetic,
+		[COMMAND_TOUCH] = touch,
+		[COMMAND_META_GET] = command_meta_get,
+		[COMMAND_META_DEBUG] = command_meta_debug,
+		[COMMAND_ANSWER] = run_here,
+		[COMMAND_REFUSE] = run_here,
+		[COMMAND_REPORT] = run_here,
+	};
+
+	if (request->command == COMMAND_GET && !(request->options & OPTION_TOUCH))
+		get(executor, request, key, out);
+	else
+		commands[request->command](executor, request, key, out);
+}
