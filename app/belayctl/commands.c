@@ -1,0 +1,153 @@
+/* Every command of belayctl. */
+#include "app/belayctl/command.h"
+#include "app/belayctl/help.h"
+#include "app/belayctl/probe.h"
+#include "app/belayctl/reports.h"
+#include "app/belayctl/top.h"
+
+// clang-format off
+#define TENANT_NAME {"name", PARAMETER_TENANT, FORM_OPERAND, "NAME", "the tenant"}
+#define TENANT_SETTINGS(prefix_form) \
+	{"prefix", PARAMETER_TEXT, prefix_form, "PREFIX", "its keys start with this"}, \
+	{"reserve", PARAMETER_SIZE, FORM_OPTION, "SIZE", "memory that no other tenant can take"}, \
+	{"limit", PARAMETER_SIZE, FORM_OPTION, "SIZE", "the most memory it may hold; 0 for no limit"}, \
+	{"weight", PARAMETER_REAL, FORM_OPTION, "W", "what its hits are worth, against the usual 1"}
+#define PROBE_KEY {"key", PARAMETER_BYTES, FORM_OPERAND, "KEY", "up to 250 bytes, with no spaces"}
+#define PROBE_SERVER \
+	{"server", PARAMETER_TEXT, FORM_OPTION, "HOST[:PORT]", "where to ask (default: the local daemon)"}
+#define POLICY(word, what, names) \
+	.name = (word), .summary = "Show or switch " what, \
+	.parameters = {{word, PARAMETER_TEXT, FORM_OPTIONAL_OPERAND, "NAME", "one of", names}}, \
+	.request = "allocator", .render = report_policies
+
+const struct parameter global_parameters[] = {
+	{"socket", PARAMETER_BYTES, FORM_OPTION, "PATH", "the daemon's control socket", .letter = 's'},
+	{"port", PARAMETER_PORT, FORM_OPTION, "PORT", "choose a local daemon by its port", .letter = 'p'},
+	{"json", PARAMETER_SWITCH, .help = "print the result as JSON", .letter = 'j'},
+	{"timeout", PARAMETER_SECONDS, FORM_OPTION, "TIME", "how long to wait (default 10s; 2s over UDP)"},
+	{"help", PARAMETER_SWITCH, .help = "explain belayctl, or the command", .letter = 'h'},
+	{"version", PARAMETER_SWITCH, .help = "print the version", .letter = 'V'},
+	{0},
+};
+
+const struct command commands[] = {
+	{.name = "top", .summary = "Watch rates, shard load, memory and page moves",
+	 .details = "On a terminal it runs until you press q. Elsewhere it prints one frame.",
+	 .examples = "top\n" "--json top --interval 10s --count 6\n",
+	 .parameters = {
+		{"interval", PARAMETER_SECONDS, FORM_OPTION, "TIME", "between frames (default 1s)"},
+		{"count", PARAMETER_COUNT, FORM_OPTION, "N", "stop after this many frames"}},
+	 .run = top_run},
+	{.name = "stats", .summary = "Show the counters, under memcached's names",
+	 .details = "Counters whose names start with drop_ count lost packets, by cause.",
+	 .examples = "stats\n" "--json stats | jq .get_hits\n",
+	 .request = "stats", .render = report_stats},
+	{.name = "misses", .summary = "Show why reads miss, for each tenant",
+	 .details = "Only the misses of evicted items would be hits with more memory.",
+	 .examples = "misses\n",
+	 .request = "misses", .render = report_misses},
+	{.name = "curve", .summary = "Plot the hit ratio against memory",
+	 .details = "The curve is estimated from a sample of recent reads.",
+	 .examples = "curve\n" "curve --tenant web --svg web.svg\n",
+	 .parameters = {
+		{"tenant", PARAMETER_TENANT, FORM_OPTION, "NAME", "of one tenant"},
+		{"class", PARAMETER_COUNT, FORM_OPTION, "N", "of one size class"},
+		{"svg", PARAMETER_BYTES, FORM_OPTION, "FILE", "also draw it into a file"}},
+	 .run = report_fetch_curve, .render = report_curve},
+	{.name = "hotkeys", .summary = "Show the top keys, by requests and by bytes",
+	 .details = "The figures are estimated from a sample of recent requests.",
+	 .examples = "hotkeys --count 5\n",
+	 .parameters = {{"count", PARAMETER_COUNT, FORM_OPTION, "N", "keys in each list (default 10)"}},
+	 .request = "hotkeys", .render = report_hotkeys},
+	{.name = "classes", .summary = "Show each size class's pages and credits",
+	 .details = "A credit is a miss that more memory would have prevented. Pages move to the\n"
+		    "classes that earn the most credits for their size.",
+	 .examples = "classes\n",
+	 .request = "classes", .render = report_classes},
+	{.name = "moves", .summary = "Show recent allocation decisions, with their reasons",
+	 .examples = "moves --count 50\n",
+	 .parameters = {{"count", PARAMETER_COUNT, FORM_OPTION, "N", "how many (default 20)"}},
+	 .request = "moves", .render = report_moves},
+	{.name = "shards", .summary = "Show each shard's load and health",
+	 .details = "Load is the share of a tenth of a second in which the shard found work.",
+	 .examples = "shards\n",
+	 .run = report_fetch_shards, .render = report_shards},
+	{.name = "ports", .summary = "Show the link, queues, offloads and drops by cause",
+	 .examples = "ports\n",
+	 .request = "ports", .render = report_ports},
+	{.name = "memory", .summary = "Show or change the cache's size",
+	 .details = "It can grow up to belayd's --max-memory, and shrinks in the background.",
+	 .examples = "memory\n" "memory 2G\n",
+	 .parameters = {{"size", PARAMETER_MEMORY, FORM_OPTIONAL_OPERAND, "SIZE",
+			 "such as 512M or 2G; a bare number is MiB, as for -m"}},
+	 .request = "memory", .render = report_memory},
+	{POLICY("allocator", "how memory is shared out", "curve cliffhanger lama static"),
+	 .examples = "allocator lama\n"},
+	{POLICY("eviction", "which item of a queue goes first", "s3fifo lru midpoint"),
+	 .examples = "eviction lru\n"},
+	{POLICY("objective", "what the allocator aims at", "hits latency"),
+	 .examples = "objective latency\n"},
+	{.name = "flush", .summary = "Empty the cache",
+	 .examples = "flush\n",
+	 .request = "flush", .done = "The cache is empty."},
+	{.name = "tenant list", .summary = "Show the tenants, their memory and their hits",
+	 .examples = "tenant list\n",
+	 .request = "tenant.list", .render = report_tenants},
+	{.name = "tenant add", .summary = "Make the keys with a prefix a tenant",
+	 .details = "The longest prefix wins. A prefix is accounting, not authentication.",
+	 .examples = "tenant add web --prefix web: --reserve 16M\n",
+	 .parameters = {TENANT_NAME, TENANT_SETTINGS(FORM_REQUIRED_OPTION)},
+	 .request = "tenant.add", .render = report_tenant},
+	{.name = "tenant set", .summary = "Change a tenant",
+	 .examples = "tenant set web --limit 32M --weight 2\n",
+	 .parameters = {TENANT_NAME, TENANT_SETTINGS(FORM_OPTION)},
+	 .request = "tenant.set", .render = report_tenant},
+	{.name = "tenant flush", .summary = "Remove a tenant's items",
+	 .examples = "tenant flush web\n",
+	 .parameters = {TENANT_NAME},
+	 .request = "tenant.flush", .done = "The tenant is empty."},
+	{.name = "tenant remove", .summary = "Remove a tenant",
+	 .examples = "tenant remove web\n",
+	 .parameters = {TENANT_NAME},
+	 .request = "tenant.remove", .done = "The tenant is removed."},
+	{.name = "latency", .summary = "Report how long a tenant's back end took",
+	 .details = "Under the latency objective, memory moves to the tenants with slow back ends.",
+	 .examples = "latency default 850us 12ms\n" "latency default --blocked 0.3s\n",
+	 .parameters = {
+		{"tenant", PARAMETER_TENANT, FORM_OPERAND, "TENANT", "whose back end it was"},
+		{"microseconds", PARAMETER_LATENCIES, FORM_OPERAND, "TIME...",
+		 "in us, ms or s; a bare number is microseconds"},
+		{"blocked", PARAMETER_SWITCH, .help = "these are whole requests that it held up"}},
+	 .request = "latency", .done = "Reported."},
+	{.name = "config", .summary = "Print the running state as a configuration file",
+	 .examples = "config > belayd.conf\n",
+	 .request = "config", .render = report_config},
+	{.name = "reload", .summary = "Apply the configuration file, whole or not at all",
+	 .examples = "reload\n",
+	 .request = "reload", .render = report_reload},
+	{.name = "get", .summary = "Read a key over UDP",
+	 .details = "Into a pipe or a file it writes the value's exact bytes.",
+	 .examples = "get greeting\n" "get greeting --server 192.0.2.10\n",
+	 .parameters = {PROBE_KEY, PROBE_SERVER},
+	 .run = probe_get, .render = probe_render},
+	{.name = "set", .summary = "Store a key over UDP",
+	 .examples = "set greeting hello --ttl 5m\n",
+	 .parameters = {
+		PROBE_KEY,
+		{"value", PARAMETER_BYTES, FORM_OPERAND, "VALUE", "up to 63 KiB"},
+		{"ttl", PARAMETER_SECONDS, FORM_OPTION, "TIME", "how long it lives (default: for ever)"},
+		PROBE_SERVER},
+	 .run = probe_set, .render = probe_render},
+	{.name = "delete", .summary = "Delete a key over UDP",
+	 .examples = "delete greeting\n",
+	 .parameters = {PROBE_KEY, PROBE_SERVER},
+	 .run = probe_delete, .render = probe_render},
+	{.name = "help", .summary = "Explain a command",
+	 .examples = "help tenant add\n",
+	 .parameters = {
+		{"command", PARAMETER_COMMAND, FORM_OPTIONAL_OPERAND, "COMMAND", "which one"},
+		{"all", PARAMETER_SWITCH, .help = "every one"}},
+	 .run = help_run, .render = help_render},
+	{0},
+};
+// clang-format on

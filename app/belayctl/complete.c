@@ -1,0 +1,88 @@
+#include "app/belayctl/complete.h"
+
+#include "app/belayctl/arguments.h"
+
+static void offer(const char *typed, const char *dashes, const char *word, size_t len)
+{
+	char whole[128];
+
+	snprintf(whole, sizeof(whole), "%s%.*s", dashes, (int)len, word);
+	if (!strncmp(whole, typed, strlen(typed)))
+		puts(whole);
+}
+
+static void offer_commands(const char *typed, const char *group)
+{
+	const char *previous = "";
+
+	for (const struct command *command = commands; command->name; command++) {
+		const char *rest = command_within(command, group);
+		size_t len = rest ? strcspn(rest, " ") : 0;
+
+		if (!rest || !strncmp(rest, previous, len + 1))
+			continue;
+		offer(typed, "", rest, len);
+		previous = rest;
+	}
+}
+
+static void offer_options(const char *typed, const struct parameter *list)
+{
+	for (; list->name; list++)
+		if (!parameter_is_operand(list))
+			offer(typed, "--", list->name, strlen(list->name));
+}
+
+static void offer_tenants(struct session *session, const char *typed)
+{
+	session->timeout = 2;
+
+	json_t *result = session_ask(session, "tenant.list", NULL), *tenant;
+	size_t i;
+
+	json_array_foreach (json_object_get(result, "tenants"), i, tenant)
+		offer(typed, "", field_text(tenant, "name"), strlen(field_text(tenant, "name")));
+	json_decref(result);
+}
+
+static void offer_values(struct session *session, const struct invocation *call,
+			 const struct parameter *parameter, const char *typed)
+{
+	if (parameter->type == PARAMETER_TENANT)
+		offer_tenants(session, typed);
+	if (parameter->type == PARAMETER_COMMAND)
+		offer_commands(typed, field_text(call->arguments, parameter->name));
+	for (const char *rest = parameter->choices; rest && *rest; rest += strspn(rest, " ")) {
+		size_t len = strcspn(rest, " ");
+
+		offer(typed, "", rest, len);
+		rest += len;
+	}
+}
+
+void complete_print(struct session *session, int argc, char **argv)
+{
+	char *typed = argv[argc - 1];
+	struct invocation call;
+
+	/* An unfinished line is bound to fail, and leaves what was understood of it. */
+	argv[argc - 1] = NULL;
+	arguments_parse(session, argc - 1, argv, &call);
+	arguments_configure(session, &call);
+
+	const struct parameter *wanted = arguments_find_option(call.command, argv[argc - 2]);
+
+	if (wanted && wanted->type != PARAMETER_SWITCH && !strchr(argv[argc - 2], '=')) {
+		offer_values(session, &call, wanted, typed);
+	} else if (*typed == '-') {
+		offer_options(typed, global_parameters);
+		if (call.command)
+			offer_options(typed, call.command->parameters);
+	} else if (!call.command) {
+		offer_commands(typed, call.name);
+	} else if ((wanted = arguments_next_operand(&call))) {
+		offer_values(session, &call, wanted, typed);
+	}
+	arguments_free(&call);
+	session_disconnect(session);
+}

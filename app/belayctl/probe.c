@@ -1,0 +1,205 @@
+#include "app/belayctl/probe.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "app/belayctl/datagram.h"
+
+enum {
+	MAX_KEY = 250,
+	MAX_RELATIVE_EXPIRY = 30 * 24 * 3600, /* memcached reads more as a Unix time */
+};
+
+static bool name_server(json_t *probe, const json_t *endpoint, const char *address)
+{
+	double port = field_number(endpoint, "udp_port");
+
+	if (!address || !port)
+		return false;
+	if (!strcmp(address, "0.0.0.0") || !strcmp(address, "::"))
+		address = *address == ':' ? "::1" : "127.0.0.1";
+
+	bool v6 = strchr(address, ':');
+
+	field_set_text(probe, "server", "%s%.*s%s:%.0f", v6 ? "[" : "", (int)strcspn(address, "/"),
+		       address, v6 ? "]" : "", port);
+	return true;
+}
+
+/* Asks the daemon where it serves. A guess could change a key in some other cache. */
+static bool find_server(struct session *session, json_t *probe)
+{
+	json_t *ports = session_ask(session, "ports", NULL), *each;
+	bool found = false;
+	size_t i;
+
+	if (!ports)
+		return false;
+	json_array_foreach (json_object_get(ports, "sockets"), i, each)
+		found = found || name_server(probe, each, field_text(each, "address"));
+	json_array_foreach (json_object_get(ports, "ports"), i, each) {
+		json_t *first = json_array_get(json_object_get(each, "addresses"), 0);
+
+		found = found || name_server(probe, each, json_string_value(first));
+	}
+	json_decref(ports);
+	return found || session_fail(session, STATUS_UNREACHABLE, "this belayd serves no UDP");
+}
+
+/* JSON holds only UTF-8, so other bytes go in NAME_hex. */
+static void set_bytes(json_t *object, const char *name, const char *bytes, size_t len)
+{
+	json_t *text = json_stringn(bytes, len);
+	struct buffer hex = {0};
+	char hex_name[16];
+
+	json_object_set_new(object, name, text ? text : json_null());
+	if (text)
+		return;
+	for (size_t i = 0; i < len; i++)
+		buffer_printf(&hex, "%02x", (unsigned char)bytes[i]);
+	snprintf(hex_name, sizeof(hex_name), "%s_hex", name);
+	json_object_set_new(object, hex_name, json_stringn(hex.data, hex.len));
+	buffer_free(&hex);
+}
+
+static bool is_reply(const struct buffer *reply, const char *text)
+{
+	return reply->len == strlen(text) && !memcmp(reply->data, text, reply->len);
+}
+
+static bool read_value(json_t *probe, const char *key, struct buffer *reply)
+{
+	static const char ending[] = "\r\nEND\r\n";
+	char start[MAX_KEY + 8], *end;
+	size_t start_len = snprintf(start, sizeof(start), "VALUE %s ", key);
+
+	if (!buffer_reserve(reply, 1) || reply->len < start_len ||
+	    memcmp(reply->data, start, start_len))
+		return false;
+	reply->data[reply->len] = '\0';
+
+	json_int_t flags = strtoll(reply->data + start_len, &end, 10);
+	size_t len = strtoul(end, &end, 10), left = reply->data + reply->len - end;
+
+	if (strncmp(end, "\r\n", 2) || len > left || left - len != 2 + strlen(ending) ||
+	    strcmp(end + 2 + len, ending))
+		return false;
+	json_object_update_new(probe, json_pack("{ss sI sI}", "result", "hit", "flags", flags,
+						"bytes", (json_int_t)len));
+	set_bytes(probe, "value", end + 2, len);
+	return true;
+}
+
+static bool read_reply(struct session *session, json_t *probe, const char *key,
+		       struct buffer *reply)
+{
+	if (is_reply(reply, "END\r\n") || is_reply(reply, "NOT_FOUND\r\n")) {
+		field_set_text(probe, "result", "miss");
+		session_fail(session, STATUS_NOT_FOUND, "%s holds no key '%s'",
+			     field_text(probe, "server"), key);
+		/* In JSON a miss is a result, and the status says the rest. */
+		if (session->json)
+			*session->error.text = '\0';
+		return session->json;
+	}
+	if (is_reply(reply, "STORED\r\n") || is_reply(reply, "DELETED\r\n")) {
+		field_set_text(probe, "result", *reply->data == 'S' ? "stored" : "deleted");
+		return true;
+	}
+	return read_value(probe, key, reply) ||
+	       session_fail(session, STATUS_FAILED, "%s answered: %.*s", field_text(probe, "server"),
+			    reply->len ? (int)strcspn(reply->data, "\r\n") : 0, reply->data);
+}
+
+static bool check_request(struct session *session, const char *key, const struct buffer *request)
+{
+	if (!*key || strlen(key) > MAX_KEY || strpbrk(key, " \r\n"))
+		return session_fail(session, STATUS_USAGE,
+				    "a key has 1 to %d bytes, and no space or line break", MAX_KEY);
+	if (request->len > DATAGRAM_MAX_REQUEST)
+		return session_fail(session, STATUS_USAGE,
+				    "the value does not fit in a datagram; larger ones need TCP");
+	return true;
+}
+
+/* Frees the request. */
+static json_t *ask(struct session *session, const json_t *arguments, struct buffer *request)
+{
+	const char *key = field_text(arguments, "key");
+	json_t *probe = json_pack("{sO*}", "server", json_object_get(arguments, "server"));
+	struct buffer reply = {0};
+	double seconds = -1;
+
+	if (check_request(session, key, request) &&
+	    (json_object_size(probe) || find_server(session, probe)))
+		seconds = datagram_exchange(session, field_text(probe, "server"), request, &reply);
+	set_bytes(probe, "key", key, strlen(key));
+	field_set_number(probe, "seconds", seconds);
+	if (seconds < 0 || !read_reply(session, probe, key, &reply)) {
+		json_decref(probe);
+		probe = NULL;
+	}
+	buffer_free(request);
+	buffer_free(&reply);
+	return probe;
+}
+
+static json_t *ask_about_key(struct session *session, const json_t *arguments, const char *verb)
+{
+	struct buffer request = {0};
+
+	buffer_printf(&request, "%s %s\r\n", verb, field_text(arguments, "key"));
+	return ask(session, arguments, &request);
+}
+
+json_t *probe_get(struct session *session, json_t *arguments)
+{
+	return ask_about_key(session, arguments, "get");
+}
+
+json_t *probe_delete(struct session *session, json_t *arguments)
+{
+	return ask_about_key(session, arguments, "delete");
+}
+
+json_t *probe_set(struct session *session, json_t *arguments)
+{
+	const char *value = field_text(arguments, "value");
+	double expiry = ceil(field_number(arguments, "ttl"));
+	struct buffer request = {0};
+
+	if (expiry > MAX_RELATIVE_EXPIRY)
+		expiry = fmin(expiry + time(NULL), INT32_MAX);
+	buffer_printf(&request, "set %s 0 %.0f %zu\r\n%s\r\n", field_text(arguments, "key"), expiry,
+		      strlen(value), value);
+	return ask(session, arguments, &request);
+}
+
+static void render_value(struct view *view, const json_t *probe)
+{
+	const json_t *text = json_object_get(probe, "value");
+	struct buffer value = {0};
+
+	buffer_append(&value, json_string_value(text), json_string_length(text));
+	for (const char *hex = field_text(probe, "value_hex"); *hex; hex += 2) {
+		char byte = (char)strtol((char[]){hex[0], hex[1], '\0'}, NULL, 16);
+
+		buffer_append(&value, &byte, 1);
+	}
+	view_verbatim(view, value.data, value.len);
+	buffer_free(&value);
+}
+
+void probe_render(struct view *view, json_t *probe)
+{
+	bool hit = json_object_get(probe, "value");
+
+	if (hit)
+		render_value(view, probe);
+	if (!hit || view->terminal->interactive)
+		view_line(view, STYLE_PLAIN, "%s%s at %s in %s%s", hit ? "(" : "",
+			  field_text(probe, "result"), field_text(probe, "server"),
+			  units_seconds(field_number(probe, "seconds")).text, hit ? ")" : "");
+}

@@ -1,0 +1,231 @@
+/* Reports on serving: counters, shards, the network, keys and the configuration. */
+#include <unistd.h>
+
+#include "app/belayctl/rates.h"
+#include "app/belayctl/reports.h"
+#include "dataplane/net/counters.h"
+
+enum {
+	LOAD_WINDOW_US = 100000
+};
+
+static void explain_statistic(json_t *row, const char *name, double value)
+{
+	if (strstr(name, "bytes") && value >= 1024)
+		field_set_text(row, "note", "%s", units_bytes(value).text);
+	else if (!strcmp(name, "uptime"))
+		field_set_text(row, "note", "%s", units_seconds(value).text);
+	else if (strstr(name, "_ns"))
+		field_set_text(row, "note", "%s", units_seconds(value / 1e9).text);
+}
+
+void report_stats(struct view *view, json_t *stats)
+{
+	static const struct column columns[] = {
+		{"", "name", CELL_TEXT}, {"", "value", CELL_EXACT}, {"", "note", CELL_TEXT}, {0}};
+	double reads = field_number(stats, "get_hits") + field_number(stats, "get_misses");
+	json_t *rows = json_array(), *value;
+	const char *name;
+
+	json_object_foreach (stats, name, value) {
+		json_t *row = json_pack("{ss sO ss}", "name", name, "value", value, "note", "");
+
+		explain_statistic(row, name, json_number_value(value));
+		if (reads && (!strcmp(name, "get_hits") || !strcmp(name, "get_misses")))
+			field_set_text(row, "note", "%s of reads",
+				       units_percent(json_number_value(value) / reads, 1).text);
+		json_array_append_new(rows, row);
+	}
+	view_table(view, columns, rows);
+	json_decref(rows);
+	if (field_number(stats, "stalled_shards"))
+		view_line(view, STYLE_ALERT,
+			  "A shard is STALLED, so some figures are old; see 'belayctl shards'.");
+}
+
+json_t *report_fetch_shards(struct session *session, json_t *arguments)
+{
+	json_t *before = session_ask(session, "shards", arguments), *now = NULL;
+
+	if (before) {
+		usleep(LOAD_WINDOW_US);
+		now = session_ask(session, "shards", arguments);
+		rates_add_load(now, before);
+	}
+	json_decref(before);
+	return now;
+}
+
+void report_stalls(struct view *view, json_t *shards)
+{
+	json_t *shard;
+	size_t i;
+
+	json_array_foreach (shards, i, shard)
+		if (field_is_true(shard, "stalled"))
+			view_line(view, STYLE_ALERT,
+				  "Shard %.0f is STALLED: silent for %s. Its keys get no replies.",
+				  field_number(shard, "shard"),
+				  units_seconds(field_number(shard, "silent_ms") / 1e3).text);
+}
+
+void report_shards(struct view *view, json_t *result)
+{
+	static const struct column columns[] = {
+		{"SHARD", "shard", CELL_EXACT},	      {"STATE", "state", CELL_TEXT},
+		{"CPU", "cpu", CELL_EXACT},	      {"NODE", "numa_node", CELL_EXACT},
+		{"QUEUE", "nic_queue", CELL_EXACT},   {"LOAD", "load", CELL_RATIO},
+		{"REQUESTS", "requests", CELL_COUNT}, {"CONNS", "connections", CELL_COUNT},
+		{"ITEMS", "items", CELL_COUNT},	      {"MEMORY", "bytes", CELL_BYTES},
+		{0}};
+	json_t *shards = json_object_get(result, "shards"), *shard;
+	size_t i;
+
+	json_array_foreach (shards, i, shard)
+		field_set_text(shard, "state", field_is_true(shard, "stalled") ? "STALLED" : "ok");
+	view_table(view, columns, shards);
+	report_stalls(view, shards);
+}
+
+/* Sets a field to the strings of an array, with commas between them. Takes the array. */
+static void set_list(json_t *object, const char *name, json_t *words)
+{
+	json_t *word;
+	size_t i;
+
+	field_set_text(object, name, "none");
+	json_array_foreach (words, i, word)
+		field_set_text(object, name, "%s%s%s", i ? field_text(object, name) : "",
+			       i ? ", " : "", json_string_value(word));
+	json_decref(words);
+}
+
+static void describe_listening(json_t *where)
+{
+	double tcp = field_number(where, "tcp_port"), udp = field_number(where, "udp_port");
+
+	set_list(where, "listening",
+		 json_pack("[o* o*]", tcp ? json_sprintf("TCP %.0f", tcp) : NULL,
+			   udp ? json_sprintf("UDP %.0f", udp) : NULL));
+}
+
+static void describe_port(json_t *port)
+{
+	double speed = field_number(port, "speed_mbps");
+
+	describe_listening(port);
+	set_list(port, "addresses", json_incref(json_object_get(port, "addresses")));
+	set_list(port, "offloads",
+		 json_pack("[s* s* s*]", field_is_true(port, "rss") ? "RSS" : NULL,
+			   field_is_true(port, "rx_checksum_offload") ? "receive checksums" : NULL,
+			   field_is_true(port, "tx_checksum_offload") ? "send checksums" : NULL));
+	field_set_text(port, "link", field_is_true(port, "link_up") ? "up" : "DOWN");
+	if (field_is_true(port, "link_up") && speed)
+		field_set_text(port, "link", "up, %g Gbit/s", speed / 1000);
+	field_set_text(port, "received", "%s frames, %s",
+		       units_count(field_number(port, "rx_packets")).text,
+		       units_bytes(field_number(port, "rx_bytes")).text);
+	field_set_text(port, "sent", "%s frames, %s",
+		       units_count(field_number(port, "tx_packets")).text,
+		       units_bytes(field_number(port, "tx_bytes")).text);
+	field_set_text(port, "lost", "%.0f queue full, %.0f no buffer, %.0f bad, %.0f not sent",
+		       field_number(port, "rx_missed"), field_number(port, "rx_no_mbuf"),
+		       field_number(port, "rx_errors"), field_number(port, "tx_errors"));
+	field_set_text(port, "buffers", "%.0f of %.0f free", field_number(port, "mbufs_free"),
+		       field_number(port, "mbufs"));
+	if (!field_number(port, "vlan"))
+		json_object_del(port, "vlan");
+	if (field_number(port, "numa_node") < 0)
+		json_object_del(port, "numa_node");
+}
+
+static void render_port(struct view *view, json_t *port)
+{
+	static const struct column lines[] = {
+		{"  driver", "driver"},	    {"  link", "link"},
+		{"  MAC", "mac"},	    {"  addresses", "addresses"},
+		{"  serving", "listening"}, {"  VLAN", "vlan"},
+		{"  MTU", "mtu"},	    {"  queues", "queues"},
+		{"  offloads", "offloads"}, {"  NUMA node", "numa_node"},
+		{"  tap", "kernel_device"}, {"  received", "received"},
+		{"  sent", "sent"},	    {"  lost", "lost"},
+		{"  buffers", "buffers"},   {0}};
+
+	describe_port(port);
+	view_line(view, STYLE_BOLD, "DPDK port %s", field_text(port, "name"));
+	view_record(view, lines, port);
+}
+
+static void render_drops(struct view *view, const json_t *drops)
+{
+	static const struct {
+		const char *name, *help;
+	} causes[] = {
+#define X(name, kind, help) {#name, help},
+		NET_DROPS(X)
+#undef X
+	};
+	bool any = false;
+
+	view_line(view, STYLE_BOLD, "Drops");
+	for (size_t i = 0; i < sizeof(causes) / sizeof(causes[0]); i++) {
+		double count = field_number(drops, causes[i].name);
+
+		if (count)
+			buffer_printf(&view->out, "  %s  %.0f\n    %s\n", causes[i].name, count,
+				      causes[i].help);
+		any |= count > 0;
+	}
+	if (!any)
+		view_line(view, STYLE_PLAIN, "  none");
+}
+
+void report_ports(struct view *view, json_t *result)
+{
+	json_t *sockets = json_object_get(result, "sockets"), *each;
+	const char *path = field_text(result, "unix_socket");
+	size_t i;
+
+	json_array_foreach (json_object_get(result, "ports"), i, each)
+		render_port(view, each);
+	if (json_array_size(sockets) || *path)
+		view_line(view, STYLE_BOLD, "Kernel sockets");
+	json_array_foreach (sockets, i, each) {
+		describe_listening(each);
+		view_line(view, STYLE_PLAIN, "  %s  %s", field_text(each, "address"),
+			  field_text(each, "listening"));
+	}
+	if (*path)
+		view_line(view, STYLE_PLAIN, "  %s", path);
+	render_drops(view, json_object_get(result, "drops"));
+}
+
+void report_hotkeys(struct view *view, json_t *result)
+{
+	static const struct column columns[] = {
+		{"~REQUESTS", "requests", CELL_COUNT}, {"~BYTES", "bytes", CELL_BYTES},
+		{"SHARD", "shard", CELL_EXACT},	       {"TENANT", "tenant", CELL_TEXT},
+		{"KEY", "key", CELL_TEXT},	       {0}};
+
+	if (!json_array_size(json_object_get(result, "by_requests"))) {
+		view_line(view, STYLE_PLAIN, "The sample holds no requests yet.");
+		return;
+	}
+	view_line(view, STYLE_PLAIN, "By requests:");
+	view_table(view, columns, json_object_get(result, "by_requests"));
+	buffer_puts(&view->out, "\nBy bytes:\n");
+	view_table(view, columns, json_object_get(result, "by_bytes"));
+	buffer_puts(&view->out, "\n~ estimated from a sample of the requests\n");
+}
+
+void report_config(struct view *view, json_t *result)
+{
+	view_verbatim(view, field_text(result, "text"), strlen(field_text(result, "text")));
+}
+
+void report_reload(struct view *view, json_t *result)
+{
+	set_list(result, "changed", json_incref(json_object_get(result, "changed")));
+	view_line(view, STYLE_PLAIN, "Applied %s. Changes: %s.", field_text(result, "file"),
+		  field_text(result, "changed"));
+}

@@ -1,0 +1,19 @@
+/* The daemon's replies as text. A `fetch` gets a result that takes more than one request. */
+#pragma once
+
+#include "app/belayctl/view.h"
+
+/* report_service.c */
+render_fn report_stats, report_shards, report_ports, report_hotkeys, report_config, report_reload;
+json_t *report_fetch_shards(struct session *session, json_t *arguments);
+
+/* An alert for each of the shards that has stalled. */
+void report_stalls(struct view *view, json_t *shards);
+
+/* report_memory.c */
+render_fn report_classes, report_moves, report_memory, report_policies, report_misses;
+render_fn report_tenants, report_tenant;
+
+/* report_curve.c */
+render_fn report_curve;
+json_t *report_fetch_curve(struct session *session, json_t *arguments);
