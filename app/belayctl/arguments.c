@@ -81,7 +81,8 @@ static bool store(struct session *session, json_t *into, const struct parameter 
 
 	if (!value)
 		return session_fail(session, STATUS_USAGE, "%s%s%s%s", operand ? "" : "--",
-				    operand ? "" : parameter->name, operand ? "" : ": ", error.text);
+				    operand ? "" : parameter->name, operand ? "" : ": ",
+				    error.text);
 	if (parameter->type == PARAMETER_LATENCIES && earlier)
 		return !json_array_append_new(earlier, value);
 	if (parameter->type == PARAMETER_LATENCIES)
@@ -135,7 +136,8 @@ static bool reject_option(struct session *session, const struct invocation *call
 		offer_options(&nearest, call->command->parameters);
 	if (nearest.best)
 		return session_fail(session, STATUS_USAGE,
-				    "unknown option '%s'; did you mean '--%s'?", word, nearest.best);
+				    "unknown option '%s'; did you mean '--%s'?", word,
+				    nearest.best);
 	return session_fail(session, STATUS_USAGE, "unknown option '%s'; see 'belayctl %s%s--help'",
 			    word, call->name, *call->name ? " " : "");
 }
@@ -192,8 +194,8 @@ static bool take_operand(struct session *session, struct invocation *call, const
 
 	if (next)
 		return store(session, call->arguments, next, word);
-	return session_fail(session, STATUS_USAGE, "unexpected '%s'; see 'belayctl %s --help'", word,
-			    call->name);
+	return session_fail(session, STATUS_USAGE, "unexpected '%s'; see 'belayctl %s --help'",
+			    word, call->name);
 }
 
 static bool check_required(struct session *session, const struct invocation *call)
@@ -203,10 +205,10 @@ static bool check_required(struct session *session, const struct invocation *cal
 
 		if ((option || needed->form == FORM_OPERAND) &&
 		    !json_object_get(call->arguments, needed->name))
-			return session_fail(session, STATUS_USAGE,
-					    "%s needs %s%s; see 'belayctl %s --help'", call->name,
-					    option ? "--" : "",
-					    option ? needed->name : needed->placeholder, call->name);
+			return session_fail(
+				session, STATUS_USAGE, "%s needs %s%s; see 'belayctl %s --help'",
+				call->name, option ? "--" : "",
+				option ? needed->name : needed->placeholder, call->name);
 	}
 	return true;
 }

@@ -49,8 +49,8 @@ void command_suggest(struct session *session, const char *name)
 			best = command->name;
 	}
 	if (best)
-		session_fail(session, STATUS_USAGE, "unknown command '%s'; did you mean '%s'?", name,
-			     best);
+		session_fail(session, STATUS_USAGE, "unknown command '%s'; did you mean '%s'?",
+			     name, best);
 	else
 		session_fail(session, STATUS_USAGE, "unknown command '%s'; see 'belayctl --help'",
 			     name);

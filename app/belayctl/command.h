@@ -32,7 +32,7 @@ struct parameter {
 	enum parameter_form form;
 	const char *placeholder;
 	const char *help;
-	const char *choices; /* for completion, between spaces */
+	const char *const *choices; /* for help and completion; NULL ends them */
 	char letter;
 };
 

@@ -1,4 +1,5 @@
 /* Every command of belayctl. */
+#include "alloc/policy.h"
 #include "app/belayctl/command.h"
 #include "app/belayctl/help.h"
 #include "app/belayctl/probe.h"
@@ -15,9 +16,10 @@
 #define PROBE_KEY {"key", PARAMETER_BYTES, FORM_OPERAND, "KEY", "up to 250 bytes, with no spaces"}
 #define PROBE_SERVER \
 	{"server", PARAMETER_TEXT, FORM_OPTION, "HOST[:PORT]", "where to ask (default: the local daemon)"}
-#define POLICY(word, what, names) \
+#define POLICY(word, what, ...) \
 	.name = (word), .summary = "Show or switch " what, \
-	.parameters = {{word, PARAMETER_TEXT, FORM_OPTIONAL_OPERAND, "NAME", "one of", names}}, \
+	.parameters = {{word, PARAMETER_TEXT, FORM_OPTIONAL_OPERAND, "NAME", "one of", \
+			(const char *const[]){__VA_ARGS__, NULL}}}, \
 	.request = "allocator", .render = report_policies
 
 const struct parameter global_parameters[] = {
@@ -81,11 +83,11 @@ const struct command commands[] = {
 	 .parameters = {{"size", PARAMETER_MEMORY, FORM_OPTIONAL_OPERAND, "SIZE",
 			 "such as 512M or 2G; a bare number is MiB, as for -m"}},
 	 .request = "memory", .render = report_memory},
-	{POLICY("allocator", "how memory is shared out", "curve cliffhanger lama static"),
+	{POLICY("allocator", "how memory is shared out", ALLOCATOR_NAMES),
 	 .examples = "allocator lama\n"},
-	{POLICY("eviction", "which item of a queue goes first", "s3fifo lru midpoint"),
+	{POLICY("eviction", "which item of a queue goes first", EVICTION_NAMES),
 	 .examples = "eviction lru\n"},
-	{POLICY("objective", "what the allocator aims at", "hits latency"),
+	{POLICY("objective", "what the allocator aims at", "hits", "latency"),
 	 .examples = "objective latency\n"},
 	{.name = "flush", .summary = "Empty the cache",
 	 .examples = "flush\n",

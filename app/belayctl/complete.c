@@ -52,12 +52,8 @@ static void offer_values(struct session *session, const struct invocation *call,
 		offer_tenants(session, typed);
 	if (parameter->type == PARAMETER_COMMAND)
 		offer_commands(typed, field_text(call->arguments, parameter->name));
-	for (const char *rest = parameter->choices; rest && *rest; rest += strspn(rest, " ")) {
-		size_t len = strcspn(rest, " ");
-
-		offer(typed, "", rest, len);
-		rest += len;
-	}
+	for (const char *const *choice = parameter->choices; choice && *choice; choice++)
+		offer(typed, "", *choice, strlen(*choice));
 }
 
 void complete_print(struct session *session, int argc, char **argv)

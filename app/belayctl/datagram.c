@@ -79,7 +79,8 @@ static struct addrinfo *resolve(struct session *session, const char *server)
 	const char *host = split_port(text, &port);
 
 	if (!quantity_parse_count(port, 1, UINT16_MAX, &number, &error))
-		return session_fail(session, STATUS_USAGE, "the port of %s: %s", server, error.text);
+		return session_fail(session, STATUS_USAGE, "the port of %s: %s", server,
+				    error.text);
 
 	int failure = getaddrinfo(host, port, &hints, &found);
 
@@ -122,11 +123,13 @@ static void explain(struct session *session, const char *server, int failure,
 		session_fail(session, STATUS_UNREACHABLE, "cannot reach %s: %s", server,
 			     strerror(failure));
 	else if (reply->parts)
-		session_fail(session, STATUS_UNREACHABLE, "%zu of the %zu datagrams from %s were lost",
-			     reply->missing, json_array_size(reply->parts), server);
+		session_fail(session, STATUS_UNREACHABLE,
+			     "%zu of the %zu datagrams from %s were lost", reply->missing,
+			     json_array_size(reply->parts), server);
 	else
 		session_fail(session, STATUS_UNREACHABLE,
-			     "no reply from %s; 'belayctl ports' there shows drops by cause", server);
+			     "no reply from %s; 'belayctl ports' there shows drops by cause",
+			     server);
 }
 
 double datagram_exchange(struct session *session, const char *server, const struct buffer *request,
@@ -146,8 +149,8 @@ double datagram_exchange(struct session *session, const char *server, const stru
 		failure = fd < 0 || connect(fd, at->ai_addr, at->ai_addrlen) ? errno : 0;
 		start = session_now();
 		if (!failure)
-			failure = converse(fd, start + (session->timeout ?: DEFAULT_TIMEOUT), request,
-					   &assembly);
+			failure = converse(fd, start + (session->timeout ?: DEFAULT_TIMEOUT),
+					   request, &assembly);
 		end = session_now();
 		if (fd >= 0)
 			close(fd);

@@ -1,6 +1,8 @@
 /* One memcached request over UDP, and its reply. */
 #pragma once
 
+#include <stdint.h>
+
 #include "app/belayctl/session.h"
 
 enum {

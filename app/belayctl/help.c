@@ -2,21 +2,20 @@
 
 #include "app/belayctl/command.h"
 
-static const char overview[] =
-	"Examples:\n"
-	"  belayctl top\n"
-	"  belayctl misses                 # why is my hit ratio low?\n"
-	"  belayctl curve                  # what would more memory buy?\n"
-	"  belayctl tenant add web --prefix web: --reserve 16M\n"
-	"  belayctl help tenant add\n"
-	"\n"
-	"Exit status:\n"
-	"  0   done\n"
-	"  1   refused, or failed\n"
-	"  2   no such key or tenant\n"
-	"  64  a mistake in the command line\n"
-	"  69  the daemon is down, or did not answer\n"
-	"  77  this user may not use the control socket\n";
+static const char overview[] = "Examples:\n"
+			       "  belayctl top\n"
+			       "  belayctl misses                 # why is my hit ratio low?\n"
+			       "  belayctl curve                  # what would more memory buy?\n"
+			       "  belayctl tenant add web --prefix web: --reserve 16M\n"
+			       "  belayctl help tenant add\n"
+			       "\n"
+			       "Exit status:\n"
+			       "  0   done\n"
+			       "  1   refused, or failed\n"
+			       "  2   no such key or tenant\n"
+			       "  64  a mistake in the command line\n"
+			       "  69  the daemon is down, or did not answer\n"
+			       "  77  this user may not use the control socket\n";
 
 static json_t *spell(const struct parameter *parameter)
 {
@@ -32,15 +31,16 @@ static json_t *describe_parameters(const struct parameter *list)
 	json_t *described = json_array();
 
 	for (; list->name; list++) {
-		json_t *one = json_pack("{so sb}", "syntax", spell(list), "required",
-					list->form == FORM_OPERAND ||
-						list->form == FORM_REQUIRED_OPTION);
+		json_t *one = json_pack(
+			"{so ss sb}", "syntax", spell(list), "help", list->help, "required",
+			list->form == FORM_OPERAND || list->form == FORM_REQUIRED_OPTION);
 
 		if (list->letter)
 			field_set_text(one, "syntax", "-%c, %s", list->letter,
 				       field_text(one, "syntax"));
-		field_set_text(one, "help", "%s%s%s", list->help, list->choices ? ": " : "",
-			       list->choices ? list->choices : "");
+		for (size_t i = 0; list->choices && list->choices[i]; i++)
+			field_set_text(one, "help", "%s%s %s", field_text(one, "help"),
+				       i ? "," : "", list->choices[i]);
 		json_array_append_new(described, one);
 	}
 	return described;

@@ -109,7 +109,8 @@ static bool read_reply(struct session *session, json_t *probe, const char *key,
 		return true;
 	}
 	return read_value(probe, key, reply) ||
-	       session_fail(session, STATUS_FAILED, "%s answered: %.*s", field_text(probe, "server"),
+	       session_fail(session, STATUS_FAILED, "%s answered: %.*s",
+			    field_text(probe, "server"),
 			    reply->len ? (int)strcspn(reply->data, "\r\n") : 0, reply->data);
 }
 

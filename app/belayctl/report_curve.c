@@ -5,6 +5,8 @@
 #include "app/belayctl/reports.h"
 #include "app/common/chart.h"
 
+#define NO_CURVE "No curve yet: it needs reads, and an allocator other than static."
+
 enum {
 	MAX_COLUMNS = 120,
 	MAX_ROWS = 28,
@@ -69,8 +71,7 @@ static bool save_svg(struct session *session, const json_t *curve, const char *p
 	struct buffer svg = {0};
 
 	if (!json_array_size(json_object_get(curve, "points")))
-		return session_fail(session, STATUS_FAILED,
-				    "there is no curve to draw: the sample holds no reads yet");
+		return session_fail(session, STATUS_FAILED, NO_CURVE);
 	draw(curve, NULL, &svg);
 
 	bool saved = text_save(&svg, path) ||
@@ -118,7 +119,7 @@ void report_curve(struct view *view, json_t *curve)
 	struct terminal area = *view->terminal;
 
 	if (!json_array_size(json_object_get(curve, "points"))) {
-		view_line(view, STYLE_PLAIN, "There is no curve: the sample holds no reads yet.");
+		view_line(view, STYLE_PLAIN, "%s", NO_CURVE);
 		return;
 	}
 	area.columns = MIN(area.columns, MAX_COLUMNS);

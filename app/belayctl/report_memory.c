@@ -115,17 +115,21 @@ void report_misses(struct view *view, json_t *result)
 	json_array_foreach (rows, i, row) {
 		field_set_hit_ratio(row, "hits", "misses");
 		for (size_t c = 0; c < CAUSES; c++) {
-			double share = field_number(row, causes[c].field) / field_number(row, "misses");
-			bool rough = field_number(row, "misses") && is_estimated(result, causes[c].field);
+			double share =
+				field_number(row, causes[c].field) / field_number(row, "misses");
+			bool rough = field_number(row, "misses") &&
+				     is_estimated(result, causes[c].field);
 
 			field_set_text(row, causes[c].heading, "%s%s", rough ? "~" : "",
 				       units_percent(share, 0).text);
-			columns[3 + c] = (struct column){causes[c].heading, causes[c].heading, CELL_RATIO};
+			columns[3 + c] =
+				(struct column){causes[c].heading, causes[c].heading, CELL_RATIO};
 		}
 	}
 	view_table(view, columns, rows);
-	buffer_puts(&view->out,
-		    "\nCauses are shares of the misses; ~ marks an estimate from a sample of the keys.\n");
+	buffer_puts(
+		&view->out,
+		"\nCauses are shares of the misses; ~ marks an estimate from a sample of the keys.\n");
 	advise(view, total);
 }
 
@@ -138,10 +142,10 @@ static void hide_absent_limit(json_t *tenant)
 void report_tenants(struct view *view, json_t *result)
 {
 	static const struct column columns[] = {
-		{"TENANT", "name", CELL_TEXT},	    {"PREFIX", "prefix", CELL_TEXT},
-		{"RESERVE", "reserve", CELL_BYTES}, {"LIMIT", "limit", CELL_BYTES},
-		{"WEIGHT", "weight", CELL_EXACT},   {"TARGET", "target", CELL_BYTES},
-		{"USED", "bytes", CELL_BYTES},	    {"HIT %", "hit_ratio", CELL_RATIO},
+		{"TENANT", "name", CELL_TEXT},	      {"PREFIX", "prefix", CELL_TEXT},
+		{"RESERVE", "reserve", CELL_BYTES},   {"LIMIT", "limit", CELL_BYTES},
+		{"WEIGHT", "weight", CELL_EXACT},     {"TARGET", "target", CELL_BYTES},
+		{"USED", "bytes", CELL_BYTES},	      {"HIT %", "hit_ratio", CELL_RATIO},
 		{"EVICTED", "evictions", CELL_COUNT}, {0}};
 	json_t *tenants = json_object_get(result, "tenants"), *tenant;
 	size_t i;
@@ -158,13 +162,12 @@ void report_tenants(struct view *view, json_t *result)
 
 void report_tenant(struct view *view, json_t *tenant)
 {
-	static const struct column lines[] = {
-		{"tenant", "name"},
-		{"prefix", "prefix"},
-		{"reserve", "reserve", CELL_BYTES},
-		{"limit", "limit", CELL_BYTES},
-		{"weight", "weight", CELL_EXACT},
-		{0}};
+	static const struct column lines[] = {{"tenant", "name"},
+					      {"prefix", "prefix"},
+					      {"reserve", "reserve", CELL_BYTES},
+					      {"limit", "limit", CELL_BYTES},
+					      {"weight", "weight", CELL_EXACT},
+					      {0}};
 
 	hide_absent_limit(tenant);
 	view_record(view, lines, tenant);

@@ -71,13 +71,17 @@ void report_stalls(struct view *view, json_t *shards)
 
 void report_shards(struct view *view, json_t *result)
 {
-	static const struct column columns[] = {
-		{"SHARD", "shard", CELL_EXACT},	      {"STATE", "state", CELL_TEXT},
-		{"CPU", "cpu", CELL_EXACT},	      {"NODE", "numa_node", CELL_EXACT},
-		{"QUEUE", "nic_queue", CELL_EXACT},   {"LOAD", "load", CELL_RATIO},
-		{"REQUESTS", "requests", CELL_COUNT}, {"CONNS", "connections", CELL_COUNT},
-		{"ITEMS", "items", CELL_COUNT},	      {"MEMORY", "bytes", CELL_BYTES},
-		{0}};
+	static const struct column columns[] = {{"SHARD", "shard", CELL_EXACT},
+						{"STATE", "state", CELL_TEXT},
+						{"CPU", "cpu", CELL_EXACT},
+						{"NODE", "numa_node", CELL_EXACT},
+						{"QUEUE", "nic_queue", CELL_EXACT},
+						{"LOAD", "load", CELL_RATIO},
+						{"REQUESTS", "requests", CELL_COUNT},
+						{"CONNS", "connections", CELL_COUNT},
+						{"ITEMS", "items", CELL_COUNT},
+						{"MEMORY", "bytes", CELL_BYTES},
+						{0}};
 	json_t *shards = json_object_get(result, "shards"), *shard;
 	size_t i;
 
@@ -202,10 +206,12 @@ void report_ports(struct view *view, json_t *result)
 
 void report_hotkeys(struct view *view, json_t *result)
 {
-	static const struct column columns[] = {
-		{"~REQUESTS", "requests", CELL_COUNT}, {"~BYTES", "bytes", CELL_BYTES},
-		{"SHARD", "shard", CELL_EXACT},	       {"TENANT", "tenant", CELL_TEXT},
-		{"KEY", "key", CELL_TEXT},	       {0}};
+	static const struct column columns[] = {{"~REQUESTS", "requests", CELL_COUNT},
+						{"~BYTES", "bytes", CELL_BYTES},
+						{"SHARD", "shard", CELL_EXACT},
+						{"TENANT", "tenant", CELL_TEXT},
+						{"KEY", "key", CELL_TEXT},
+						{0}};
 
 	if (!json_array_size(json_object_get(result, "by_requests"))) {
 		view_line(view, STYLE_PLAIN, "The sample holds no requests yet.");

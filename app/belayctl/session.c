@@ -52,9 +52,9 @@ void session_disconnect(struct session *session)
 static bool explain_refusal(struct session *session, const char *path)
 {
 	if (errno == EACCES)
-		return session_fail(session, STATUS_DENIED,
-				    "this user may not use %s: use sudo, or join the socket's group",
-				    path);
+		return session_fail(
+			session, STATUS_DENIED,
+			"this user may not use %s: use sudo, or join the socket's group", path);
 	if (errno == ENOENT || errno == ECONNREFUSED)
 		return session_fail(session, STATUS_UNREACHABLE,
 				    "belayd is not running: nothing listens on %s", path);
@@ -90,7 +90,8 @@ static bool send_request(struct session *session, const char *command, json_t *a
 				    "the arguments must be UTF-8, and under %d KiB in all",
 				    CONTROL_MAX_REQUEST >> 10);
 	line[len++] = '\n';
-	/* A daemon that turns us away says why before it closes, so the reply tells of a failure. */
+	/* A daemon that turns us away says why before it closes, so the reply tells of a failure.
+	 */
 	send(session->fd, line, len, MSG_NOSIGNAL);
 	return true;
 }
@@ -137,7 +138,8 @@ static json_t *take_result(struct session *session, const struct buffer *line)
 	json_t *result = json_incref(json_object_get(reply, "result"));
 	const char *code, *message;
 
-	if (!result && !json_unpack(reply, "{s{ss ss}}", "error", "code", &code, "message", &message))
+	if (!result &&
+	    !json_unpack(reply, "{s{ss ss}}", "error", "code", &code, "message", &message))
 		session_fail(session, status_of(code), "%s", message);
 	else if (!result)
 		session_fail(session, STATUS_UNREACHABLE, "%s is not belayd's control socket",

@@ -16,22 +16,28 @@ struct section {
 };
 
 static const struct column shard_columns[] = {
-	{"SHARD", "shard", CELL_TEXT},	       {"", "load", CELL_BAR},
-	{"LOAD", "load", CELL_RATIO},	       {"REQUESTS/S", "requests_per_second", CELL_COUNT},
-	{"CPU", "cpu", CELL_EXACT},	       {"CONNS", "connections", CELL_COUNT},
-	{"ITEMS", "items", CELL_COUNT},	       {0}};
-static const struct column tenant_columns[] = {
-	{"TENANT", "name", CELL_TEXT},	       {"", "share", CELL_BAR},
-	{"MEMORY", "bytes", CELL_BYTES},       {"TARGET", "target", CELL_BYTES},
-	{"HITS/S", "hits_per_second", CELL_COUNT}, {"HIT %", "hit_ratio", CELL_RATIO},
-	{"EVICT/S", "evictions_per_second", CELL_COUNT}, {0}};
-static const struct column class_columns[] = {
-	{"CLASS", "label", CELL_TEXT},	       {"", "share", CELL_BAR},
-	{"MEMORY", "memory", CELL_BYTES},      {"TARGET", "target", CELL_BYTES},
-	{"HITS/S", "hits_per_second", CELL_COUNT}, {"CREDITS/S", "credits_per_second", CELL_COUNT},
-	{"EVICT/S", "evictions_per_second", CELL_COUNT}, {0}};
+	{"SHARD", "shard", CELL_TEXT},	{"", "load", CELL_BAR},
+	{"LOAD", "load", CELL_RATIO},	{"REQUESTS/S", "requests_per_second", CELL_COUNT},
+	{"CPU", "cpu", CELL_EXACT},	{"CONNS", "connections", CELL_COUNT},
+	{"ITEMS", "items", CELL_COUNT}, {0}};
+static const struct column tenant_columns[] = {{"TENANT", "name", CELL_TEXT},
+					       {"", "share", CELL_BAR},
+					       {"MEMORY", "bytes", CELL_BYTES},
+					       {"TARGET", "target", CELL_BYTES},
+					       {"HITS/S", "hits_per_second", CELL_COUNT},
+					       {"HIT %", "hit_ratio", CELL_RATIO},
+					       {"EVICT/S", "evictions_per_second", CELL_COUNT},
+					       {0}};
+static const struct column class_columns[] = {{"CLASS", "label", CELL_TEXT},
+					      {"", "share", CELL_BAR},
+					      {"MEMORY", "memory", CELL_BYTES},
+					      {"TARGET", "target", CELL_BYTES},
+					      {"HITS/S", "hits_per_second", CELL_COUNT},
+					      {"CREDITS/S", "credits_per_second", CELL_COUNT},
+					      {"EVICT/S", "evictions_per_second", CELL_COUNT},
+					      {0}};
 static const struct column move_columns[] = {
-	{"MOVED", "time", CELL_CLOCK}, {"", "bytes", CELL_BYTES}, {"FROM", "from", CELL_TEXT},
+	{"MOVED", "time", CELL_CLOCK}, {"", "bytes", CELL_BYTES},    {"FROM", "from", CELL_TEXT},
 	{"TO", "to", CELL_TEXT},       {"WHY", "reason", CELL_TEXT}, {0}};
 
 static struct units_text rate(const json_t *stats, const char *name)

@@ -49,8 +49,9 @@ static void check_cgroup(struct exam *exam, int64_t needed)
 void exam_memory(struct exam *exam)
 {
 	int64_t needed = exam->config->service.cache.memory + OVERHEAD;
-	int64_t available = 1024 * (meminfo(exam, "MemAvailable:") +
-				    meminfo(exam, "HugePages_Free:") * meminfo(exam, "Hugepagesize:"));
+	int64_t available =
+		1024 * (meminfo(exam, "MemAvailable:") +
+			meminfo(exam, "HugePages_Free:") * meminfo(exam, "Hugepagesize:"));
 
 	exam_find(exam, available < needed ? VERDICT_FAIL : VERDICT_OK,
 		  "a full cache takes %" PRId64 " MiB, and %" PRId64 " MiB are available",
@@ -114,7 +115,8 @@ void exam_huge_pages(struct exam *exam)
 		exam_cure(exam, "belayd --nic net_af_xdp0,iface=INTERFACE ...  # needs none");
 	} else if (exam->needs.huge_pages) {
 		check_reserved(exam, &pool);
-	} else if (pool.free_pages * pool.page_size >= (int64_t)exam->config->service.cache.memory) {
+	} else if (pool.free_pages * pool.page_size >=
+		   (int64_t)exam->config->service.cache.memory) {
 		exam_find(exam, VERDICT_OK, "enough are free%s for the whole cache", pool.place);
 	} else {
 		check_transparent(exam);

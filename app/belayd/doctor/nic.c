@@ -81,7 +81,8 @@ static void check_group(struct exam *exam, const char *group)
 static void check_unprotected(struct exam *exam, const char *address)
 {
 	exam->needs.capabilities |= CAPABILITY(SYS_ADMIN) | CAPABILITY(SYS_RAWIO);
-	exam_find(exam, VERDICT_WARN, "no IOMMU confines %s, so belayd must start as root", address);
+	exam_find(exam, VERDICT_WARN, "no IOMMU confines %s, so belayd must start as root",
+		  address);
 	cure_iommu(exam);
 }
 
@@ -114,7 +115,8 @@ static void check_uio(struct exam *exam, const char *address, const char *group)
 	if (starts_with(type.text, "DMA"))
 		exam_find(exam, VERDICT_FAIL, "the IOMMU blocks DMA from a device bound to UIO");
 	else
-		exam_find(exam, VERDICT_WARN, "UIO bypasses the IOMMU, so belayd must start as root");
+		exam_find(exam, VERDICT_WARN,
+			  "UIO bypasses the IOMMU, so belayd must start as root");
 	cure_binding(exam, address, "vfio-pci");
 }
 
