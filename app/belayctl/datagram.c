@@ -68,7 +68,7 @@ static const char *split_port(char *text, const char **port)
 static struct addrinfo *resolve(struct session *session, const char *server)
 {
 	struct addrinfo hints = {.ai_socktype = SOCK_DGRAM, .ai_flags = AI_NUMERICSERV}, *found;
-	char text[NI_MAXHOST], usual[8];
+	char text[NI_MAXHOST], usual[12];
 	const char *port = usual;
 	struct error error;
 	uint64_t number;
