@@ -1,0 +1,38 @@
+/* What Belay knows of a DPDK device before the EAL starts: its kind, its needs and its quirks. */
+#pragma once
+
+#include <net/if.h>
+#include <stddef.h>
+
+#include "dataplane/error.h"
+
+enum device_kind {
+	DEVICE_PCI,
+	DEVICE_AF_XDP,
+	DEVICE_AF_PACKET,
+	DEVICE_TAP,
+	DEVICE_VIRTUAL
+};
+
+struct device {
+	enum device_kind kind;
+	char name[64];
+	char arguments[512];	  /* the user's, with Belay's defaults added */
+	char interface[IFNAMSIZ]; /* the kernel's interface under AF_XDP or AF_PACKET */
+	unsigned queues;	  /* the most that will be used */
+	unsigned mtu;
+	unsigned mbuf_room;
+	unsigned mbufs; /* for each queue */
+	int claim;	/* keeps other daemons off the interface; -1 for none */
+};
+
+/* Checks what can be checked early, so that the error can name the cure. `mtu` may be 0. */
+bool device_prepare(struct device *device, const char *arguments, unsigned shards, unsigned mtu,
+		    struct error *error);
+void device_release(struct device *device);
+
+/* Bytes of DPDK heap that the device's queues need. */
+size_t device_memory(const struct device *device);
+
+/* What is likely wrong when the EAL or the driver refuses the device. */
+const char *device_advice(const struct device *device);

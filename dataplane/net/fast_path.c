@@ -1,0 +1,215 @@
+#include "dataplane/net/fast_path.h"
+
+#include <rte_cycles.h>
+#include <rte_prefetch.h>
+
+enum {
+	DETOUR_MS = 20
+};
+
+static inline unsigned verified_by_port(const struct rte_mbuf *mbuf)
+{
+	/* The GOOD bit is also set in NONE: the data is sound, whatever its checksum field says. */
+	return (mbuf->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_GOOD ? FRAME_IP_VERIFIED : 0) |
+	       (mbuf->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_GOOD ? FRAME_L4_VERIFIED : 0);
+}
+
+static void count_drop(struct net_counters *counters, enum frame_verdict verdict)
+{
+	uint64_t *const by_verdict[] = {
+		[FRAME_TRUNCATED] = &counters->drop_truncated,
+		[FRAME_BAD_HEADER] = &counters->drop_bad_header,
+		[FRAME_BAD_CHECKSUM] = &counters->drop_bad_checksum,
+		[FRAME_OTHER_VLAN] = &counters->drop_other_vlan,
+		[FRAME_OTHER_ADDRESS] = &counters->drop_other_address,
+		[FRAME_OTHER_PROTOCOL] = &counters->drop_other_protocol,
+		[FRAME_OTHER_PORT] = &counters->drop_other_port,
+		[FRAME_BAD_SOURCE] = &counters->drop_bad_source,
+	};
+
+	(*by_verdict[verdict])++;
+}
+
+/*
+ * A get must not overtake the fragmented set before it. So for a moment after a source's UDP went
+ * to the kernel, the rest of its UDP goes there too, and queues up in the same socket.
+ */
+static void start_detour(struct fast_path *path, const struct frame *frame, const uint8_t *data)
+{
+	struct address source = frame_source(frame, data);
+
+	path->any_detour_until = rte_get_timer_cycles() + rte_get_timer_hz() * DETOUR_MS / MS_PER_S;
+	path->detour_until[address_hash(&source) % FAST_PATH_DETOURS] = path->any_detour_until;
+}
+
+static bool is_on_detour(struct fast_path *path, const struct address *source)
+{
+	uint64_t now = rte_get_timer_cycles();
+
+	if (now > path->any_detour_until)
+		path->any_detour_until = 0;
+	return now <= path->detour_until[address_hash(source) % FAST_PATH_DETOURS];
+}
+
+static void divert(struct fast_path *path, struct rte_mbuf *mbuf, const struct frame *frame,
+		   enum frame_verdict verdict)
+{
+	if (verdict != FRAME_KERNEL) {
+		count_drop(path->counters, verdict);
+		rte_pktmbuf_free(mbuf);
+		return;
+	}
+	if (frame->protocol == IPPROTO_UDP)
+		start_detour(path, frame, rte_pktmbuf_mtod(mbuf, uint8_t *));
+	handoff_add(&path->handoff, mbuf, frame);
+}
+
+/* Takes the mbuf. Returns whether it has become the datagram. */
+static inline bool admit(struct fast_path *path, struct rte_mbuf *mbuf, struct datagram *datagram)
+{
+	uint8_t *data = rte_pktmbuf_mtod(mbuf, uint8_t *);
+	struct frame *frame = &datagram->nic.frame;
+	enum frame_verdict verdict =
+		unlikely(mbuf->nb_segs > 1)
+			? FRAME_TRUNCATED
+			: frame_classify(&path->nic->filter, data, mbuf->data_len,
+					 verified_by_port(mbuf), frame);
+
+	if (unlikely(verdict != FRAME_SERVE)) {
+		divert(path, mbuf, frame, verdict);
+		return false;
+	}
+	datagram->source = frame_source(frame, data);
+	if (unlikely(path->any_detour_until) && is_on_detour(path, &datagram->source)) {
+		handoff_add(&path->handoff, mbuf, frame);
+		return false;
+	}
+
+	uint32_t payload = frame->l4 + FRAME_UDP;
+
+	if (unlikely(!guard_admit(path->guard, &datagram->source, frame_get16(data + frame->l4),
+				  path->nic->filter.udp_port, path->counters) ||
+		     !datagram_open(datagram, data + payload, frame->end - payload,
+				    path->counters))) {
+		rte_pktmbuf_free(mbuf);
+		return false;
+	}
+	datagram->nic.mbuf = mbuf;
+	return true;
+}
+
+static unsigned receive(struct datagram_transport *transport, struct datagram *datagrams,
+			__rte_unused unsigned slot, unsigned room)
+{
+	struct fast_path *path = (struct fast_path *)transport;
+	struct rte_mbuf *mbufs[DATAGRAM_BURST];
+	unsigned count = rte_eth_rx_burst(path->transmit.port, path->queue, mbufs, room), kept = 0;
+
+	path->queue += path->stride;
+	if (path->queue >= path->nic->port.queues)
+		path->queue = path->transmit.queue;
+	for (unsigned i = 0; i < count; i++) {
+		rte_prefetch0(rte_pktmbuf_mtod(mbufs[i], void *));
+		rte_prefetch0(rte_pktmbuf_mtod_offset(mbufs[i], void *, RTE_CACHE_LINE_SIZE));
+	}
+	for (unsigned i = 0; i < count; i++)
+		kept += admit(path, mbufs[i], &datagrams[kept]);
+	path->counters->nic_rx_frames += count;
+	path->counters->nic_requests += kept;
+	return kept;
+}
+
+static void send_fragments(struct fast_path *path, struct rte_mbuf *whole,
+			   const struct frame *frame)
+{
+	uint8_t *data = rte_pktmbuf_mtod(whole, uint8_t *);
+	uint32_t id = path->packet_id++, offset = 0;
+	struct rte_mbuf *piece;
+
+	reply_frame_seal(data, frame, id, false);
+	while (frame->l4 + offset < frame->end && (piece = transmit_alloc(&path->transmit)))
+		transmit_frame(&path->transmit, piece,
+			       reply_frame_fragment(rte_pktmbuf_mtod(piece, uint8_t *), data, frame,
+						    path->nic->port.mtu, id, &offset));
+	rte_pktmbuf_free(whole);
+}
+
+/* Takes an mbuf that holds the reversed headers. */
+static inline void send_part(struct fast_path *path, struct rte_mbuf *mbuf,
+			     const struct datagram *datagram, const char *reply, size_t len,
+			     unsigned part, unsigned parts)
+{
+	const struct port *port = &path->nic->port;
+	uint8_t *data = rte_pktmbuf_mtod(mbuf, uint8_t *);
+	struct frame frame = datagram->nic.frame;
+	size_t part_len = datagram_part_len(len, part);
+	uint8_t *payload = data + frame.l4 + FRAME_UDP;
+
+	datagram_write_header(payload, datagram->id, part, parts);
+	memcpy(payload + DATAGRAM_HEADER, reply + (size_t)part * DATAGRAM_REPLY_BYTES, part_len);
+	frame.end = frame.l4 + FRAME_UDP + DATAGRAM_HEADER + part_len;
+	path->counters->bytes_written += DATAGRAM_HEADER + part_len;
+	if (unlikely(frame.end - frame.l3 > port->mtu)) {
+		send_fragments(path, mbuf, &frame);
+		return;
+	}
+	reply_frame_seal(data, &frame, path->packet_id++, port->tx_checksums);
+	mbuf->ol_flags &= RTE_MBUF_F_EXTERNAL;
+	if (port->tx_checksums) {
+		mbuf->tx_offload =
+			rte_mbuf_tx_offload(frame.l3, frame.l4 - frame.l3, 0, 0, 0, 0, 0);
+		mbuf->ol_flags |=
+			RTE_MBUF_F_TX_UDP_CKSUM |
+			(frame.family == AF_INET ? RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_IP_CKSUM
+						 : RTE_MBUF_F_TX_IPV6);
+	}
+	transmit_frame(&path->transmit, mbuf, frame.end);
+}
+
+/* The request's own mbuf carries the last part, and until then is the pattern for the others. */
+static void answer(struct datagram_transport *transport, struct datagram *datagram,
+		   const char *reply, size_t len)
+{
+	struct fast_path *path = (struct fast_path *)transport;
+	struct rte_mbuf *request = datagram->nic.mbuf;
+	uint8_t *headers = rte_pktmbuf_mtod(request, uint8_t *);
+	unsigned parts = datagram_parts(len);
+
+	if (!parts) {
+		rte_pktmbuf_free(request);
+		return;
+	}
+	reply_frame_reverse(headers, &datagram->nic.frame, path->nic->port.mac.addr_bytes);
+	for (unsigned part = 0; part < parts; part++) {
+		struct rte_mbuf *mbuf = request;
+
+		if (unlikely(part < parts - 1)) {
+			mbuf = transmit_alloc(&path->transmit);
+			if (!mbuf)
+				continue;
+			memcpy(rte_pktmbuf_mtod(mbuf, void *), headers, FRAME_MAX_HEADERS);
+		}
+		send_part(path, mbuf, datagram, reply, len, part, parts);
+	}
+}
+
+static void flush(struct datagram_transport *transport)
+{
+	transmit_flush(&((struct fast_path *)transport)->transmit);
+}
+
+void fast_path_init(struct fast_path *path, struct nic *nic, unsigned shard, unsigned shards,
+		    struct udp_guard *guard, struct net_counters *counters)
+{
+	*path = (struct fast_path){
+		.transport = {receive, answer, flush},
+		.nic = nic,
+		.guard = guard,
+		.counters = counters,
+		.queue = shard,
+		.stride = shards,
+		.packet_id = shard * 0x9e3779b9,
+		.transmit = {nic->port.pools[shard], counters, nic->port.id, shard},
+		.handoff = {nic, &path->transmit, nic->tap.fds[shard]},
+	};
+}

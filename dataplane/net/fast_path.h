@@ -1,0 +1,31 @@
+/* The UDP transport on a shard's queues of the DPDK port. */
+#pragma once
+
+#include "dataplane/net/datagram.h"
+#include "dataplane/net/guard.h"
+#include "dataplane/net/handoff.h"
+
+enum {
+	FAST_PATH_DETOURS = 256
+};
+
+struct fast_path {
+	struct datagram_transport transport;
+	struct nic *nic;
+	struct udp_guard *guard;
+	struct net_counters *counters;
+	unsigned queue;	 /* the next to poll */
+	unsigned stride; /* from one of the shard's queues to its next */
+	uint32_t packet_id;
+	struct transmit transmit;
+
+	/* Until when, in timer cycles, a source's datagrams follow its fragments through the
+	 * kernel. */
+	uint64_t any_detour_until;
+	uint64_t detour_until[FAST_PATH_DETOURS];
+	struct handoff handoff;
+};
+
+/* The shard receives on every queue whose number is its own modulo `shards`, and needs one. */
+void fast_path_init(struct fast_path *path, struct nic *nic, unsigned shard, unsigned shards,
+		    struct udp_guard *guard, struct net_counters *counters);

@@ -1,0 +1,26 @@
+/* The dedicated NIC as a whole: the DPDK port, and the tap that stands behind it. */
+#pragma once
+
+#include "dataplane/net/frame.h"
+#include "dataplane/net/last_hop.h"
+#include "dataplane/net/port.h"
+#include "dataplane/net/sysctl.h"
+#include "dataplane/net/tap.h"
+
+/* Set up by the control core. The shards only read it, but for `hops`. */
+struct nic {
+	struct frame_filter filter;
+	struct device device;
+	struct port port;
+	struct tap tap;
+	struct sysctl_change shield[2];
+	struct last_hops hops;
+};
+
+/* The two halves of opening a NIC, before and after the EAL starts. Close it even on failure. */
+bool nic_prepare(struct nic *nic, const struct frame_filter *filter, unsigned shards,
+		 struct error *error);
+bool nic_open(struct nic *nic, struct error *error);
+void nic_close(struct nic *nic);
+
+void nic_describe(const struct nic *nic, struct port_status *status);

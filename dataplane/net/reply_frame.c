@@ -1,0 +1,95 @@
+#include "dataplane/net/reply_frame.h"
+
+#include <netinet/ip.h>
+
+enum {
+	FRAGMENT_HEADER = 8
+};
+
+static inline void swap(uint8_t *first, size_t size)
+{
+	uint8_t kept[16];
+
+	memcpy(kept, first, size);
+	memcpy(first, first + size, size);
+	memcpy(first + size, kept, size);
+}
+
+void reply_frame_reverse(uint8_t *data, const struct frame *frame, const uint8_t mac[ETH_ALEN])
+{
+	uint8_t *ip = data + frame->l3;
+
+	memcpy(data, data + ETH_ALEN, ETH_ALEN);
+	memcpy(data + ETH_ALEN, mac, ETH_ALEN);
+	if (frame->family == AF_INET) {
+		swap(ip + 12, 4);
+	} else {
+		memset(ip, 0, 4);
+		ip[0] = 6 << 4;
+		ip[7] = REPLY_FRAME_HOPS;
+		swap(ip + 8, 16);
+	}
+	swap(data + frame->l4, 2);
+}
+
+/* "Don't fragment" stays clear: the fast path does not track path MTUs, so routers must be free to.
+ */
+static inline void write_ipv4(uint8_t *ip, unsigned total, uint16_t id, unsigned place,
+			      bool offload)
+{
+	uint16_t words[6] = {htons(0x4500), htons(total), htons(id), htons(place),
+			     htons(REPLY_FRAME_HOPS << 8 | IPPROTO_UDP)};
+	uint64_t sum = (uint64_t)words[0] + words[1] + words[2] + words[3] + words[4];
+
+	if (!offload)
+		words[5] = ~checksum_fold(checksum_add(sum, ip + 12, 8));
+	memcpy(ip, words, sizeof(words));
+}
+
+void reply_frame_seal(uint8_t *data, const struct frame *frame, uint16_t id, bool offload)
+{
+	uint8_t *ip = data + frame->l3, *udp = data + frame->l4;
+	unsigned len = frame->end - frame->l4;
+	uint64_t sum = frame_pseudo_sum(frame, data);
+	uint16_t checksum;
+
+	if (frame->family == AF_INET)
+		write_ipv4(ip, FRAME_IPV4 + len, id, 0, offload);
+	else
+		frame_put16(ip + 4, len);
+	if (offload) {
+		checksum = checksum_fold(sum);
+	} else {
+		sum = checksum_add(checksum_add_word(sum, htons(len)), udp, 4);
+		checksum = ~checksum_fold(checksum_add(sum, udp + FRAME_UDP, len - FRAME_UDP));
+		checksum = checksum ? checksum : 0xffff;
+	}
+	frame_put16(udp + 4, len);
+	memcpy(udp + 6, &checksum, 2);
+}
+
+uint32_t reply_frame_fragment(uint8_t *out, const uint8_t *data, const struct frame *frame,
+			      unsigned mtu, uint32_t id, uint32_t *offset)
+{
+	uint32_t start = frame->l4 + (frame->family == AF_INET ? 0 : FRAGMENT_HEADER);
+	uint32_t left = frame->end - frame->l4 - *offset, room = (mtu - (start - frame->l3)) & ~7U;
+	uint32_t len = left < room ? left : room;
+	uint8_t *ip = out + frame->l3;
+	bool more = len < left;
+
+	if (!left)
+		return 0;
+	memcpy(out, data, frame->l4);
+	if (frame->family == AF_INET) {
+		write_ipv4(ip, FRAME_IPV4 + len, id, *offset / 8 | (more ? IP_MF : 0), false);
+	} else {
+		frame_put16(ip + 4, FRAGMENT_HEADER + len);
+		ip[6] = IPPROTO_FRAGMENT;
+		frame_put16(ip + FRAME_IPV6, IPPROTO_UDP << 8);
+		frame_put16(ip + FRAME_IPV6 + 2, *offset | more);
+		memcpy(ip + FRAME_IPV6 + 4, &id, 4);
+	}
+	memcpy(out + start, data + frame->l4 + *offset, len);
+	*offset += len;
+	return start + len;
+}
