@@ -78,11 +78,12 @@ static inline void datagram_write_header(uint8_t *header, uint16_t id, unsigned 
 
 /* A source of request datagrams and the way back for their replies. One shard owns it. */
 struct datagram_transport {
-	/* Fills at most `room` datagrams, for slots `slot` and up. Returns how many. */
+	/* Fills at most DATAGRAM_BURST datagrams, for slots `slot` and up. Returns how many. */
 	unsigned (*receive)(struct datagram_transport *transport, struct datagram *datagrams,
-			    unsigned slot, unsigned room);
-	/* Ends a datagram, with no reply if `len` is 0. `reply` must last until the next flush. */
+			    unsigned slot);
+	/* Ends a datagram, with no reply if `len` is 0. */
 	void (*answer)(struct datagram_transport *transport, struct datagram *datagram,
 		       const char *reply, size_t len);
 	void (*flush)(struct datagram_transport *transport);
+	bool borrows; /* a reply's bytes must last until the next flush */
 };

@@ -99,11 +99,12 @@ static inline bool admit(struct fast_path *path, struct rte_mbuf *mbuf, struct d
 }
 
 static unsigned receive(struct datagram_transport *transport, struct datagram *datagrams,
-			__rte_unused unsigned slot, unsigned room)
+			__rte_unused unsigned slot)
 {
 	struct fast_path *path = (struct fast_path *)transport;
 	struct rte_mbuf *mbufs[DATAGRAM_BURST];
-	unsigned count = rte_eth_rx_burst(path->transmit.port, path->queue, mbufs, room), kept = 0;
+	unsigned count = rte_eth_rx_burst(path->transmit.port, path->queue, mbufs, DATAGRAM_BURST),
+		 kept = 0;
 
 	path->queue += path->stride;
 	if (path->queue >= path->nic->port.queues)

@@ -82,7 +82,9 @@ static void send_tagged(struct handoff *handoff, struct rte_mbuf *mbuf, uint32_t
 	unsigned vlan = handoff->nic->filter.nic.vlan;
 
 	if (vlan) {
-		uint8_t *data = (uint8_t *)rte_pktmbuf_prepend(mbuf, FRAME_VLAN);
+		mbuf->data_off -= FRAME_VLAN; /* a new mbuf has the headroom */
+
+		uint8_t *data = rte_pktmbuf_mtod(mbuf, uint8_t *);
 
 		memmove(data, data + FRAME_VLAN, MACS);
 		frame_put16(data + MACS, ETHERTYPE_VLAN);
@@ -154,10 +156,4 @@ void handoff_announce(struct handoff *handoff)
 		if (config->addresses[i].family == AF_INET)
 			announce(handoff, &config->addresses[i]);
 	transmit_flush(handoff->transmit);
-}
-
-void handoff_fini(struct handoff *handoff)
-{
-	while (handoff->tail != handoff->head)
-		rte_pktmbuf_free(handoff->waiting[handoff->tail++ % HANDOFF_WAITING]);
 }

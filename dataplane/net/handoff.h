@@ -27,5 +27,3 @@ bool handoff_from_kernel(struct handoff *handoff);
 
 /* Tells the link where the service's IPv4 addresses are now: a restart may bring another MAC. */
 void handoff_announce(struct handoff *handoff);
-
-void handoff_fini(struct handoff *handoff);

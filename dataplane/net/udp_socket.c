@@ -76,7 +76,7 @@ static void admit(struct udp_sockets *sockets, const struct listener *listener,
 }
 
 static unsigned receive(struct datagram_transport *transport, struct datagram *datagrams,
-			unsigned slot, unsigned room)
+			unsigned slot)
 {
 	struct udp_sockets *sockets = (struct udp_sockets *)transport;
 	union udp_socket_control controls[DATAGRAM_BURST];
@@ -88,7 +88,7 @@ static unsigned receive(struct datagram_transport *transport, struct datagram *d
 
 	const struct listener *listener = next_readable(sockets);
 
-	for (unsigned i = 0; i < room; i++) {
+	for (unsigned i = 0; i < DATAGRAM_BURST; i++) {
 		payloads[i] = (struct iovec){sockets->payloads + (size_t)(slot + i) * PAYLOAD_ROOM,
 					     PAYLOAD_ROOM - BUFFER_SLACK};
 		messages[i].msg_hdr = (struct msghdr){
@@ -101,7 +101,7 @@ static unsigned receive(struct datagram_transport *transport, struct datagram *d
 		};
 	}
 
-	int count = recvmmsg(listener->fd, messages, room, MSG_DONTWAIT, NULL);
+	int count = recvmmsg(listener->fd, messages, DATAGRAM_BURST, MSG_DONTWAIT, NULL);
 
 	for (int i = 0; i < count; i++)
 		admit(sockets, listener, &datagrams[i], &messages[i]);
@@ -177,7 +177,7 @@ bool udp_sockets_init(struct udp_sockets *sockets, const struct listeners *liste
 		return false;
 	/* Most payloads only ever touch their first page. */
 	madvise(payloads, payloads_size, MADV_NOHUGEPAGE);
-	sockets->transport = (struct datagram_transport){receive, answer, flush};
+	sockets->transport = (struct datagram_transport){receive, answer, flush, .borrows = true};
 	sockets->listeners = listeners;
 	sockets->guard = guard;
 	sockets->counters = counters;

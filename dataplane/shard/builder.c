@@ -1,0 +1,57 @@
+#include "dataplane/shard/builder.h"
+
+#include <poll.h>
+
+#include "dataplane/cache/cache.h"
+
+static void run_chores(struct builder *builder)
+{
+	struct cache_chore *chore;
+
+	for (unsigned shard = 0; shard < builder->inbox.senders; shard++) {
+		if (!mailbox_receive(&builder->inbox, shard, &chore, 1))
+			continue;
+		cache_chore_run(chore);
+		mailbox_send(&builder->shards[shard], builder->sender, &chore);
+	}
+}
+
+static void *run(void *argument)
+{
+	struct builder *builder = argument;
+	struct pollfd bell = {.fd = builder->inbox.fd, .events = POLLIN};
+
+	for (;;) {
+		mailbox_answer(&builder->inbox);
+
+		bool stopping = atomic_load(&builder->stopping);
+
+		run_chores(builder);
+		if (stopping)
+			return NULL;
+		if (mailbox_doze(&builder->inbox) && poll(&bell, 1, -1) > 0)
+			mailbox_quiet(&builder->inbox);
+	}
+}
+
+bool builder_start(struct builder *builder, struct mailbox *shards, unsigned count, unsigned sender)
+{
+	builder->shards = shards;
+	builder->sender = sender;
+	builder->running = mailbox_init(&builder->inbox, count, 1, sizeof(void *)) &&
+			   !pthread_create(&builder->thread, NULL, run, builder);
+	if (builder->running)
+		pthread_setname_np(builder->thread, "builder");
+	return builder->running;
+}
+
+void builder_stop(struct builder *builder)
+{
+	if (builder->running) {
+		atomic_store(&builder->stopping, true);
+		mailbox_ring(&builder->inbox);
+		pthread_join(builder->thread, NULL);
+		builder->running = false;
+	}
+	mailbox_fini(&builder->inbox);
+}

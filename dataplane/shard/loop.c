@@ -1,0 +1,249 @@
+/* A shard's loop. Each turn takes a bounded slice of every kind of work. */
+#include "dataplane/shard/shard.h"
+
+#include <poll.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <sys/epoll.h>
+#include <sys/prctl.h>
+#include <time.h>
+
+enum {
+	US = 1000,
+	MS = 1000 * US,
+	TICK_NS = 1000 * MS / CACHE_TICKS_PER_SECOND,
+	EVENTS = 64,
+
+	/* Beside a port, a system call each turn would cost more than a burst of requests. */
+	POLL_EVERY_NS = 20 * US,
+	YIELD_EVERY_NS = 20 * US,
+	/* Waking a sleeper costs the sender more than this much spinning costs the shard. */
+	SPIN_ON_SOCKETS_NS = 100 * US,
+	SPIN_ON_PORT_NS = 5 * MS,
+	/* Nothing announces a frame, so a shard with a queue naps for this share of its idle time.
+	 */
+	NAP_SHARE = 100,
+	LONGEST_NAP_NS = MS,
+};
+
+/* Counts through a suspend, so that items still expire on time. */
+uint64_t shard_clock_ns(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_BOOTTIME, &now);
+	return (uint64_t)now.tv_sec * 1000 * MS + now.tv_nsec;
+}
+
+static void keep_time(struct shard *shard)
+{
+	shard->now_ns = shard_clock_ns();
+
+	uint32_t tick = 1 + (shard->now_ns - shard->commons->start_ns) / TICK_NS;
+
+	if (tick == shard->executor.now)
+		return;
+	shard->executor.now = tick;
+	cache_set_time(shard->executor.cache, tick);
+	streams_trim(&shard->streams, shard->now_ns);
+	if (tick % CACHE_TICKS_PER_SECOND)
+		return;
+	datagrams_trim(&shard->from_sockets);
+	if (shard->has_queue)
+		datagrams_trim(&shard->from_port);
+}
+
+static void run_call(struct shard *shard, struct shard_call *call)
+{
+	const struct router *router = &shard->router;
+	struct shard_view view = {
+		.executor = &shard->executor,
+		.cpu = sched_getcpu(),
+		.numa_node = shard->placement.node,
+		.nic_queue = shard->has_queue ? (int)router->shard : -1,
+		.guard = &shard->guard,
+	};
+
+	call->run(call, &view);
+	mailbox_send(shard->commons->control, router->shards + router->shard,
+		     &(struct report){.call = call});
+}
+
+static bool read_mail(struct shard *shard)
+{
+	unsigned shards = shard->router.shards;
+	void *messages[MAILBOX_CAPACITY];
+
+	if (!mailbox_answer(shard->mailbox))
+		return false;
+	for (unsigned sender = 0; sender < shards + OTHER_SENDERS; sender++) {
+		unsigned count =
+			mailbox_receive(shard->mailbox, sender, messages, MAILBOX_CAPACITY);
+
+		for (unsigned i = 0; i < count; i++) {
+			if (sender < shards)
+				router_receive(&shard->router, messages[i]);
+			else if (sender == shards + SENDER_CONTROL)
+				run_call(shard, messages[i]);
+			else
+				cache_chore_return(shard->executor.cache, messages[i]);
+		}
+	}
+	return true;
+}
+
+/* Only notes what is ready, but for accepting: the clock may be stale after a sleep. */
+static bool notice(struct shard *shard, const struct epoll_event *events, int count)
+{
+	for (int i = 0; i < count; i++) {
+		unsigned which = (uint32_t)events[i].data.u64;
+
+		switch ((enum source)(events[i].data.u64 >> 32)) {
+		case SOURCE_CONNECTION:
+			streams_notice(&shard->streams, which, events[i].events);
+			break;
+		case SOURCE_LISTENER:
+			streams_accept(&shard->streams, (int)which);
+			break;
+		case SOURCE_UDP:
+			udp_sockets_readable(&shard->udp_sockets, which);
+			break;
+		case SOURCE_TAP:
+			shard->fast_path.handoff.readable = true;
+			break;
+		case SOURCE_MAILBOX:
+			mailbox_quiet(shard->mailbox);
+			break;
+		}
+	}
+	return count > 0;
+}
+
+static bool poll_sockets(struct shard *shard)
+{
+	struct epoll_event events[EVENTS];
+
+	if (shard->commons->nic && shard->now_ns - shard->polled_ns < POLL_EVERY_NS)
+		return false;
+	shard->polled_ns = shard->now_ns;
+	return notice(shard, events, epoll_wait(shard->poller, events, EVENTS, 0));
+}
+
+static bool serve_port(struct shard *shard)
+{
+	bool worked = datagrams_serve(&shard->from_port, shard->now_ns);
+
+	if (handoff_to_kernel(&shard->fast_path.handoff)) {
+		shard->polled_ns = 0; /* the kernel has just made something ready */
+		worked = true;
+	}
+	return worked;
+}
+
+static bool serve_sockets(struct shard *shard)
+{
+	bool worked = datagrams_serve(&shard->from_sockets, shard->now_ns);
+
+	worked |= streams_serve(&shard->streams, shard->now_ns);
+	if (!shard->has_queue)
+		return worked;
+	shard->fast_path.handoff.readable |= worked; /* replies leave through the tap */
+	return handoff_from_kernel(&shard->fast_path.handoff) || worked;
+}
+
+static bool keep_up(struct shard *shard)
+{
+	struct executor *executor = &shard->executor;
+	bool more = cache_upkeep(executor->cache);
+	struct cache_chore *chore = cache_chore_take(executor->cache);
+
+	if (chore)
+		mailbox_send(shard->commons->builder, executor->shard, &chore);
+	if (shard->report_due || cache_report_due(executor->cache))
+		shard->report_due =
+			!executor->post(shard, &(struct order){.kind = ORDER_REPORT_DUE});
+	return more;
+}
+
+static bool turn(struct shard *shard)
+{
+	bool worked = read_mail(shard);
+
+	if (shard->has_queue)
+		worked |= serve_port(shard);
+	worked |= poll_sockets(shard);
+	worked |= serve_sockets(shard);
+	return keep_up(shard) || worked;
+}
+
+static void sleep_for(struct shard *shard, uint64_t ns)
+{
+	struct epoll_event events[EVENTS];
+	struct pollfd poller = {.fd = shard->poller, .events = POLLIN};
+
+	/* The bell is armed first, so that a stop that comes after this check still wakes it. */
+	if (!mailbox_doze(shard->mailbox) || atomic_load(&shard->commons->stopping))
+		return;
+	shard->counters.shard_sleeps++;
+
+	bool ready = ns >= MS || ppoll(&poller, 1, &(struct timespec){0, (long)ns}, NULL) > 0;
+	int count = ready ? epoll_wait(shard->poller, events, EVENTS, (int)(ns / MS)) : 0;
+
+	mailbox_wake(shard->mailbox);
+	notice(shard, events, count);
+	keep_time(shard);
+}
+
+static void rest(struct shard *shard)
+{
+	uint64_t idle = shard->now_ns - shard->worked_ns;
+	bool crowded = shard->placement.crowded;
+
+	if (idle > (shard->commons->nic && !crowded ? SPIN_ON_PORT_NS : SPIN_ON_SOCKETS_NS)) {
+		sleep_for(shard, shard->has_queue
+					 ? RTE_MIN(idle / NAP_SHARE, (uint64_t)LONGEST_NAP_NS)
+					 : TICK_NS);
+	} else if (crowded || shard->now_ns - shard->yielded_ns > YIELD_EVERY_NS) {
+		/* Whoever would bring the next request may be waiting for this CPU. */
+		shard->yielded_ns = shard->now_ns;
+		sched_yield();
+		keep_time(shard);
+	} else {
+		rte_pause();
+	}
+}
+
+static void enter(struct shard *shard)
+{
+	char name[16];
+
+	snprintf(name, sizeof(name), "shard-%u", shard->router.shard);
+	pthread_setname_np(pthread_self(), name);
+	pthread_setaffinity_np(pthread_self(), sizeof(cpu_set_t), &shard->placement.cpus);
+	if (shard->has_queue)
+		prctl(PR_SET_TIMERSLACK, 10 * US);
+	if (shard->has_queue && !shard->router.shard)
+		handoff_announce(&shard->fast_path.handoff);
+	keep_time(shard);
+}
+
+int shard_run(void *argument)
+{
+	struct shard *shard = argument;
+
+	enter(shard);
+	while (!atomic_load_explicit(&shard->commons->stopping, memory_order_relaxed)) {
+		uint64_t began = shard->now_ns;
+		bool worked = turn(shard);
+
+		keep_time(shard);
+		if (worked) {
+			shard->counters.shard_busy_ns += shard->now_ns - began;
+			shard->worked_ns = shard->yielded_ns = shard->now_ns;
+		} else {
+			rest(shard);
+		}
+	}
+	atomic_store(&shard->ended, true);
+	return 0;
+}

@@ -1,0 +1,52 @@
+/* The requests of one batch that one shard owns, on their way there, and their replies back. */
+#pragma once
+
+#include <stdalign.h>
+
+#include "dataplane/exec/exec.h"
+
+enum {
+	PARCEL_REQUESTS = 128,
+	/* Requests from connections wait for a later batch once a parcel's replies pass this. */
+	PARCEL_STREAM_BYTES = 256 << 10,
+};
+
+enum outcome {
+	OUTCOME_DONE,
+	OUTCOME_POSTPONED,  /* not carried out, for want of room for replies */
+	OUTCOME_UNFINISHED, /* a tour has more slices on this shard */
+};
+
+/* What goes with a request, by its route. */
+union routing {
+	uint64_t digest;
+	unsigned position;	/* ROUTE_ALL: in the batch, by which each part is found again */
+	struct exec_tour *tour; /* the connection's, which the owner advances */
+};
+
+/* Only the shard that holds a parcel touches it. A mailbox passes it on. */
+struct parcel {
+	/* Written by the origin. */
+	alignas(64) struct batch *batch;
+	unsigned origin;
+	unsigned count;
+	size_t flow_budget; /* reply bytes for each datagram; 0 in a batch of connections */
+	uint8_t flows[PARCEL_REQUESTS];
+	union routing routings[PARCEL_REQUESTS];
+	alignas(64) struct request requests[PARCEL_REQUESTS];
+
+	/* Written by the owner. */
+	struct buffer replies;
+	uint8_t outcomes[PARCEL_REQUESTS];
+	size_t ends[PARCEL_REQUESTS]; /* of each reply */
+};
+
+/* Carries the requests out in order. Once one of a flow is postponed, so are its later ones. */
+void parcel_execute(struct parcel *parcel, struct executor *executor);
+
+static inline struct exec_part parcel_reply(const struct parcel *parcel, unsigned index)
+{
+	size_t start = index ? parcel->ends[index - 1] : 0;
+
+	return (struct exec_part){parcel->replies.data + start, parcel->ends[index] - start};
+}

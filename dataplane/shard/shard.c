@@ -1,0 +1,142 @@
+/* Sets a shard up and takes it down, on the control core. */
+#include "dataplane/shard/shard.h"
+
+#include <errno.h>
+#include <sys/epoll.h>
+#include <unistd.h>
+
+enum {
+	DEFAULT_PENDING = 64 << 20,
+	/* Beside a port, connections get short slices, which bounds how long a datagram waits. */
+	TURNS_BESIDE_PORT = 2,
+};
+
+_Static_assert(MAILBOX_CAPACITY >= 2 * 3 * PIPELINE_BATCHES, "parcels of three sources, both ways");
+_Static_assert((int)MAILBOX_CAPACITY >= (int)DATAPLANE_MAX_CALLS, "calls");
+
+static bool post(void *context, const struct order *order)
+{
+	struct shard *shard = context;
+	struct report report = {.order = *order};
+
+	report.order.shard = shard->router.shard;
+	return mailbox_send(shard->commons->control, shard->router.shard, &report);
+}
+
+static bool watch(const struct shard *shard, int fd, enum source source, unsigned which)
+{
+	/* Shards share the listener of a socket file, and one of them is enough to wake. */
+	struct epoll_event event = {EPOLLIN | (source == SOURCE_LISTENER ? EPOLLEXCLUSIVE : 0),
+				    {.u64 = (uint64_t)source << 32 | which}};
+
+	return !epoll_ctl(shard->poller, EPOLL_CTL_ADD, fd, &event);
+}
+
+static bool watch_all(const struct shard *shard)
+{
+	const struct listeners *listeners = shard->listeners;
+	bool ok = watch(shard, shard->mailbox->fd, SOURCE_MAILBOX, 0);
+
+	for (unsigned i = 0; ok && i < listeners->stream_count; i++)
+		ok = watch(shard, listeners->streams[i].fd, SOURCE_LISTENER,
+			   listeners->streams[i].fd);
+	for (unsigned i = 0; ok && i < listeners->datagram_count; i++)
+		ok = watch(shard, listeners->datagrams[i].fd, SOURCE_UDP, i);
+	return ok &&
+	       (!shard->has_queue || watch(shard, shard->fast_path.handoff.fd, SOURCE_TAP, 0));
+}
+
+static bool open_transports(struct shard *shard)
+{
+	struct commons *commons = shard->commons;
+	const struct dataplane_config *config = commons->config;
+	size_t max_item = config->service.cache.max_item;
+	struct streams_config streams = {
+		.poller = shard->poller,
+		.open = &commons->connections,
+		.max_pending = config->max_pending ? config->max_pending
+						   : RTE_MAX((size_t)DEFAULT_PENDING, 8 * max_item),
+		.turns_at_once = shard->has_queue ? TURNS_BESIDE_PORT : BATCH_SPANS,
+	};
+
+	guard_init(&shard->guard, &commons->subnets, max_item, &config->udp);
+	if (shard->has_queue) {
+		fast_path_init(&shard->fast_path, commons->nic, shard->router.shard,
+			       shard->router.shards, &shard->guard, &shard->counters);
+		if (!datagrams_init(&shard->from_port, &shard->fast_path.transport, &shard->guard,
+				    &shard->router))
+			return false;
+	}
+	return udp_sockets_init(&shard->udp_sockets, shard->listeners, &shard->guard,
+				&shard->counters) &&
+	       datagrams_init(&shard->from_sockets, &shard->udp_sockets.transport, &shard->guard,
+			      &shard->router) &&
+	       streams_init(&shard->streams, &streams, &shard->router) && watch_all(shard);
+}
+
+static bool set_up(struct shard *shard, struct error *error)
+{
+	const struct service *service = &shard->commons->config->service;
+	struct executor *executor = &shard->executor;
+
+	executor->service = *service;
+	executor->net = &shard->counters;
+	executor->shard = shard->router.shard;
+	executor->now = 1;
+	executor->post = post;
+	executor->post_context = shard;
+	executor->cache =
+		cache_create(&service->cache, executor->shard, shard->placement.node, error);
+	if (!executor->cache || !exec_init(executor, error))
+		return false;
+	if (shard->poller < 0 || !open_transports(shard))
+		return error_set(
+			error,
+			"cannot set shard %u up (%s): lower -t or -c, or raise the limits on memory and open files",
+			executor->shard, strerror(errno));
+	return true;
+}
+
+struct shard *shard_create(struct commons *commons, unsigned id, const struct placement *placement,
+			   const struct listeners *listeners, struct error *error)
+{
+	const struct cache_config *cache = &commons->config->service.cache;
+	struct shard *shard = placement_alloc(placement, sizeof(*shard));
+
+	if (!shard) {
+		error_set(error, "too little memory for shard %u: lower -t", id);
+		return NULL;
+	}
+	shard->commons = commons;
+	shard->mailbox = &commons->mailboxes[id];
+	shard->router = (struct router){id, cache->shards, cache->secret, &shard->executor,
+					commons->mailboxes};
+	shard->placement = *placement;
+	shard->listeners = listeners;
+	shard->has_queue = commons->nic && id < commons->nic->port.queues;
+	shard->poller = epoll_create1(EPOLL_CLOEXEC);
+	if (set_up(shard, error))
+		return shard;
+	shard_destroy(shard);
+	return NULL;
+}
+
+void shard_destroy(struct shard *shard)
+{
+	struct cache_chore *chore;
+
+	streams_fini(&shard->streams);
+	datagrams_fini(&shard->from_sockets);
+	udp_sockets_fini(&shard->udp_sockets);
+	datagrams_fini(&shard->from_port);
+	if (shard->poller >= 0)
+		close(shard->poller);
+	if (shard->executor.cache) {
+		if (mailbox_receive(shard->mailbox, shard->router.shards + SENDER_BUILDER, &chore,
+				    1))
+			cache_chore_return(shard->executor.cache, chore);
+		exec_fini(&shard->executor);
+		cache_destroy(shard->executor.cache);
+	}
+	placement_free(shard, sizeof(*shard));
+}

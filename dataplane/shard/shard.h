@@ -1,0 +1,79 @@
+/* One run-to-completion core: its cache, its transports and its loop. */
+#pragma once
+
+#include "dataplane/net/fast_path.h"
+#include "dataplane/net/udp_socket.h"
+#include "dataplane/shard/datagrams.h"
+#include "dataplane/shard/placement.h"
+#include "dataplane/shard/streams.h"
+
+/* After the shards, these send to a shard's mailbox. */
+enum {
+	SENDER_CONTROL,
+	SENDER_BUILDER,
+	OTHER_SENDERS
+};
+
+/* What a poller's event is about, in its upper half. The lower is an index or a descriptor. */
+enum source {
+	SOURCE_CONNECTION,
+	SOURCE_LISTENER,
+	SOURCE_UDP,
+	SOURCE_TAP,
+	SOURCE_MAILBOX
+};
+
+/* A message to the control core. Calls have a ring of their own, so orders cannot crowd them out.
+ */
+struct report {
+	struct shard_call *call;
+	struct order order;
+};
+
+/* What the shards have in common. Fixed before they start, but for the atomics. */
+struct commons {
+	const struct dataplane_config *config;
+	struct nic *nic; /* or NULL */
+	struct own_subnets subnets;
+	uint64_t start_ns;
+	struct mailbox *mailboxes; /* by shard */
+	struct mailbox *control;   /* orders come from sender n, and calls from shards + n */
+	struct mailbox *builder;
+	atomic_bool stopping;			       /* the control core sets it */
+	alignas(MAILBOX_LINE) atomic_uint connections; /* any shard, on accept and close */
+};
+
+/* Between its start and its end, only the shard's own thread touches it. */
+struct shard {
+	struct commons *commons;
+	struct mailbox *mailbox;
+	struct router router;
+	struct net_counters counters;
+	struct placement placement;
+	bool has_queue;
+	bool report_due; /* and the control core's ring had no room to say so */
+	int poller;
+	uint64_t now_ns;
+	uint64_t worked_ns; /* when a turn last found work */
+	uint64_t polled_ns;
+	uint64_t yielded_ns;
+	const struct listeners *listeners;
+	atomic_bool ended;
+
+	struct executor executor;
+	struct udp_guard guard;
+	struct fast_path fast_path;
+	struct datagrams from_port;
+	struct udp_sockets udp_sockets;
+	struct datagrams from_sockets;
+	struct streams streams;
+};
+
+struct shard *shard_create(struct commons *commons, unsigned id, const struct placement *placement,
+			   const struct listeners *listeners, struct error *error);
+void shard_destroy(struct shard *shard);
+
+/* The body of the shard's lcore. */
+int shard_run(void *argument);
+
+uint64_t shard_clock_ns(void);
