@@ -9,6 +9,7 @@ build_packages=(
 	libdpdk-dev
 	libjansson-dev
 	libmicrohttpd-dev
+	libnl-route-3-dev
 	libnuma-dev
 	libxxhash-dev
 	libzstd-dev

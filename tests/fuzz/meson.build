@@ -2,6 +2,7 @@
 # the inputs in seeds/NAME/ and the words in NAME.dict where those exist.
 fuzz_targets = {}
 # fuzz_targets += {'NAME': [DEPENDENCY, ...]}
+fuzz_targets += {'frame': [net_dep]}
 
 foreach name, dependencies : fuzz_targets
   if get_option('fuzz')

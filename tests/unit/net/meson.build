@@ -1,0 +1,4 @@
+foreach name : ['frame', 'guard']
+  test(name, executable('test-' + name, 'test_' + name + '.c', dependencies: [cmocka, net_dep]),
+    suite: 'net')
+endforeach

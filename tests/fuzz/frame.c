@@ -1,0 +1,60 @@
+/* Raw frames, both ways through the filter. The first byte chooses the VLAN and the offloads. */
+#include "dataplane/net/reply_frame.h"
+#include "tests/fuzz/fuzz.h"
+
+enum {
+	PORT = 11211,
+	LONGEST = 9000,
+	SMALL_MTU = 576
+};
+
+static const struct frame_filter service = {
+	{.addresses = {{{192, 0, 2, 1}, AF_INET, 24},
+		       {{0x20, 1, 0xd, 0xb8, [15] = 1}, AF_INET6, 64}},
+	 .address_count = 2},
+	PORT,
+	PORT,
+};
+
+static void check_reply(const uint8_t *data, const struct frame *frame)
+{
+	static const uint8_t mac[ETH_ALEN] = {2};
+	uint8_t reply[LONGEST], piece[SMALL_MTU + FRAME_ETHER + FRAME_VLAN];
+	uint32_t offset = 0;
+
+	memcpy(reply, data, frame->end);
+	reply_frame_reverse(reply, frame, mac);
+	reply_frame_seal(reply, frame, 1, false);
+	FUZZ_CHECK(frame_get16(reply + frame->l4) == PORT);
+	FUZZ_CHECK(frame_l4_sum(frame, reply) == 0xffff);
+	while (reply_frame_fragment(piece, reply, frame, SMALL_MTU, 1, &offset))
+		FUZZ_CHECK(frame->l4 + offset <= frame->end);
+	FUZZ_CHECK(frame->l4 + offset == frame->end);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	struct frame_filter filter = service;
+	struct frame frame;
+
+	if (!size || size > LONGEST)
+		return 0;
+
+	unsigned choice = *data++;
+
+	size--;
+	filter.nic.vlan = choice & 4;
+	if (frame_may_leave(&filter, data, size, &frame))
+		FUZZ_CHECK(frame.end <= size);
+
+	enum frame_verdict verdict = frame_classify(&filter, data, size, choice & 3, &frame);
+
+	if (verdict > FRAME_KERNEL)
+		return 0;
+	FUZZ_CHECK(frame.l4 <= frame.end && frame.end <= size);
+	if (frame.l4 && (frame.protocol == IPPROTO_TCP || frame.protocol == IPPROTO_UDP))
+		FUZZ_CHECK(frame_get16(data + frame.l4 + 2) == PORT);
+	if (verdict == FRAME_SERVE)
+		check_reply(data, &frame);
+	return 0;
+}
