@@ -129,7 +129,7 @@ static bool open_commons(struct dataplane *dataplane, struct error *error)
 	uint64_t *secret = &dataplane->config.service.cache.secret;
 	unsigned count = dataplane->count;
 	bool ok = getrandom(secret, sizeof(*secret), 0) > 0 &&
-		  mailbox_init(&dataplane->control, 2 * count, REPORTS, sizeof(struct report));
+		  mailbox_init(&dataplane->control, LANES * count, REPORTS, sizeof(struct report));
 
 	for (unsigned i = 0; ok && i < count; i++)
 		ok = mailbox_init(&dataplane->mailboxes[i], count + OTHER_SENDERS, MAILBOX_CAPACITY,
@@ -268,7 +268,7 @@ void dataplane_poll(struct dataplane *dataplane,
 				obey(context, &reports[i].order);
 				continue;
 			}
-			dataplane->calls_out[sender - dataplane->count]--;
+			dataplane->calls_out[sender / LANES]--;
 			reports[i].call->done(reports[i].call);
 		}
 	}

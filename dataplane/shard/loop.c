@@ -65,7 +65,7 @@ static void run_call(struct shard *shard, struct shard_call *call)
 	};
 
 	call->run(call, &view);
-	mailbox_send(shard->commons->control, router->shards + router->shard,
+	mailbox_send(shard->commons->control, LANES * router->shard + LANE_CALLS,
 		     &(struct report){.call = call});
 }
 

@@ -18,9 +18,12 @@ static bool post(void *context, const struct order *order)
 {
 	struct shard *shard = context;
 	struct report report = {.order = *order};
+	bool latency = order->kind == ORDER_LATENCY || order->kind == ORDER_BLOCKED;
 
 	report.order.shard = shard->router.shard;
-	return mailbox_send(shard->commons->control, shard->router.shard, &report);
+	return mailbox_send(shard->commons->control,
+			    LANES * shard->router.shard + (latency ? LANE_LATENCIES : LANE_ORDERS),
+			    &report);
 }
 
 static bool watch(const struct shard *shard, int fd, enum source source, unsigned which)

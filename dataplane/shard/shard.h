@@ -23,8 +23,14 @@ enum source {
 	SOURCE_MAILBOX
 };
 
-/* A message to the control core. Calls have a ring of their own, so orders cannot crowd them out.
- */
+/* A shard has three rings to the control core, so that no kind of message crowds out another. */
+enum lane {
+	LANE_CALLS,
+	LANE_ORDERS,
+	LANE_LATENCIES,
+	LANES
+};
+
 struct report {
 	struct shard_call *call;
 	struct order order;
@@ -37,7 +43,7 @@ struct commons {
 	struct own_subnets subnets;
 	uint64_t start_ns;
 	struct mailbox *mailboxes; /* by shard */
-	struct mailbox *control;   /* orders come from sender n, and calls from shards + n */
+	struct mailbox *control;   /* the sender is LANES * shard + lane */
 	struct mailbox *builder;
 	atomic_bool stopping;			       /* the control core sets it */
 	alignas(MAILBOX_LINE) atomic_uint connections; /* any shard, on accept and close */
