@@ -101,3 +101,11 @@ void log_write(struct log *log, int level, const char *format, ...)
 	else
 		budget->dropped++;
 }
+
+void log_lines(struct log *log, int level, const char *text)
+{
+	for (size_t len; *text; text += len + (text[len] == '\n')) {
+		len = strcspn(text, "\n");
+		log_write(log, level, "%.*s", (int)len, text);
+	}
+}

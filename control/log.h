@@ -14,7 +14,7 @@ enum log_style {
 };
 
 enum {
-	LOG_BURST = 30, /* lines of one level in one window */
+	LOG_BURST = 50, /* lines of one level in one window */
 	LOG_WINDOW_MS = 10000,
 };
 
@@ -37,6 +37,9 @@ void log_open(struct log *log, int fd);
 /* Never blocks: a line that the reader has no room for is dropped and counted. */
 void log_write(struct log *log, int level, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
+
+/* Writes each line of `text` as an event. */
+void log_lines(struct log *log, int level, const char *text);
 
 /* Call now and then: says how many lines the windows that are over by `now_ms` have dropped. */
 void log_tick(struct log *log, uint64_t now_ms);

@@ -1,3 +1,15 @@
 subdir('common')
-subdir('plan')
 subdir('config')
+subdir('plan')
+
+control_deps = [config_dep, plan_dep, dataplane_dep, jansson, libm, dependency('libmicrohttpd')]
+
+control_dep = declare_dependency(
+  dependencies: control_deps,
+  link_with: static_library('control',
+    'change.c', 'control.c', 'endpoints.c', 'figures.c', 'fleet.c', 'hints.c', 'log.c', 'loop.c',
+    'steering.c', 'visit.c',
+    'monitor/exposition.c', 'monitor/http.c', 'monitor/telemetry.c',
+    'socket/answers.c', 'socket/answers_allocation.c', 'socket/answers_dataplane.c',
+    'socket/commands.c', 'socket/peer.c', 'socket/query.c', 'socket/server.c',
+    dependencies: control_deps))

@@ -2,5 +2,5 @@
 config_dep = declare_dependency(
   dependencies: [control_common_dep],
   link_with: static_library('config',
-    'assign.c', 'file.c', 'ini.c', 'options.c', 'settings.c', 'tenants.c', 'values.c',
+    'assign.c', 'convert.c', 'file.c', 'ini.c', 'options.c', 'settings.c', 'tenants.c', 'values.c',
     dependencies: [control_common_dep]))

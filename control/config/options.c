@@ -3,6 +3,7 @@
 #include <assert.h>
 #include <string.h>
 
+#include "alloc/policy.h"
 #include "control/common/suggest.h"
 #include "dataplane/shard/dataplane.h"
 
@@ -14,10 +15,9 @@
 #define TIB (1024 * GIB)
 #define DAY_MS 86400e3
 
-static const char *const allocators[] = {"curve", "cliffhanger", "lama", "static", NULL};
-static const char *const evictions[] = {"s3fifo", "lru", "midpoint", NULL};
-static const char *const ageings[] = {"rounder", "stacker", NULL};
-static const char *const latency_rules[] = {"p99", "blocking", NULL};
+static const char *const allocators[] = {ALLOCATOR_NAMES, NULL};
+static const char *const evictions[] = {EVICTION_NAMES, NULL};
+static const char *const ageings[] = {AGEING_NAMES, NULL};
 static const char *const objectives[] = {
 	[OBJECTIVE_HITS] = "hits", [OBJECTIVE_LATENCY] = "latency", NULL};
 
@@ -95,20 +95,20 @@ const struct option_spec options[] = {
 	 .heading = "Allocation", .live = true},
 	{"eviction", 0, "NAME", OPTION_CHOICE, FIELD(eviction), "s3fifo",
 	 "Which item of a queue goes first", .choices = evictions, .live = true},
-	{"ageing", 0, "NAME", OPTION_CHOICE, FIELD(ageing), "rounder",
+	{"ageing", 0, "NAME", OPTION_CHOICE, FIELD(ageing), "balanced",
 	 "How the buckets behind the hit-rate curves age", .choices = ageings, .alias = "aging",
 	 .live = true},
 	{"hill-climbing", 0, "on|off", OPTION_SWITCH, FIELD(hill_climbing), "on",
 	 "Whether the cliffhanger allocator moves memory between queues", .live = true},
 	{"cliff-scaling", 0, "on|off", OPTION_SWITCH, FIELD(cliff_scaling), "on",
 	 "Whether the cliffhanger allocator partitions queues", .live = true},
+	{"automove", 0, "on|off", OPTION_SWITCH, FIELD(automove), "on",
+	 "Whether the allocator moves pages, as slabs automove also sets", .live = true},
 	{"objective", 0, "NAME", OPTION_CHOICE, FIELD(objective), "hits",
 	 "What the tenants' shared pool is spent on", .choices = objectives, .live = true},
-	{"latency-rule", 0, "NAME", OPTION_CHOICE, FIELD(latency_rule), "p99",
-	 "Which reports move memory under --objective latency", .choices = latency_rules,
-	 .live = true},
 	{"latency-interval", 0, "DURATION", OPTION_DURATION, FIELD(latency_interval), "5s",
-	 "Time between those moves", .min = 10, .max = DAY_MS, .live = true},
+	 "Time between moves of memory under --objective latency", .min = 10, .max = DAY_MS,
+	 .live = true},
 	{"idle-tax", 0, "RATE", OPTION_SHARE, FIELD(idle_tax), "0",
 	 "Share of an idle tenant's reserve that others may take, as 0.5 or 50%", .max = 1,
 	 .live = true},
@@ -136,7 +136,7 @@ const struct option_spec options[] = {
 	 "Raise the limit on core files"},
 	{"verbose", 'v', NULL, OPTION_LEVEL, FIELD(verbosity), "0",
 	 "Log more: -v adds allocation decisions, -vv control requests and DPDK's own log",
-	 .max = 9, .live = true},
+	 .max = SETTINGS_MAX_VERBOSITY, .live = true},
 
 	{"config", 0, "FILE", OPTION_ACTION, NO_FIELD,
 	 "Read options and tenants from this file. Flags win over it",
@@ -175,6 +175,8 @@ const struct option_spec options[] = {
 	 "extstore, the proxy, seccomp and socket marks are refused"},
 	{0},
 };
+
+const char *const policy_options[] = {"allocator", "eviction", "objective", NULL};
 
 static_assert(sizeof(options) / sizeof(*options) <= SETTINGS_MAX_OPTIONS, "room for the origins");
 

@@ -52,6 +52,9 @@ enum {
 /* Ends with an option that has no name. */
 extern const struct option_spec options[];
 
+/* The names of the options that are reported beside the statistics, ended by NULL. */
+extern const char *const policy_options[];
+
 static inline bool option_is_setting(const struct option_spec *option)
 {
 	return option->type < OPTION_ACTION;

@@ -9,6 +9,7 @@
 #include "control/common/quantity.h"
 #include "control/config/assign.h"
 #include "control/config/ini.h"
+#include "dataplane/cache/config.h"
 
 #define MIN_CEILING (1ULL << 30)
 
@@ -50,6 +51,16 @@ static const char *check_sizes(const struct settings *settings, struct error *er
 			memory, quantity_format_size(settings->max_item, other));
 		return settings_origin(settings, "max-item-size") ? "max-item-size"
 								  : "memory-limit";
+	}
+	if (settings->memory / settings->threads < CACHE_MIN_SHARD_MEMORY) {
+		error_set(
+			error,
+			"too little memory: %u shards need at least %s, not %s; raise -m or lower -t",
+			settings->threads,
+			quantity_format_size((uint64_t)settings->threads * CACHE_MIN_SHARD_MEMORY,
+					     other),
+			memory);
+		return "threads";
 	}
 	return NULL;
 }

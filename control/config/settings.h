@@ -15,6 +15,7 @@
 enum {
 	SETTINGS_TEXT_SIZE = 1024,
 	SETTINGS_MAX_OPTIONS = 96,
+	SETTINGS_MAX_VERBOSITY = 9,
 	SETTINGS_FROM_FLAG = INT_MAX,
 };
 
@@ -64,8 +65,8 @@ struct settings {
 	unsigned ageing;
 	bool hill_climbing;
 	bool cliff_scaling;
+	bool automove;
 	unsigned objective; /* enum objective */
-	unsigned latency_rule;
 	uint64_t latency_interval;
 	double idle_tax;
 	uint64_t idle_time;

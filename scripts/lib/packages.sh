@@ -5,12 +5,14 @@
 build_packages=(
 	gcc
 	libc6-dev
+	libcap-ng-dev
 	libcmocka-dev
 	libdpdk-dev
 	libjansson-dev
 	libmicrohttpd-dev
 	libnl-route-3-dev
 	libnuma-dev
+	libsystemd-dev
 	libxxhash-dev
 	libzstd-dev
 	meson

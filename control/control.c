@@ -1,0 +1,151 @@
+#include "control/control.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/param.h>
+
+enum {
+	PULSE_MS = 1000
+};
+
+void control_report_latency(struct control *control, const char *tenant, uint64_t microseconds,
+			    bool blocked)
+{
+	struct planner *planner = control->steering.planner;
+	int slot = planner_tenant_slot(planner, tenant);
+	const struct tenant_spec *spec =
+		slot < 0 ? tenants_find(&control->settings.tenants, tenant, NULL) : NULL;
+
+	if (spec)
+		slot = planner_tenant_slot(planner, spec->name); /* in another letter case */
+	if (slot >= 0) {
+		planner_report_latency(planner, slot, microseconds, blocked, loop_now_ms());
+		return;
+	}
+	control->unknown_reports++;
+	hints_unknown_tenant(&control->hints, tenant);
+}
+
+/* The shards have already taken the new value, so a refusal must give them the old one back. */
+static void obey_setting(struct control *control, const struct order *order)
+{
+	struct settings *draft = control_draft(control);
+	struct error error;
+
+	if (order->kind == ORDER_MEMORY)
+		draft->memory = order->value;
+	else if (order->kind == ORDER_AUTOMOVE)
+		draft->automove = order->value;
+	else
+		draft->verbosity = MIN(order->value, SETTINGS_MAX_VERBOSITY);
+	if (control_commit(control, &error))
+		return;
+	log_write(control->log, LOG_WARNING, "refused a client's cache_memlimit: %s", error.text);
+	steering_configure(&control->steering, &control->settings, false);
+}
+
+static void obey(void *context, const struct order *order)
+{
+	struct control *control = context;
+
+	switch (order->kind) {
+	case ORDER_REPORT_DUE:
+		steering_start_round(&control->steering);
+		break;
+	case ORDER_REASSIGN:
+		if (!fleet_reassign(&control->steering.fleet, order->from, order->to))
+			log_write(control->log, LOG_WARNING,
+				  "dropped a slabs reassign: too many are waiting");
+		break;
+	case ORDER_LATENCY:
+	case ORDER_BLOCKED:
+		control_report_latency(control, order->tenant, order->value,
+				       order->kind == ORDER_BLOCKED);
+		break;
+	case ORDER_MEMORY:
+	case ORDER_AUTOMOVE:
+	case ORDER_VERBOSITY:
+		obey_setting(control, order);
+		break;
+	}
+}
+
+static void hear_shards(struct watch *watch, uint32_t events)
+{
+	struct control *control = OWNER_OF(watch, struct control, shards);
+
+	(void)events;
+	dataplane_poll(control->dataplane, obey, control);
+}
+
+static void end_checkup(struct errand *errand)
+{
+	struct control *control = OWNER_OF(errand, struct control, checkup);
+	struct stats_snapshot stats;
+	struct port_status port;
+
+	fleet_sum_stats(&control->steering.fleet, &stats);
+	hints_check_stats(&control->hints, &stats);
+	if (dataplane_port_status(control->dataplane, &port))
+		hints_check_port(&control->hints, &port);
+}
+
+/* Allocation follows request counts. This is for what follows time: stalls, idleness, latency. */
+static void pulse(struct timer *timer)
+{
+	struct control *control = OWNER_OF(timer, struct control, pulse);
+	const struct settings *settings = &control->settings;
+	uint64_t period = PULSE_MS;
+
+	if (!control->checkup.ticket)
+		fleet_send(&control->steering.fleet, VISIT_STATS, &control->checkup);
+	steering_start_round(&control->steering);
+	log_tick(control->log, loop_now_ms());
+	if (settings->objective == OBJECTIVE_LATENCY)
+		period = MIN(period, settings->latency_interval);
+	loop_set_timer(&control->loop, timer, period);
+}
+
+struct control *control_open(const struct control_config *config, struct error *error)
+{
+	struct control *control = calloc(1, sizeof(*control));
+
+	if (!control) {
+		error_set(error, "out of memory");
+		return NULL;
+	}
+	control->log = control->hints.log = config->log;
+	control->source = config->source;
+	control->dataplane_config = config->dataplane_config;
+	control->dataplane = config->dataplane;
+	control->settings = *config->settings;
+	control->log->verbosity = config->settings->verbosity;
+	control->started_ns = loop_now_ns();
+	control->shards = (struct watch){dataplane_fd(config->dataplane), hear_shards};
+	control->pulse.expire = pulse;
+	control->checkup.finish = end_checkup;
+	control->steering.fleet = (struct fleet){&control->loop, config->log, config->dataplane};
+	if (loop_open(&control->loop, error) &&
+	    steering_open(&control->steering, config->settings, error) &&
+	    (loop_watch(&control->loop, &control->shards, EPOLLIN) ||
+	     error_set(error, "cannot watch the shards: %s", strerror(errno))))
+		return control;
+	control_close(control);
+	return NULL;
+}
+
+void control_start(struct control *control)
+{
+	steering_configure(&control->steering, &control->settings, true);
+	dataplane_start(control->dataplane);
+	pulse(&control->pulse);
+	while (control->checkup.ticket)
+		loop_turn(&control->loop);
+}
+
+void control_close(struct control *control)
+{
+	steering_close(&control->steering);
+	loop_close(&control->loop);
+	free(control);
+}

@@ -1,0 +1,57 @@
+/* The control core: the running settings, and all that changes them. It never waits for a shard. */
+#pragma once
+
+#include "control/config/settings.h"
+#include "control/hints.h"
+#include "control/steering.h"
+
+/* All of these outlive the control core. */
+struct control_config {
+	struct log *log;
+	const struct settings_source *source;
+	const struct settings *settings;
+	const struct dataplane_config *dataplane_config;
+	struct dataplane *dataplane;
+};
+
+struct control {
+	struct log *log;
+	const struct settings_source *source;
+	const struct dataplane_config *dataplane_config;
+	struct dataplane *dataplane;
+	struct loop loop;
+	struct steering steering;
+	struct watch shards;
+	struct timer pulse;
+	struct errand checkup;
+	struct hints hints;
+	uint64_t started_ns;
+	uint64_t unknown_reports;
+	uint64_t reload_failures;
+	struct settings settings;
+	struct settings draft;
+};
+
+struct control *control_open(const struct control_config *config, struct error *error);
+
+/* Starts the shards, and turns the loop until they have their settings. The caller turns it on. */
+void control_start(struct control *control);
+
+/* After dataplane_stop. */
+void control_close(struct control *control);
+
+/* A copy of the running settings to edit. control_commit applies all of it or none. */
+struct settings *control_draft(struct control *control);
+bool control_commit(struct control *control, struct error *error);
+
+/* Names what a change touched: options, and "tenants". */
+struct changes {
+	const char *names[SETTINGS_MAX_OPTIONS + 1];
+	unsigned count;
+};
+
+/* Applies the file and the flags again, and logs the outcome. */
+bool control_reload(struct control *control, struct changes *changes, struct error *error);
+
+void control_report_latency(struct control *control, const char *tenant, uint64_t microseconds,
+			    bool blocked);

@@ -1,0 +1,73 @@
+#include "control/hints.h"
+
+#include <inttypes.h>
+
+#include "control/loop.h"
+
+#define HINT(name, cure)                                               \
+	{                                                              \
+#name, offsetof(struct stats_snapshot, net.name), cure \
+	}
+
+enum {
+	QUIET_MS = 60000
+};
+
+static const struct hint {
+	const char *name;
+	size_t offset;
+	const char *cure;
+} table[] = {
+	HINT(drop_bad_checksum,
+	     "frames arrive with wrong checksums. A veth peer leaves them unfinished: run "
+	     "`ethtool -K PEER tx off`"),
+	HINT(drop_not_allowed,
+	     "UDP requests from outside the allowed subnets get no answer. If they are your "
+	     "clients', add their subnet with --allow CIDR"),
+	HINT(drop_rate_limited, "a client is over --udp-source-rate"),
+	HINT(udp_replies_refused,
+	     "replies were too long for UDP. Ask for fewer keys, use TCP, or raise --udp-max-reply"),
+	HINT(rejected_connections, "the connection limit is reached. Raise -c"),
+	HINT(shed_connections,
+	     "clients that stalled were closed to bound memory. Raise --max-pending if they are sound"),
+};
+
+static bool may_speak(uint64_t *quiet_until)
+{
+	uint64_t now = loop_now_ms();
+
+	if (now < *quiet_until)
+		return false;
+	*quiet_until = now + QUIET_MS;
+	return true;
+}
+
+void hints_check_stats(struct hints *hints, const struct stats_snapshot *stats)
+{
+	for (size_t i = 0; i < sizeof(table) / sizeof(*table); i++) {
+		uint64_t value = stats_value(stats, &(struct stat_info){.offset = table[i].offset});
+
+		if (value < hints->told[i])
+			hints->told[i] = 0; /* stats reset */
+		if (value == hints->told[i] || !may_speak(&hints->quiet_until[i]))
+			continue;
+		log_write(hints->log, LOG_WARNING, "%s rose by %" PRIu64 ": %s", table[i].name,
+			  value - hints->told[i], table[i].cure);
+		hints->told[i] = value;
+	}
+}
+
+void hints_check_port(struct hints *hints, const struct port_status *port)
+{
+	if (hints->link_down == port->link_up)
+		log_write(hints->log, port->link_up ? LOG_NOTICE : LOG_WARNING,
+			  "the link of %s is %s", port->name, port->link_up ? "up" : "down");
+	hints->link_down = !port->link_up;
+}
+
+void hints_unknown_tenant(struct hints *hints, const char *name)
+{
+	if (may_speak(&hints->tenant_quiet_until))
+		log_write(hints->log, LOG_WARNING,
+			  "ignoring latency reports for '%s', which is not a tenant's name", name);
+}

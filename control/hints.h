@@ -1,0 +1,19 @@
+/* Tells the operator, in the log, about trouble that only shows as a rising counter. */
+#pragma once
+
+#include "control/log.h"
+#include "dataplane/exec/stats.h"
+#include "dataplane/net/port_status.h"
+
+/* Set `log` and zero the rest. Each hint appears at most once a minute. */
+struct hints {
+	struct log *log;
+	uint64_t told[STATS_COUNT]; /* by hint: its counter when it last appeared */
+	uint64_t quiet_until[STATS_COUNT];
+	uint64_t tenant_quiet_until;
+	bool link_down;
+};
+
+void hints_check_stats(struct hints *hints, const struct stats_snapshot *stats);
+void hints_check_port(struct hints *hints, const struct port_status *port);
+void hints_unknown_tenant(struct hints *hints, const char *name);

@@ -1,0 +1,205 @@
+#include "control/monitor/http.h"
+
+#include <errno.h>
+#include <microhttpd.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "control/monitor/exposition.h"
+
+#define METRICS_TYPE "text/plain; version=0.0.4; charset=utf-8"
+#define TEXT_TYPE "text/plain; charset=utf-8"
+
+/* A request that is suspended until the shards have answered. */
+struct scraper {
+	struct http *http;
+	struct MHD_Connection *connection; /* NULL for a free one */
+	struct errand errand;
+	struct MHD_Response *response;
+};
+
+struct http {
+	struct control *control;
+	struct MHD_Daemon *daemon;
+	struct watch watch;
+	struct timer timer;
+	struct scraper scrapers[HTTP_MAX_CLIENTS];
+};
+
+static void run(struct http *http)
+{
+	MHD_UNSIGNED_LONG_LONG delay_ms;
+
+	MHD_run(http->daemon);
+	if (MHD_get_timeout(http->daemon, &delay_ms) == MHD_YES)
+		loop_set_timer(&http->control->loop, &http->timer, delay_ms);
+}
+
+static void on_events(struct watch *watch, uint32_t events)
+{
+	(void)events;
+	run(OWNER_OF(watch, struct http, watch));
+}
+
+static void on_timer(struct timer *timer)
+{
+	run(OWNER_OF(timer, struct http, timer));
+}
+
+static struct MHD_Response *make_response(const char *type, const char *body, size_t len)
+{
+	struct MHD_Response *response =
+		MHD_create_response_from_buffer(len, (void *)body, MHD_RESPMEM_MUST_COPY);
+
+	if (response)
+		MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, type);
+	return response;
+}
+
+static enum MHD_Result send_text(struct MHD_Connection *connection, unsigned status,
+				 const char *text)
+{
+	struct MHD_Response *response = make_response(TEXT_TYPE, text, strlen(text));
+	enum MHD_Result result = MHD_queue_response(connection, status, response);
+
+	MHD_destroy_response(response);
+	return result;
+}
+
+/* Rendering happens here, in a turn of its own, and not for many clients in one MHD_run. */
+static void shards_answered(struct errand *errand)
+{
+	struct scraper *scraper = OWNER_OF(errand, struct scraper, errand);
+	struct http *http = scraper->http;
+	struct buffer text = {0};
+
+	steering_catch_up(&http->control->steering);
+	exposition_write(http->control, &text);
+	if (!text.failed)
+		scraper->response = make_response(METRICS_TYPE, text.data, text.len);
+	buffer_free(&text);
+	MHD_resume_connection(scraper->connection);
+	run(http);
+}
+
+static struct scraper *begin_scrape(struct http *http, struct MHD_Connection *connection)
+{
+	for (struct scraper *scraper = http->scrapers; scraper < http->scrapers + HTTP_MAX_CLIENTS;
+	     scraper++) {
+		if (scraper->connection)
+			continue;
+		*scraper = (struct scraper){http, connection, {.finish = shards_answered}};
+		MHD_suspend_connection(connection);
+		fleet_send(&http->control->steering.fleet, VISIT_STATS | VISIT_REPORT,
+			   &scraper->errand);
+		return scraper;
+	}
+	return NULL;
+}
+
+/* Called when the headers are in, when the request is whole, and again once it is resumed. */
+static enum MHD_Result on_request(void *context, struct MHD_Connection *connection, const char *url,
+				  const char *method, const char *version, const char *body,
+				  size_t *body_len, void **state)
+{
+	struct scraper *scraper = *state;
+
+	(void)version;
+	(void)body;
+	if (strcmp(method, MHD_HTTP_METHOD_GET) && strcmp(method, MHD_HTTP_METHOD_HEAD))
+		return send_text(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "Only GET is served.\n");
+	if (strcmp(url, "/metrics"))
+		return send_text(connection, MHD_HTTP_NOT_FOUND, "The metrics are at /metrics.\n");
+	if (*body_len)
+		return MHD_NO;
+	if (!*state)
+		*state = context;
+	else if (*state == context)
+		*state = begin_scrape(context, connection);
+	else
+		return MHD_queue_response(connection, MHD_HTTP_OK, scraper->response);
+	return *state ? MHD_YES : MHD_NO;
+}
+
+static void on_completed(void *context, struct MHD_Connection *connection, void **state,
+			 enum MHD_RequestTerminationCode cause)
+{
+	struct scraper *scraper = *state;
+
+	(void)connection;
+	(void)cause;
+	if (!*state || *state == context)
+		return;
+	fleet_forget(&scraper->http->control->steering.fleet, &scraper->errand);
+	MHD_destroy_response(scraper->response);
+	*scraper = (struct scraper){0};
+}
+
+static int listen_on(const struct endpoint *endpoint, struct error *error)
+{
+	union socket_address address;
+	socklen_t len = address_to_socket(&endpoint->address, endpoint->tcp_port, &address);
+	int fd = socket(address.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	char text[ADDRESS_TEXT_SIZE];
+
+	if (fd >= 0 && !setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) &&
+	    !bind(fd, &address.any, len) && !listen(fd, SOMAXCONN))
+		return fd;
+
+	const char *cause = strerror(errno);
+
+	error_set(error,
+		  "cannot serve metrics on port %u of %s: %s; give --metrics a free port on an "
+		  "address of this host",
+		  endpoint->tcp_port, address_format(&endpoint->address, text), cause);
+	if (fd >= 0)
+		close(fd);
+	return -1;
+}
+
+static bool start(struct http *http, int listener)
+{
+	http->daemon = MHD_start_daemon(
+		MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME, 0, NULL, NULL, on_request, http,
+		MHD_OPTION_LISTEN_SOCKET, listener, MHD_OPTION_NOTIFY_COMPLETED, on_completed, http,
+		MHD_OPTION_CONNECTION_LIMIT, (unsigned)HTTP_MAX_CLIENTS,
+		MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)HTTP_PATIENCE_SECONDS, MHD_OPTION_END);
+	if (!http->daemon)
+		return false;
+	http->watch.fd = MHD_get_daemon_info(http->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;
+	return loop_watch(&http->control->loop, &http->watch, EPOLLIN);
+}
+
+struct http *http_open(struct control *control, const struct endpoint *endpoint,
+		       struct error *error)
+{
+	int listener = listen_on(endpoint, error);
+
+	if (listener < 0)
+		return NULL;
+
+	struct http *http = malloc(sizeof(*http));
+
+	if (http) {
+		*http = (struct http){
+			.control = control, .watch = {-1, on_events}, .timer.expire = on_timer};
+		if (start(http, listener))
+			return http;
+		http_close(http);
+	}
+	error_set(error, "cannot start the metrics endpoint: out of memory or descriptors");
+	return NULL;
+}
+
+void http_close(struct http *http)
+{
+	/* The library cannot stop while a connection is suspended. */
+	for (unsigned i = 0; i < HTTP_MAX_CLIENTS; i++)
+		if (http->scrapers[i].errand.ticket)
+			MHD_resume_connection(http->scrapers[i].connection);
+	loop_cancel_timer(&http->timer);
+	loop_unwatch(&http->control->loop, &http->watch);
+	if (http->daemon)
+		MHD_stop_daemon(http->daemon);
+	free(http);
+}

@@ -1,0 +1,169 @@
+#include <stdlib.h>
+#include <sys/param.h>
+#include <time.h>
+
+#include "control/socket/answers.h"
+
+enum {
+	DEFAULT_MOVES = 20
+};
+
+json_t *answer_memory(struct query *query, struct control *control)
+{
+	const struct settings *settings = &control->settings;
+
+	(void)query;
+	return json_pack("{sI sI sI}", "memory", wide(settings->memory), "max_memory",
+			 wide(settings->max_memory), "reserved",
+			 wide(tenants_reserved(&settings->tenants)));
+}
+
+json_t *answer_allocator(struct query *query, struct control *control)
+{
+	bool latency = planner_follows_latency(control->steering.planner);
+
+	(void)query;
+	return answer_add_policies(json_pack("{ss sb}", "objective_in_force",
+					     latency ? "latency" : "hits", "automove",
+					     control->settings.automove),
+				   &control->settings);
+}
+
+json_t *answer_curve(struct query *query, struct control *control)
+{
+	struct planner *planner = control->steering.planner;
+	const struct tenant_spec *tenant;
+	struct planner_curve curve;
+	uint64_t class = 0;
+
+	if (!query_tenant(query, control, "tenant", false, &tenant) ||
+	    !query_count(query, "class",
+			 control->steering.fleet.shards[0].facts.classes.class_count, &class))
+		return NULL;
+	planner_curve(planner, tenant ? planner_tenant_slot(planner, tenant->name) : PLANNER_ALL,
+		      class ? (int)class : PLANNER_ALL, &curve);
+
+	json_t *points = json_array();
+
+	for (unsigned i = 0; i < curve.count; i++)
+		points = answer_append(points,
+				       json_pack("{sI sf}", "size", wide(curve.points[i].size),
+						 "hit_ratio", curve.points[i].hit_ratio));
+	return json_pack("{ss? so sI sf sf sf so}", "tenant", tenant ? tenant->name : NULL, "class",
+			 class ? json_integer(wide(class)) : json_null(), "size", wide(curve.size),
+			 "hit_ratio", curve.hit_ratio, "hit_ratio_half", curve.hit_ratio_half,
+			 "hit_ratio_double", curve.hit_ratio_double, "points", points);
+}
+
+static json_t *add_misses(json_t *object, const struct planner_tenant *state)
+{
+	const struct answer_number numbers[] = {
+		{"hits", state->hits},
+		{"misses", state->misses},
+		{"evicted", state->miss_evicted},
+		{"expired", state->miss_expired},
+		{"deleted", state->miss_deleted},
+		{"never_seen", state->miss_never_seen},
+		{0},
+	};
+
+	return answer_add_numbers(object, numbers);
+}
+
+json_t *answer_misses(struct query *query, struct control *control)
+{
+	const struct tenant_list *list = &control->settings.tenants;
+	struct planner_tenant total = {0};
+	json_t *tenants = json_array();
+
+	(void)query;
+	for (const struct tenant_spec *spec = list->specs; spec < list->specs + list->count;
+	     spec++) {
+		struct planner_tenant state = steering_tenant(&control->steering, spec);
+
+		total.hits += state.hits;
+		total.misses += state.misses;
+		total.miss_evicted += state.miss_evicted;
+		total.miss_expired += state.miss_expired;
+		total.miss_deleted += state.miss_deleted;
+		total.miss_never_seen += state.miss_never_seen;
+		tenants = answer_append(tenants,
+					add_misses(json_pack("{ss}", "name", spec->name), &state));
+	}
+	return json_pack("{s[ssss] so so}", "estimated", "evicted", "expired", "deleted",
+			 "never_seen", "total", add_misses(json_object(), &total), "tenants",
+			 tenants);
+}
+
+static double unix_time_of(uint64_t monotonic_ms)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_REALTIME, &now);
+
+	int64_t now_ms = now.tv_sec * 1000 + now.tv_nsec / 1000000;
+
+	return (double)(now_ms - (int64_t)(loop_now_ms() - monotonic_ms)) / 1000;
+}
+
+json_t *answer_moves(struct query *query, struct control *control)
+{
+	uint64_t count = DEFAULT_MOVES;
+
+	if (!query_count(query, "count", UINT32_MAX, &count))
+		return NULL;
+
+	struct planner_move *moves = malloc(PLANNER_MOVES_KEPT * sizeof(*moves));
+
+	if (!moves)
+		return NULL;
+	count = planner_moves(control->steering.planner, moves, MIN(count, PLANNER_MOVES_KEPT));
+
+	json_t *list = json_array();
+
+	for (const struct planner_move *move = moves; move < moves + count; move++)
+		list = answer_append(list, json_pack("{sf ss ss sI ss}", "time",
+						     unix_time_of(move->time_ms), "from",
+						     move->from, "to", move->to, "bytes",
+						     wide(move->bytes), "reason", move->reason));
+	free(moves);
+	return json_pack("{so}", "moves", list);
+}
+
+json_t *answer_tenant_spec(const struct tenant_spec *spec)
+{
+	return json_pack("{ss ss sI sI sf}", "name", spec->name, "prefix", spec->prefix, "reserve",
+			 wide(spec->reserve), "limit", wide(spec->limit), "weight", spec->weight);
+}
+
+json_t *answer_tenants(struct query *query, struct control *control)
+{
+	const struct tenant_list *list = &control->settings.tenants;
+	json_t *tenants = json_array();
+
+	(void)query;
+	for (const struct tenant_spec *spec = list->specs; spec < list->specs + list->count;
+	     spec++) {
+		struct tenant_figures figures = figures_of_tenant(control, spec);
+
+		tenants = answer_append(tenants, answer_add_figures(answer_tenant_spec(spec),
+								    &tenant_table, &figures));
+	}
+	return json_pack("{sI sI so}", "memory", wide(control->settings.memory), "reserved",
+			 wide(tenants_reserved(list)), "tenants", tenants);
+}
+
+json_t *answer_config(struct query *query, struct control *control)
+{
+	struct buffer text = {0};
+
+	settings_print(&control->settings, &text);
+
+	json_t *string = text.failed ? NULL : json_stringn(text.data, text.len);
+
+	if (!string && !text.failed)
+		query_fail(query, QUERY_REFUSED,
+			   "the configuration holds a path that is not UTF-8");
+	buffer_free(&text);
+	return json_pack("{so so}", "file", answer_text(control->source->file), "text", string);
+}

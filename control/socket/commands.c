@@ -1,0 +1,210 @@
+/* The control socket's commands, and what those that change something do. */
+#include <math.h>
+
+#include "control/config/options.h"
+#include "control/socket/answers.h"
+
+#define MAX_MICROSECONDS 1e12
+
+static bool commit(struct query *query, struct control *control)
+{
+	return control_commit(control, &query->error) || query_fail_as(query, QUERY_REFUSED);
+}
+
+static bool set_option(struct query *query, struct settings *draft, const char *option,
+		       const char *text)
+{
+	struct error error;
+
+	return option_set(option_by_name(option), draft, text, &error) ||
+	       query_fail(query, QUERY_BAD_REQUEST, "%s", error.text);
+}
+
+static bool change_memory(struct query *query, struct control *control)
+{
+	char bytes[QUERY_NUMBER_SIZE + 1];
+	struct argument size;
+
+	if (!query_argument(query, "size", &size))
+		return false;
+	if (!size.text)
+		return true;
+	if (size.is_number)
+		snprintf(bytes, sizeof(bytes), "%sB", size.digits);
+	return set_option(query, control_draft(control), "memory-limit",
+			  size.is_number ? bytes : size.text) &&
+	       commit(query, control);
+}
+
+static bool change_policies(struct query *query, struct control *control)
+{
+	struct settings *draft = NULL;
+
+	for (const char *const *name = query->command->arguments; *name; name++) {
+		struct argument value;
+
+		if (!query_argument(query, *name, &value))
+			return false;
+		if (value.text && !draft)
+			draft = control_draft(control);
+		if (value.text && !set_option(query, draft, *name, value.text))
+			return false;
+	}
+	return !draft || commit(query, control);
+}
+
+static bool put_tenant(struct query *query, struct control *control, struct tenant_spec *spec,
+		       const char *verb)
+{
+	for (const char *const *field = tenant_fields; *field; field++) {
+		struct argument value;
+
+		if (!query_argument(query, *field, &value))
+			return false;
+		if (value.text && !tenant_set_field(spec, *field, value.text, &query->error))
+			return query_fail_as(query, QUERY_BAD_REQUEST);
+	}
+	if (!tenants_put(&control_draft(control)->tenants, spec, &query->error))
+		return query_fail_as(query, QUERY_REFUSED);
+	if (!commit(query, control))
+		return false;
+	log_write(control->log, LOG_NOTICE, "%s tenant %s", verb, spec->name);
+	query->result = answer_tenant_spec(spec);
+	return true;
+}
+
+static bool add_tenant(struct query *query, struct control *control)
+{
+	struct argument name, prefix;
+	struct tenant_spec spec;
+
+	if (!query_required(query, "name", &name) || !query_required(query, "prefix", &prefix))
+		return false;
+	if (!tenant_init(&spec, name.text, &query->error))
+		return query_fail_as(query, QUERY_BAD_REQUEST);
+	if (tenants_find(&control->settings.tenants, name.text, NULL))
+		return query_fail(query, QUERY_REFUSED,
+				  "tenant '%s' exists already; change it with tenant set",
+				  name.text);
+	return put_tenant(query, control, &spec, "added");
+}
+
+static bool set_tenant(struct query *query, struct control *control)
+{
+	const struct tenant_spec *old;
+
+	if (!query_tenant(query, control, "name", true, &old))
+		return false;
+
+	struct tenant_spec spec = *old;
+
+	return put_tenant(query, control, &spec, "changed");
+}
+
+static bool remove_tenant(struct query *query, struct control *control)
+{
+	const struct tenant_spec *spec;
+
+	if (!query_tenant(query, control, "name", true, &spec))
+		return false;
+	if (!tenants_remove(&control_draft(control)->tenants, spec->name, &query->error))
+		return query_fail_as(query, QUERY_REFUSED);
+	log_write(control->log, LOG_NOTICE, "removed tenant %s", spec->name);
+	return commit(query, control);
+}
+
+static bool flush_tenant(struct query *query, struct control *control)
+{
+	struct steering *steering = &control->steering;
+	const struct tenant_spec *spec;
+
+	if (!query_tenant(query, control, "name", true, &spec))
+		return false;
+	log_write(control->log, LOG_NOTICE, "flushing tenant %s", spec->name);
+	steering_flush_tenant(steering, planner_tenant_slot(steering->planner, spec->name));
+	return true;
+}
+
+static bool log_flush(struct query *query, struct control *control)
+{
+	(void)query;
+	log_write(control->log, LOG_NOTICE, "flushing the cache");
+	return true;
+}
+
+static const json_t *latency_at(const json_t *latencies, size_t index)
+{
+	return json_is_array(latencies) ? json_array_get(latencies, index) : latencies;
+}
+
+static bool report_latency(struct query *query, struct control *control)
+{
+	const json_t *latencies = json_object_get(query->request, "microseconds");
+	const json_t *blocked = json_object_get(query->request, "blocked");
+	size_t count = json_is_array(latencies) ? json_array_size(latencies) : 1;
+	const struct tenant_spec *spec;
+
+	if (!query_tenant(query, control, "tenant", true, &spec))
+		return false;
+	if (blocked && !json_is_boolean(blocked))
+		return query_fail(query, QUERY_BAD_REQUEST, "'blocked' must be true or false");
+	for (size_t i = 0; i < count; i++) {
+		const json_t *latency = latency_at(latencies, i);
+
+		if (!json_is_number(latency) || json_number_value(latency) < 0 ||
+		    json_number_value(latency) > MAX_MICROSECONDS)
+			return query_fail(
+				query, QUERY_BAD_REQUEST,
+				"'microseconds' must be a number from 0 to %g, or an array of them",
+				MAX_MICROSECONDS);
+	}
+	for (size_t i = 0; i < count; i++)
+		control_report_latency(control, spec->name,
+				       llround(json_number_value(latency_at(latencies, i))),
+				       json_is_true(blocked));
+	return true;
+}
+
+static bool reload(struct query *query, struct control *control)
+{
+	struct changes changes;
+
+	if (!control_reload(control, &changes, &query->error))
+		return query_fail_as(query, QUERY_REFUSED);
+
+	json_t *names = json_array();
+
+	for (unsigned i = 0; i < changes.count; i++)
+		names = answer_append(names, json_string(changes.names[i]));
+	query->result =
+		json_pack("{so so}", "file", answer_text(control->source->file), "changed", names);
+	return true;
+}
+
+/* A shard takes its visits in order, so any task will do to wait for a change to reach it. */
+const struct query_command query_commands[] = {
+	{"stats", {NULL}, NULL, VISIT_STATS, answer_stats},
+	{"classes", {NULL}, NULL, VISIT_STATS | VISIT_REPORT, answer_classes},
+	{"shards", {NULL}, NULL, VISIT_STATS, answer_shards},
+	{"ports", {NULL}, NULL, VISIT_STATS, answer_ports},
+	{"flush", {NULL}, log_flush, VISIT_FLUSH},
+	{"memory", {"size"}, change_memory, VISIT_STATS, answer_memory},
+	{"allocator",
+	 {"allocator", "eviction", "objective"},
+	 change_policies,
+	 VISIT_REPORT,
+	 answer_allocator},
+	{"curve", {"tenant", "class"}, NULL, VISIT_STATS | VISIT_REPORT, answer_curve},
+	{"misses", {NULL}, NULL, VISIT_REPORT, answer_misses},
+	{"hotkeys", {"count"}, NULL, VISIT_HOTKEYS, answer_hotkeys},
+	{"moves", {"count"}, NULL, 0, answer_moves},
+	{"tenant.list", {NULL}, NULL, VISIT_REPORT, answer_tenants},
+	{"tenant.add", {"name", "prefix", "reserve", "limit", "weight"}, add_tenant, VISIT_STATS},
+	{"tenant.set", {"name", "prefix", "reserve", "limit", "weight"}, set_tenant, VISIT_STATS},
+	{"tenant.remove", {"name"}, remove_tenant, VISIT_STATS},
+	{"tenant.flush", {"name"}, flush_tenant, VISIT_STATS},
+	{"latency", {"tenant", "microseconds", "blocked"}, report_latency},
+	{"config", {NULL}, NULL, 0, answer_config},
+	{"reload", {NULL}, reload, VISIT_STATS},
+	{0},
+};

@@ -1,0 +1,112 @@
+#include "control/steering.h"
+
+#include <inttypes.h>
+
+#include "control/config/convert.h"
+
+enum {
+	MOVES_LOGGED = 8 /* of one plan */
+};
+
+static void absorb(struct fleet *fleet, unsigned shard, const struct alloc_report *report)
+{
+	struct steering *steering = OWNER_OF(fleet, struct steering, fleet);
+
+	planner_absorb(steering->planner, shard, report);
+	steering->unplanned = true;
+}
+
+static void log_moves(struct steering *steering)
+{
+	struct planner_move moves[MOVES_LOGGED];
+	unsigned count = planner_moves(steering->planner, moves, MOVES_LOGGED);
+
+	for (const struct planner_move *move = moves; move < moves + count; move++)
+		if (move->time_ms > steering->moves_logged_ms)
+			log_write(steering->fleet.log, LOG_INFO,
+				  "moving %" PRIu64 " KiB from %s to %s: %s", move->bytes >> 10,
+				  move->from, move->to, move->reason);
+	if (count)
+		steering->moves_logged_ms = moves[count - 1].time_ms;
+}
+
+void steering_catch_up(struct steering *steering)
+{
+	if (!steering->unplanned)
+		return;
+	steering->unplanned = false;
+	steering->plans++;
+	steering->directives.plan = planner_plan(steering->planner, loop_now_ms());
+	fleet_send(&steering->fleet, VISIT_PLAN, NULL);
+	if (steering->fleet.log->verbosity)
+		log_moves(steering);
+}
+
+static void end_round(struct errand *errand)
+{
+	steering_catch_up(OWNER_OF(errand, struct steering, round));
+}
+
+void steering_start_round(struct steering *steering)
+{
+	if (!steering->round.ticket)
+		fleet_send(&steering->fleet, VISIT_REPORT, &steering->round);
+}
+
+void steering_configure(struct steering *steering, const struct settings *settings,
+			bool tenants_changed)
+{
+	struct planner_config config = settings_planner_config(settings);
+	struct directives *directives = &steering->directives;
+
+	planner_configure(steering->planner, &config);
+	directives->settings = (struct live_settings){
+		.cache = config.cache,
+		.udp = settings_udp_policy(settings),
+		.verbosity = settings->verbosity,
+		.no_flush = settings->no_flush,
+		.no_dump = settings->no_dump,
+	};
+	if (tenants_changed)
+		directives->tenants = planner_set_tenants(steering->planner, &settings->tenants);
+	/* A round that is under way would plan from reports that predate the change. */
+	fleet_forget(&steering->fleet, &steering->round);
+	fleet_send(&steering->fleet,
+		   VISIT_SETTINGS | (tenants_changed ? VISIT_TENANTS : 0) | VISIT_REPORT,
+		   &steering->round);
+}
+
+void steering_flush_tenant(struct steering *steering, unsigned slot)
+{
+	steering->directives.flushes[slot]++;
+	fleet_send(&steering->fleet, VISIT_FLUSH_TENANTS, NULL);
+}
+
+struct planner_tenant steering_tenant(const struct steering *steering,
+				      const struct tenant_spec *spec)
+{
+	struct planner_tenant state;
+
+	planner_tenant(steering->planner, planner_tenant_slot(steering->planner, spec->name),
+		       &state);
+	return state;
+}
+
+bool steering_open(struct steering *steering, const struct settings *settings, struct error *error)
+{
+	struct planner_config config = settings_planner_config(settings);
+
+	steering->round = (struct errand){.finish = end_round, .urgent = true};
+	steering->fleet.directives = &steering->directives;
+	steering->fleet.absorb = absorb;
+	steering->planner = planner_create(&config);
+	return steering->planner ? fleet_open(&steering->fleet, settings->threads, error)
+				 : error_set(error, "out of memory");
+}
+
+void steering_close(struct steering *steering)
+{
+	fleet_close(&steering->fleet);
+	if (steering->planner)
+		planner_destroy(steering->planner);
+}

@@ -1,0 +1,36 @@
+/* Carries reports from the shards to the planner, and plans and settings back. */
+#pragma once
+
+#include "control/config/settings.h"
+#include "control/fleet.h"
+#include "control/plan/planner.h"
+
+struct steering {
+	struct fleet fleet;
+	struct planner *planner;
+	struct directives directives;
+	struct errand round;
+	bool unplanned; /* reports have come in since the last plan */
+	uint64_t plans;
+	uint64_t moves_logged_ms;
+};
+
+/* The caller zeroes it, and fills the fleet's loop, log and dataplane. */
+bool steering_open(struct steering *steering, const struct settings *settings, struct error *error);
+void steering_close(struct steering *steering);
+
+/* Tells the planner and the shards. */
+void steering_configure(struct steering *steering, const struct settings *settings,
+			bool tenants_changed);
+
+/* Collects reports and then plans, unless that is under way already. */
+void steering_start_round(struct steering *steering);
+
+/* Plans now if there are new reports, so that the planner's queries reflect them. */
+void steering_catch_up(struct steering *steering);
+
+void steering_flush_tenant(struct steering *steering, unsigned slot);
+
+/* A present tenant's state, as of the last plan. */
+struct planner_tenant steering_tenant(const struct steering *steering,
+				      const struct tenant_spec *spec);

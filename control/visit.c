@@ -1,0 +1,94 @@
+#include "control/visit.h"
+
+void visit_prepare(struct visit *visit, unsigned tasks, const struct directives *directives,
+		   struct reassignments *reassignments)
+{
+	visit->tasks = tasks;
+	if (tasks & VISIT_SETTINGS)
+		visit->settings = directives->settings;
+	if (tasks & VISIT_TENANTS)
+		memcpy(&visit->tenants, directives->tenants,
+		       tenant_table_size(directives->tenants));
+	if (tasks & VISIT_FLUSH_TENANTS)
+		memcpy(visit->flushes, directives->flushes, sizeof(visit->flushes));
+	if (tasks & VISIT_PLAN)
+		memcpy(&visit->plan, directives->plan, alloc_plan_size(directives->plan));
+	if (tasks & VISIT_REASSIGN) {
+		visit->reassignments = *reassignments;
+		reassignments->count = 0;
+	}
+}
+
+static void take_settings(const struct live_settings *settings, const struct shard_view *shard)
+{
+	struct service *service = &shard->executor->service;
+
+	service->cache.memory = settings->cache.memory;
+	service->cache.policy = settings->cache.policy;
+	service->automove = !settings->cache.policy.no_automove;
+	service->verbosity = settings->verbosity;
+	service->no_flush = settings->no_flush;
+	service->no_dump = settings->no_dump;
+	cache_configure(shard->executor->cache, &service->cache);
+	dataplane_set_udp_policy(shard, &settings->udp);
+}
+
+static void flush_tenants(const struct visit *visit, struct cache *cache)
+{
+	for (unsigned slot = 0; slot < ALLOC_MAX_TENANTS; slot++)
+		if (visit->flushes[slot] != visit->flushes_done[slot])
+			cache_flush_tenant(cache, slot);
+}
+
+/* A visit does not know whether a flush came before or after a change, so it covers both. */
+static void take_tenants(struct visit *visit, struct cache *cache)
+{
+	if (visit->tasks & VISIT_TENANTS) {
+		if (visit->tasks & VISIT_FLUSH_TENANTS)
+			flush_tenants(visit, cache);
+		cache_set_tenants(cache, &visit->tenants);
+	}
+	if (visit->tasks & VISIT_FLUSH_TENANTS) {
+		flush_tenants(visit, cache);
+		memcpy(visit->flushes_done, visit->flushes, sizeof(visit->flushes));
+	}
+}
+
+void visit_run(struct visit *visit, const struct shard_view *shard)
+{
+	struct executor *executor = shard->executor;
+	const struct reassignment *moves = visit->reassignments.moves;
+	struct cache *cache = executor->cache;
+
+	if (visit->tasks & VISIT_SETTINGS)
+		take_settings(&visit->settings, shard);
+	take_tenants(visit, cache);
+	if (visit->tasks & VISIT_FLUSH) {
+		cache_flush(cache, executor->now);
+		executor->counters.cmd_flush += !executor->shard;
+	}
+	if (visit->tasks & VISIT_PLAN)
+		cache_apply(cache, &visit->plan);
+	for (unsigned i = 0; visit->tasks & VISIT_REASSIGN && i < visit->reassignments.count; i++)
+		cache_reassign(cache, moves[i].from, moves[i].to);
+	if (visit->tasks & VISIT_REPORT)
+		cache_report(cache, &visit->report);
+	if (visit->tasks & VISIT_STATS) {
+		exec_snapshot(executor, &visit->facts.stats);
+		cache_summarize(cache, &visit->facts.classes);
+	}
+	if (visit->tasks & VISIT_HOTKEYS)
+		hotkeys_snapshot(&executor->hotkeys, executor->now, &visit->facts.hotkeys);
+	visit->facts.place = (struct shard_place){shard->cpu, shard->numa_node, shard->nic_queue};
+}
+
+void visit_collect(const struct visit *visit, struct shard_facts *facts)
+{
+	facts->place = visit->facts.place;
+	if (visit->tasks & VISIT_STATS) {
+		facts->stats = visit->facts.stats;
+		facts->classes = visit->facts.classes;
+	}
+	if (visit->tasks & VISIT_HOTKEYS)
+		facts->hotkeys = visit->facts.hotkeys;
+}

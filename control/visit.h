@@ -1,0 +1,84 @@
+/* One visit of the control core to a shard: what it carries there, does, and brings back. */
+#pragma once
+
+#include "dataplane/cache/steer.h"
+#include "dataplane/shard/dataplane.h"
+
+/* A visit does its tasks in this order. */
+enum visit_task {
+	VISIT_SETTINGS = 1 << 0,
+	VISIT_TENANTS = 1 << 1,
+	VISIT_FLUSH_TENANTS = 1 << 2,
+	VISIT_FLUSH = 1 << 3,
+	VISIT_PLAN = 1 << 4,
+	VISIT_REASSIGN = 1 << 5,
+	VISIT_REPORT = 1 << 6,
+	VISIT_STATS = 1 << 7,
+	VISIT_HOTKEYS = 1 << 8,
+};
+
+enum {
+	VISIT_MAX_REASSIGNMENTS = 1024
+};
+
+struct live_settings {
+	struct cache_config cache;
+	struct udp_policy udp;
+	unsigned verbosity;
+	bool no_flush;
+	bool no_dump;
+};
+
+/* What every shard should be doing now. The control core alone touches it. */
+struct directives {
+	struct live_settings settings;
+	const struct tenant_table *tenants;
+	const struct alloc_plan *plan;
+	uint32_t flushes[ALLOC_MAX_TENANTS]; /* by slot: rises with each flush of its tenant */
+};
+
+struct reassignment {
+	int from; /* -1 for any class */
+	int to;
+};
+
+struct reassignments {
+	unsigned count;
+	struct reassignment moves[VISIT_MAX_REASSIGNMENTS];
+};
+
+struct shard_place {
+	int cpu;
+	int numa_node;
+	int nic_queue;
+};
+
+struct shard_facts {
+	struct shard_place place;
+	struct stats_snapshot stats;
+	struct cache_summary classes;
+	struct hotkeys_snapshot hotkeys;
+};
+
+/* Only the parts that its tasks need are copied or written. */
+struct visit {
+	unsigned tasks;
+	struct live_settings settings;
+	struct tenant_table tenants;
+	uint32_t flushes[ALLOC_MAX_TENANTS];
+	uint32_t flushes_done[ALLOC_MAX_TENANTS];
+	struct alloc_plan plan;
+	struct reassignments reassignments;
+	struct alloc_report report;
+	struct shard_facts facts;
+};
+
+/* On the control core. Empties `reassignments`. */
+void visit_prepare(struct visit *visit, unsigned tasks, const struct directives *directives,
+		   struct reassignments *reassignments);
+
+/* On the shard. */
+void visit_run(struct visit *visit, const struct shard_view *shard);
+
+/* On the control core again: updates those facts that the visit fetched. */
+void visit_collect(const struct visit *visit, struct shard_facts *facts);
