@@ -1,0 +1,104 @@
+/*
+ * Any lines as requests to the control core, with real shards behind it. Every reply must be one
+ * line of JSON, and a refused request must leave the settings as they were.
+ */
+#include <fcntl.h>
+
+#include "control/config/convert.h"
+#include "control/socket/query.h"
+#include "tests/fuzz/fuzz.h"
+
+/* The EAL starts once a process, and libFuzzer passes no context. */
+static struct {
+	struct log log;
+	struct settings_source source;
+	struct settings settings;
+	struct dataplane_config config;
+	struct control *control;
+} rig;
+
+int LLVMFuzzerInitialize(int *argc, char ***argv)
+{
+	static const char file[] = "threads = 2\n[tenant web]\nprefix = web:\nreserve = 8M";
+	struct error error;
+
+	(void)argc;
+	(void)argv;
+	log_open(&rig.log, open("/dev/null", O_WRONLY));
+	FUZZ_CHECK(settings_parse(&rig.settings, &(struct settings_source){.file = "file"}, file,
+				  strlen(file), &error));
+	rig.config.service = (struct service){
+		.cache = settings_cache_config(&rig.settings),
+		.limits.max_item = rig.settings.max_item,
+		.max_connections = 1,
+	};
+
+	struct dataplane *dataplane = dataplane_open(&rig.config, &error);
+
+	FUZZ_CHECK(dataplane);
+	rig.control = control_open(&(struct control_config){&rig.log, &rig.source, &rig.settings,
+							    &rig.config, dataplane},
+				   &error);
+	FUZZ_CHECK(rig.control);
+	control_start(rig.control);
+	return 0;
+}
+
+static void ignore(struct errand *errand)
+{
+	(void)errand;
+}
+
+static void ask(const char *line, size_t len, struct buffer *out)
+{
+	struct errand errand = {.finish = ignore};
+	struct query query = {0};
+	unsigned tasks = query_start(&query, rig.control, line, len);
+
+	if (tasks)
+		fleet_send(&rig.control->steering.fleet, tasks, &errand);
+	while (errand.ticket)
+		loop_turn(&rig.control->loop);
+	query_answer(&query, rig.control, out);
+}
+
+static void try_line(const char *line, size_t len)
+{
+	struct buffer before = {0}, after = {0}, out = {0};
+
+	settings_print(&rig.control->settings, &before);
+	ask(line, len, &out);
+	settings_print(&rig.control->settings, &after);
+
+	json_t *reply = json_loadb(out.data, out.len, 0, NULL);
+	const char *code =
+		json_string_value(json_object_get(json_object_get(reply, "error"), "code"));
+
+	FUZZ_CHECK(memchr(out.data, '\n', out.len) == out.data + out.len - 1);
+	if (json_is_true(json_object_get(reply, "ok"))) {
+		FUZZ_CHECK(json_is_object(json_object_get(reply, "result")));
+	} else {
+		FUZZ_CHECK(code && strcmp(code, "busy"));
+		FUZZ_CHECK(before.len == after.len && !memcmp(before.data, after.data, after.len));
+	}
+	json_decref(reply);
+	buffer_free(&before);
+	buffer_free(&after);
+	buffer_free(&out);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	const char *line = (const char *)data, *end = line + size;
+	struct error error;
+
+	while (line < end) {
+		const char *feed = memchr(line, '\n', end - line), *next = feed ? feed + 1 : end;
+
+		try_line(line, next - line);
+		line = next;
+	}
+	*control_draft(rig.control) = rig.settings;
+	FUZZ_CHECK(control_commit(rig.control, &error));
+	return 0;
+}
