@@ -87,11 +87,10 @@ bool exec_slice(struct executor *executor, const struct request *request, struct
 		struct buffer *out)
 {
 	struct dump dump = {executor, request, tour, out};
+	bool wanted = !executor->service.no_dump && !has_enough(&dump) &&
+		      (tour->cursor || holds_any(executor->cache, request->number));
 
-	if (executor->service.no_dump ||
-	    (!tour->cursor && !holds_any(executor->cache, request->number)))
-		return true;
-	if (!has_enough(&dump) && !cache_walk(executor->cache, &tour->cursor, visit, &dump))
+	if (wanted && !cache_walk(executor->cache, &tour->cursor, visit, &dump))
 		return false;
 	tour->cursor = 0;
 	return true;
