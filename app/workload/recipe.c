@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "app/workload/workload.h"
 #include "control/common/quantity.h"
 #include "control/common/suggest.h"
 
@@ -74,21 +75,19 @@ static const struct number {
 	{FIELD(rate), 1, 1e9, "requests a second in the stream's whole phase"},
 };
 
-/* A decimal number that may end in k, M or G. */
-static bool parse_number(char *text, const struct number *number, double *value,
-			 struct error *error)
+bool workload_parse_number(const char *text, double min, double max, double *value,
+			   struct error *error)
 {
 	size_t len = strlen(text);
-	const char *suffixes = "kKmMgG", *suffix = len ? strchr(suffixes, text[len - 1]) : NULL;
+	const char *suffixes = "kKmMgG",
+		   *suffix = len && len < 32 ? strchr(suffixes, text[len - 1]) : NULL;
 	double unit = suffix ? (double[]){1e3, 1e6, 1e9}[(suffix - suffixes) / 2] : 1;
 
-	if (suffix)
-		text[len - 1] = '\0';
-	if (!quantity_parse_real(text, -1e15, 1e15, value, error))
-		return false;
-	*value *= unit;
-	return (*value >= number->min && *value <= number->max) ||
-	       error_set(error, "it must be from %g to %g", number->min, number->max);
+	if (quantity_parse_real(suffix ? strndupa(text, len - 1) : text, -1e15, 1e15, value,
+				error) &&
+	    (*value *= unit) >= min && *value <= max)
+		return true;
+	return error_set(error, "'%s' is not a number from %g to %g", text, min, max);
 }
 
 static bool parse_size(char *text, struct recipe_stream *stream, struct error *error)
@@ -132,8 +131,8 @@ static bool parse_option(const char *name, char *value, struct recipe_stream *st
 		return parse_ttl(value, stream, error);
 	for (const struct number *n = numbers; n < numbers + COUNT(numbers); n++) {
 		if (!strcmp(name, n->name))
-			return parse_number(value, n, (double *)((char *)stream + n->offset),
-					    error);
+			return workload_parse_number(value, n->min, n->max,
+						     (double *)((char *)stream + n->offset), error);
 		suggest_offer(&nearest, n->name);
 	}
 	suggest_offer(&nearest, "size");

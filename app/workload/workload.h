@@ -63,5 +63,9 @@ double workload_progress(const struct workload *workload);
 /* How many lines skip_bad_lines has passed over. */
 uint64_t workload_skipped(const struct workload *workload);
 
+/* A decimal number that may end in k, M or G, as recipes have them. */
+bool workload_parse_number(const char *text, double min, double max, double *value,
+			   struct error *error);
+
 /* Describes the generators and the trace formats, for a program's --help. */
 void workload_help(FILE *out);

@@ -1,0 +1,88 @@
+#include <errno.h>
+#include <stdlib.h>
+#include <sysexits.h>
+#include <unistd.h>
+
+#include "app/belay-sim/replay.h"
+#include "app/belay-sim/report.h"
+#include "app/belay-sim/search.h"
+#include "dataplane/eal.h"
+
+static bool simulate(struct study *study, struct error *error)
+{
+	if (!eal_start(&(struct eal_config){.program = "belay-sim"}, error))
+		return false;
+
+	bool good = study->sim->target_miss_ratio
+			    ? search_memory(study, error)
+			    : replay_runs(study, study->runs, study->count, error);
+
+	eal_stop();
+	return good;
+}
+
+static bool present(const struct study *study, struct error *error)
+{
+	const struct sim_options *sim = study->sim;
+	struct terminal terminal = terminal_describe(STDOUT_FILENO);
+	struct buffer out = {0};
+
+	if (sim->json)
+		report_json(study, &out);
+	else
+		report_tables(study, &terminal, &out);
+	if (sim->plot)
+		report_plot(study, &terminal, &out);
+
+	bool good = text_write(&out, STDOUT_FILENO) ||
+		    error_set(error, "cannot write the results: %s", strerror(errno));
+
+	buffer_free(&out);
+	return good && (!sim->svg_directory || report_svg(study, sim->svg_directory, error));
+}
+
+static int run_study(const struct sim_options *sim, struct error *error)
+{
+	struct study *study = calloc(1, sizeof(*study));
+	int status = EX_USAGE;
+
+	if (!study) {
+		error_set(error, "out of memory");
+		return EXIT_FAILURE;
+	}
+	if (study_plan(study, sim, error))
+		status = simulate(study, error) && present(study, error) ? 0 : EXIT_FAILURE;
+	study_free(study);
+	free(study);
+	return status;
+}
+
+static void complain(const struct error *error)
+{
+	struct buffer line = {0};
+
+	buffer_puts(&line, "belay-sim: ");
+	text_append_safe(&line, error->text, strlen(error->text));
+	buffer_puts(&line, "\n");
+	text_write(&line, STDERR_FILENO);
+	buffer_free(&line);
+}
+
+int main(int argc, char **argv)
+{
+	struct sim_options sim;
+	struct error error;
+	int status;
+
+	if (!sim_options_parse(argc, argv, &sim, &error))
+		status = EX_USAGE;
+	else if (sim.records_path)
+		status = replay_write_records(&sim.workload, sim.records_path, &error)
+				 ? 0
+				 : EXIT_FAILURE;
+	else
+		status = run_study(&sim, &error);
+	if (status)
+		complain(&error);
+	return status;
+}

@@ -1,0 +1,159 @@
+#include <inttypes.h>
+#include <math.h>
+
+#include "app/belay-sim/report.h"
+#include "app/common/table.h"
+#include "app/common/units.h"
+
+static void run_columns(const struct sim_options *sim, struct table *table)
+{
+	table_number_column(table, "memory");
+	table_text_column(table, "allocator");
+	table_text_column(table, "eviction");
+	for (unsigned i = 0; i < sim->axis_count; i++)
+		if (axis_is_extra(&sim->axes[i]))
+			table_text_column(table, sim->axes[i].name);
+}
+
+static void run_cells(const struct run *run, struct table *table)
+{
+	table_cellf(table, "%s%s", run->unreachable ? "not at " : "",
+		    units_bytes(run->settings.memory).text);
+	table_cell(table, run_allocator(run));
+	table_cell(table, run_eviction(run));
+	for (unsigned i = 0; i < run->sim->axis_count; i++)
+		if (axis_is_extra(&run->sim->axes[i]))
+			table_cell(table, run->values[i]);
+}
+
+/* In misses or, after a search, in memory. */
+static void change_cell(const struct run *run, const struct run *baseline, struct table *table)
+{
+	if (!baseline || baseline == run || baseline->unreachable || run->unreachable ||
+	    !baseline->tally.misses)
+		table_cell(table, "");
+	else if (run->sim->target_miss_ratio)
+		table_cellf(table, "%+.1f%%",
+			    100.0 * run->settings.memory / baseline->settings.memory - 100);
+	else
+		table_cellf(table, "%+.1f%%",
+			    100.0 * run->tally.misses / baseline->tally.misses - 100);
+}
+
+static void runs_table(const struct study *study, struct table *table)
+{
+	const struct sim_options *sim = study->sim;
+	bool compared = false;
+
+	for (unsigned i = 0; i < study->count; i++) {
+		const struct run *baseline = study_baseline(study, study->runs[i]);
+
+		compared |= baseline && baseline != study->runs[i];
+	}
+	run_columns(sim, table);
+	table_number_column(table, "miss ratio");
+	if (compared)
+		table_number_column(table, sim->target_miss_ratio ? "memory vs static lru"
+								  : "vs static lru");
+	table_number_column(table, "items");
+	table_number_column(table, "pages moved");
+	if (sim->backend_count)
+		table_number_column(table, "worst P99");
+	if (sim->fan_out)
+		table_number_column(table, "request P99");
+	for (unsigned i = 0; i < study->count; i++) {
+		const struct run *run = study->runs[i];
+
+		run_cells(run, table);
+		table_cell(table, units_percent(tally_miss_ratio(run->tally), 2).text);
+		if (compared)
+			change_cell(run, study_baseline(study, run), table);
+		table_cell(table, units_count(run->summary.totals.curr_items).text);
+		table_cell(table, units_count(run->summary.totals.slabs_moved).text);
+		if (sim->backend_count)
+			table_cell(table, units_seconds(run_worst_p99(run)).text);
+		if (sim->fan_out)
+			table_cell(
+				table,
+				units_seconds(latencies_quantile(&run->fanned, 0.99) / 1e6).text);
+	}
+}
+
+static void tenant_row(const struct run *run, const char *name, const struct run_tenant *tenant,
+		       struct table *table)
+{
+	run_cells(run, table);
+	table_cell(table, name);
+	table_cell(table, units_count(tenant->tally.gets).text);
+	table_cell(table, units_percent(tally_miss_ratio(tenant->tally), 2).text);
+	table_cell(table, units_bytes(tenant->slot < 0 ? NAN : (double)tenant->last.bytes).text);
+	if (run->sim->backend_count)
+		table_cell(table,
+			   units_seconds(
+				   tenant->backend
+					   ? latencies_quantile(&tenant->backend->latencies, 0.99) /
+						     1e6
+					   : NAN)
+				   .text);
+}
+
+static void tenants_table(const struct study *study, struct table *table)
+{
+	run_columns(study->sim, table);
+	table_text_column(table, "tenant");
+	table_number_column(table, "gets");
+	table_number_column(table, "miss ratio");
+	table_number_column(table, "holds");
+	if (study->sim->backend_count)
+		table_number_column(table, "P99");
+	for (unsigned i = 0; i < study->count; i++) {
+		const struct run *run = study->runs[i];
+
+		for (unsigned t = 0; t < TENANTS_MAX; t++)
+			if (study_shows_tenant(study, run, t))
+				tenant_row(run, study->roster.names[t], &run->tenants[t], table);
+	}
+}
+
+static void put_notes(const struct study *study, struct buffer *out)
+{
+	bool unreachable = false;
+	uint64_t refused = 0;
+
+	for (unsigned i = 0; i < study->count; i++) {
+		unreachable |= study->runs[i]->unreachable;
+		refused = study->runs[i]->refused > refused ? study->runs[i]->refused : refused;
+	}
+	if (study->skipped_lines)
+		buffer_printf(out, "\nBad lines skipped: %" PRIu64 "\n", study->skipped_lines);
+	if (refused)
+		buffer_printf(
+			out,
+			"\nStores refused, as larger than -I or for want of room: up to %" PRIu64
+			"\n",
+			refused);
+	if (unreachable)
+		buffer_puts(
+			out,
+			"\n\"not at\": the target is out of reach, since nothing was evicted at that "
+			"size\nor no more fits in this machine.\n");
+}
+
+void report_tables(const struct study *study, const struct terminal *terminal, struct buffer *out)
+{
+	const struct run *first = study->runs[0];
+	struct table table = {0};
+
+	buffer_printf(out, "%s requests in %s, of which %s gets are counted\n\n",
+		      units_count(first->now.requests).text,
+		      units_seconds(first->now.time_us / 1e6).text,
+		      units_count(first->tally.gets).text);
+	runs_table(study, &table);
+	table_finish(&table, 0, terminal->colour, out);
+	if (study->roster.by_prefix || study->sim->backend_count > 1) {
+		buffer_puts(out, "\n");
+		tenants_table(study, &table);
+		table_finish(&table, 0, terminal->colour, out);
+	}
+	put_notes(study, out);
+}
