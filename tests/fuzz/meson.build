@@ -3,6 +3,7 @@
 fuzz_targets = {}
 # fuzz_targets += {'NAME': [DEPENDENCY, ...]}
 fuzz_targets += {'frame': [net_dep]}
+fuzz_targets += {'trace': [workload_dep]}
 fuzz_targets += {'config': [config_dep], 'control': [control_dep]}
 
 foreach name, dependencies : fuzz_targets
