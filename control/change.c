@@ -75,10 +75,13 @@ static bool load_draft(struct control *control, struct error *error)
 	if (!source.file)
 		return error_set(error,
 				 "there is nothing to reload: belayd started without --config");
-	/* A pipe would block the loop, or read as an empty file and undo every setting. */
-	if (!stat(source.file, &status) && !S_ISREG(status.st_mode))
-		return error_set(error, "%s is not a regular file, so it cannot be read again",
-				 source.file);
+	/* A pipe could block the loop, and a file caught as it is rewritten would undo everything.
+	 */
+	if (!stat(source.file, &status) && (!S_ISREG(status.st_mode) || !status.st_size))
+		return error_set(error, "%s is %s", source.file,
+				 S_ISREG(status.st_mode)
+					 ? "empty; for the defaults, write [belayd] in it"
+					 : "not a regular file");
 	source.max_memory = control->settings.max_memory;
 	return settings_load(&control->draft, &source, error) &&
 	       check_only_live_changes(control, error);

@@ -72,9 +72,9 @@ extern const struct figure_table daemon_table, shard_table, tenant_table, port_t
 extern const struct figure_table snapshot_table; /* struct stats_snapshot */
 extern const struct figure_table class_table;	 /* struct cache_class_totals */
 
-#define FOR_EACH_FIGURE(row, table)                                                               \
-	for (const struct stat_info *row = (table)->rows; (row) < (table)->rows + (table)->count; \
-	     (row)++)
+#define FOR_EACH_FIGURE(row, table)                         \
+	for (const struct stat_info *(row) = (table)->rows; \
+	     (row) < (table)->rows + (table)->count; (row)++)
 
 static inline uint64_t figure_value(const void *figures, const struct stat_info *row)
 {

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-#define FOR_EACH_SHARD(shard, fleet)                      \
-	for (struct fleet_shard *shard = (fleet)->shards; \
+#define FOR_EACH_SHARD(shard, fleet)                         \
+	for (struct fleet_shard * (shard) = (fleet)->shards; \
 	     (shard) < (fleet)->shards + (fleet)->count; (shard)++)
 
 static unsigned number_of(const struct fleet_shard *shard)

@@ -10,12 +10,13 @@
 #define METRICS_TYPE "text/plain; version=0.0.4; charset=utf-8"
 #define TEXT_TYPE "text/plain; charset=utf-8"
 
-/* A request that is suspended until the shards have answered. */
+/* A connection. It is suspended while its errand is out. */
 struct scraper {
 	struct http *http;
-	struct MHD_Connection *connection; /* NULL for a free one */
+	struct MHD_Connection *connection;
 	struct errand errand;
 	struct MHD_Response *response;
+	TAILQ_ENTRY(scraper) link;
 };
 
 struct http {
@@ -23,7 +24,7 @@ struct http {
 	struct MHD_Daemon *daemon;
 	struct watch watch;
 	struct timer timer;
-	struct scraper scrapers[HTTP_MAX_CLIENTS];
+	TAILQ_HEAD(, scraper) scrapers; /* the one idle longest is last */
 };
 
 static void run(struct http *http)
@@ -82,19 +83,25 @@ static void shards_answered(struct errand *errand)
 	run(http);
 }
 
-static struct scraper *begin_scrape(struct http *http, struct MHD_Connection *connection)
+static enum MHD_Result begin_scrape(struct scraper *scraper)
 {
-	for (struct scraper *scraper = http->scrapers; scraper < http->scrapers + HTTP_MAX_CLIENTS;
-	     scraper++) {
-		if (scraper->connection)
-			continue;
-		*scraper = (struct scraper){http, connection, {.finish = shards_answered}};
-		MHD_suspend_connection(connection);
-		fleet_send(&http->control->steering.fleet, VISIT_STATS | VISIT_REPORT,
-			   &scraper->errand);
-		return scraper;
-	}
-	return NULL;
+	struct http *http = scraper->http;
+
+	TAILQ_REMOVE(&http->scrapers, scraper, link);
+	TAILQ_INSERT_HEAD(&http->scrapers, scraper, link);
+	MHD_suspend_connection(scraper->connection);
+	fleet_send(&http->control->steering.fleet, VISIT_STATS | VISIT_REPORT, &scraper->errand);
+	return MHD_YES;
+}
+
+static enum MHD_Result end_scrape(struct scraper *scraper)
+{
+	enum MHD_Result result =
+		MHD_queue_response(scraper->connection, MHD_HTTP_OK, scraper->response);
+
+	MHD_destroy_response(scraper->response);
+	scraper->response = NULL;
+	return result;
 }
 
 /* Called when the headers are in, when the request is whole, and again once it is resumed. */
@@ -102,7 +109,9 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
 				  const char *method, const char *version, const char *body,
 				  size_t *body_len, void **state)
 {
-	struct scraper *scraper = *state;
+	struct scraper *scraper =
+		MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)
+			->socket_context;
 
 	(void)version;
 	(void)body;
@@ -110,29 +119,44 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
 		return send_text(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "Only GET is served.\n");
 	if (strcmp(url, "/metrics"))
 		return send_text(connection, MHD_HTTP_NOT_FOUND, "The metrics are at /metrics.\n");
-	if (*body_len)
+	if (*body_len || !scraper)
 		return MHD_NO;
-	if (!*state)
-		*state = context;
-	else if (*state == context)
-		*state = begin_scrape(context, connection);
-	else
-		return MHD_queue_response(connection, MHD_HTTP_OK, scraper->response);
-	return *state ? MHD_YES : MHD_NO;
+	if (*state == scraper)
+		return end_scrape(scraper);
+	*state = *state ? scraper : context;
+	return *state == scraper ? begin_scrape(scraper) : MHD_YES;
 }
 
-static void on_completed(void *context, struct MHD_Connection *connection, void **state,
-			 enum MHD_RequestTerminationCode cause)
+/* Or a few idle connections would keep Prometheus out. */
+static void hang_up_on_the_idlest(struct http *http)
+{
+	unsigned count = 0;
+
+	for (struct scraper *at = TAILQ_FIRST(&http->scrapers); at; at = TAILQ_NEXT(at, link))
+		if (++count > HTTP_MAX_CLIENTS)
+			shutdown(MHD_get_connection_info(at->connection,
+							 MHD_CONNECTION_INFO_CONNECTION_FD)
+					 ->connect_fd,
+				 SHUT_RDWR);
+}
+
+static void on_connection(void *context, struct MHD_Connection *connection, void **state,
+			  enum MHD_ConnectionNotificationCode event)
 {
 	struct scraper *scraper = *state;
+	struct http *http = context;
 
-	(void)connection;
-	(void)cause;
-	if (!*state || *state == context)
-		return;
-	fleet_forget(&scraper->http->control->steering.fleet, &scraper->errand);
-	MHD_destroy_response(scraper->response);
-	*scraper = (struct scraper){0};
+	if (event == MHD_CONNECTION_NOTIFY_STARTED &&
+	    (scraper = *state = malloc(sizeof(*scraper)))) {
+		*scraper = (struct scraper){http, connection, {.finish = shards_answered}};
+		TAILQ_INSERT_HEAD(&http->scrapers, scraper, link);
+		hang_up_on_the_idlest(http);
+	} else if (scraper) {
+		TAILQ_REMOVE(&http->scrapers, scraper, link);
+		fleet_forget(&http->control->steering.fleet, &scraper->errand);
+		MHD_destroy_response(scraper->response);
+		free(scraper);
+	}
 }
 
 static int listen_on(const struct endpoint *endpoint, struct error *error)
@@ -159,10 +183,11 @@ static int listen_on(const struct endpoint *endpoint, struct error *error)
 
 static bool start(struct http *http, int listener)
 {
+	TAILQ_INIT(&http->scrapers);
 	http->daemon = MHD_start_daemon(
 		MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME, 0, NULL, NULL, on_request, http,
-		MHD_OPTION_LISTEN_SOCKET, listener, MHD_OPTION_NOTIFY_COMPLETED, on_completed, http,
-		MHD_OPTION_CONNECTION_LIMIT, (unsigned)HTTP_MAX_CLIENTS,
+		MHD_OPTION_LISTEN_SOCKET, listener, MHD_OPTION_NOTIFY_CONNECTION, on_connection,
+		http, MHD_OPTION_CONNECTION_LIMIT, 2U * HTTP_MAX_CLIENTS,
 		MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)HTTP_PATIENCE_SECONDS, MHD_OPTION_END);
 	if (!http->daemon)
 		return false;
@@ -194,9 +219,9 @@ struct http *http_open(struct control *control, const struct endpoint *endpoint,
 void http_close(struct http *http)
 {
 	/* The library cannot stop while a connection is suspended. */
-	for (unsigned i = 0; i < HTTP_MAX_CLIENTS; i++)
-		if (http->scrapers[i].errand.ticket)
-			MHD_resume_connection(http->scrapers[i].connection);
+	for (struct scraper *at = TAILQ_FIRST(&http->scrapers); at; at = TAILQ_NEXT(at, link))
+		if (at->errand.ticket)
+			MHD_resume_connection(at->connection);
 	loop_cancel_timer(&http->timer);
 	loop_unwatch(&http->control->loop, &http->watch);
 	if (http->daemon)

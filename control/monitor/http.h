@@ -4,7 +4,7 @@
 #include "control/control.h"
 
 enum {
-	HTTP_MAX_CLIENTS = 32,
+	HTTP_MAX_CLIENTS = 16,
 	HTTP_PATIENCE_SECONDS = 10,
 };
 

@@ -51,7 +51,10 @@ json_t *answer_add_policies(json_t *object, const struct settings *settings)
 
 json_t *answer_text(const char *text)
 {
-	json_t *string = text ? json_string(text) : json_null();
+	if (!text)
+		return json_null();
+
+	json_t *string = json_string(text);
 	char *escaped = string ? NULL : malloc(ESCAPED_SIZE(strlen(text)));
 
 	if (escaped)

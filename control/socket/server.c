@@ -112,16 +112,24 @@ static void take_line(struct client *client, size_t len)
 	}
 }
 
+/* With its line feed; 0 if there is none. */
+static size_t line_length(const struct buffer *in)
+{
+	const char *end = in->data ? memchr(in->data, '\n', in->len) : NULL;
+
+	return end ? end + 1 - in->data : 0;
+}
+
 /* Serves the next line, if there is one. The last line needs no line feed. */
 static void serve(struct client *client)
 {
 	struct buffer *in = &client->in;
-	const char *end = in->len ? memchr(in->data, '\n', in->len) : NULL;
+	size_t whole = line_length(in);
 
-	if (!end && in->len > CONTROL_MAX_REQUEST)
+	if (!whole && in->len > CONTROL_MAX_REQUEST)
 		client->ended = true; /* there is no telling where the next request starts */
-	if (end || (client->ended && in->len))
-		take_line(client, end ? (size_t)(end + 1 - in->data) : in->len);
+	if (whole || (client->ended && in->len))
+		take_line(client, whole ? whole : in->len);
 	else if (client->ended)
 		drop(client);
 	else
