@@ -1,5 +1,7 @@
 /* Whether DPDK can open the device: driver binding, IOMMU, interfaces and device files. */
 #include <linux/capability.h>
+#include <net/if.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -163,38 +165,23 @@ static void check_pci(struct exam *exam, const char *name)
 	check_binding(exam, address);
 }
 
-/* An AF_XDP socket hears one queue, and what the NIC steers to another never reaches a shard. */
-static void check_xdp_queues(struct exam *exam, const char *interface)
+static void check_interface(struct exam *exam, const char *interface)
 {
-	glob_t queues = host_glob(&exam->host, NET "%s/queues/rx-*", interface);
-	unsigned shards = exam->config->service.cache.shards;
+	struct host_text flags = host_line(&exam->host, "", NET "%s/flags", interface);
 
-	if (queues.gl_pathc > shards) {
-		exam_find(exam, VERDICT_WARN, "%s spreads packets over %zu queues, but -t is %u",
-			  interface, queues.gl_pathc, shards);
-		exam_cure(exam, "sudo ethtool -L %s combined %u", interface, shards);
-	}
-	globfree(&queues);
-}
-
-static void check_interface(struct exam *exam, const char *interface, bool xdp)
-{
-	struct host_text state = host_line(&exam->host, "", NET "%s/operstate", interface);
-
-	if (!*state.text) {
+	if (!*flags.text) {
 		exam_find(exam, VERDICT_FAIL, "there is no interface named '%s'", interface);
 		exam_cure(exam, "ip -brief link  # lists them");
-		return;
-	}
-	if (strstr(state.text, "down")) {
-		exam_find(exam, VERDICT_WARN, "%s has no link", interface);
+	} else if (!(strtoul(flags.text, NULL, 16) & IFF_UP)) {
+		exam_find(exam, VERDICT_FAIL, "%s is down", interface);
 		exam_cure(exam, "sudo ip link set %s up", interface);
+	} else if (!host_number(&exam->host, "", NET "%s/carrier", interface)) {
+		exam_find(exam, VERDICT_WARN, "%s has no link; check the cable", interface);
+		exam_cure(exam, "ethtool %s", interface);
 	} else {
 		exam_find(exam, VERDICT_OK, "%s is up", interface);
 	}
 	exam->needs.numa_node = host_number(&exam->host, "", NET "%s/device/numa_node", interface);
-	if (xdp)
-		check_xdp_queues(exam, interface);
 }
 
 static void check_virtual(struct exam *exam, const char *name, const char *arguments)
@@ -211,7 +198,7 @@ static void check_virtual(struct exam *exam, const char *name, const char *argum
 	exam->needs.locked_memory = xdp;
 	if (given)
 		sscanf(given, ",iface=%63[^,]", interface);
-	check_interface(exam, interface, xdp);
+	check_interface(exam, interface);
 }
 
 void exam_nic(struct exam *exam)

@@ -9,7 +9,7 @@
 #define STATUS "/proc/self/status"
 
 enum {
-	SPARE_FILES = 64,
+	SPARE_FILES = 256,
 	FILES_PER_SHARD = 16,
 };
 
@@ -74,6 +74,11 @@ static uint64_t effective_capabilities(const struct exam *exam)
 	return strtoull(host_line(&exam->host, "CapEff:", STATUS).text, NULL, 16);
 }
 
+static bool has_capability(const struct exam *exam, int capability)
+{
+	return effective_capabilities(exam) >> capability & 1;
+}
+
 static bool needs_low_port(const struct exam *exam)
 {
 	const struct service *service = &exam->config->service;
@@ -136,7 +141,7 @@ static void check_locked_memory(struct exam *exam)
 	int64_t limit = host_number(&exam->host, "Max locked memory", "/proc/self/limits");
 	int64_t needed = exam_dma_memory(exam);
 
-	if (limit < 0 || limit >= needed || effective_capabilities(exam) >> CAP_IPC_LOCK & 1) {
+	if (limit < 0 || limit >= needed || has_capability(exam, CAP_IPC_LOCK)) {
 		exam_find(exam, VERDICT_OK, "the NIC's buffers can be locked in memory");
 		return;
 	}
@@ -153,11 +158,11 @@ void exam_limits(struct exam *exam)
 	int64_t needed = (int64_t)service->max_connections + SPARE_FILES +
 			 FILES_PER_SHARD * service->cache.shards;
 
-	if (limit < 0 || limit >= needed) {
+	if (limit < 0 || limit >= needed || has_capability(exam, CAP_SYS_RESOURCE)) {
 		exam_find(exam, VERDICT_OK, "there are file descriptors for %u connections",
 			  service->max_connections);
 	} else {
-		exam_find(exam, VERDICT_FAIL,
+		exam_find(exam, limit < service->max_connections ? VERDICT_FAIL : VERDICT_WARN,
 			  "%u connections need %" PRId64 " open files, and the limit is %" PRId64,
 			  service->max_connections, needed, limit);
 		exam_cure(exam, "sudo prlimit --pid $$ --nofile=%" PRId64, needed);

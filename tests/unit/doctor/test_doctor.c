@@ -70,8 +70,8 @@ static int set_up(void **state)
 		{NIC "/numa_node", "1\n"},
 		{"/sys/kernel/iommu_groups/7/devices/0000:3b:00.0", ""},
 		{"/sys/kernel/iommu_groups/7/type", "DMA-FQ\n"},
-		{"/sys/class/net/eth1/operstate", "up\n"},
-		{"/sys/class/net/eth1/queues/rx-0", ""},
+		{"/sys/class/net/eth1/flags", "0x1003\n"},
+		{"/sys/class/net/eth1/carrier", "1\n"},
 		{"/dev/vfio/7", ""},
 		{"/dev/net/tun", ""},
 	};
@@ -249,7 +249,10 @@ static void too_few_files(void **state)
 	struct machine *machine = *state;
 
 	machine->config.service.max_connections = 5000;
-	expect(machine, 1, 0, "the limit is 4096", "--nofile=5096", NULL);
+	expect(machine, 0, 0, NULL);
+	machine->config.nic.device = NULL;
+	put(machine, "/proc/self/status", UNPRIVILEGED);
+	expect(machine, 1, 0, "the limit is 4096", "--nofile=5288", NULL);
 }
 
 static void af_xdp(void **state)
@@ -257,11 +260,11 @@ static void af_xdp(void **state)
 	struct machine *machine = *state;
 
 	machine->config.nic.device = "net_af_xdp0,start_queue=0,iface=eth1,force_copy=1";
-	machine->config.service.cache.shards = 1;
 	expect(machine, 0, 0, "eth1 is up", NULL);
-	put(machine, "/sys/class/net/eth1/queues/rx-1", "");
-	put(machine, "/sys/class/net/eth1/operstate", "down\n");
-	expect(machine, 0, 2, "ip link set eth1 up", "ethtool -L eth1 combined 1", NULL);
+	put(machine, "/sys/class/net/eth1/carrier", "0\n");
+	expect(machine, 0, 1, "eth1 has no link", NULL);
+	put(machine, "/sys/class/net/eth1/flags", "0x1002\n");
+	expect(machine, 1, 0, "ip link set eth1 up", NULL);
 	machine->config.nic.device = "net_af_xdp0,iface=eth9";
 	expect(machine, 1, 0, "no interface named 'eth9'", NULL);
 }
