@@ -213,12 +213,12 @@ static bool check_required(struct session *session, const struct invocation *cal
 	return true;
 }
 
-bool arguments_parse(struct session *session, int argc, char **argv, struct invocation *call)
+bool arguments_parse(struct session *session, char **argv, struct invocation *call)
 {
 	bool options = true, ok = true;
 
 	*call = (struct invocation){.globals = json_object(), .arguments = json_object()};
-	for (char **words = argv + 1; ok && words < argv + argc; words++) {
+	for (char **words = argv + 1; ok && *words; words++) {
 		if (options && !strcmp(*words, "--"))
 			options = false;
 		else if (options && **words == '-' && (*words)[1])

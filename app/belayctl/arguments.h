@@ -11,8 +11,8 @@ struct invocation {
 	json_t *arguments;
 };
 
-/* False with the session failed. Free the invocation in either case. */
-bool arguments_parse(struct session *session, int argc, char **argv, struct invocation *call);
+/* NULL ends `argv`. False with the session failed; free the invocation in either case. */
+bool arguments_parse(struct session *session, char **argv, struct invocation *call);
 void arguments_free(struct invocation *call);
 
 /* Applies the global options. The session then points into the invocation. */

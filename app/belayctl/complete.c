@@ -56,6 +56,17 @@ static void offer_values(struct session *session, const struct invocation *call,
 		offer(typed, "", *choice, strlen(*choice));
 }
 
+/* The parameter whose value the next word would be, or NULL. */
+static const struct parameter *find_wanted(const struct invocation *call, const char *previous,
+					   const char *typed)
+{
+	const struct parameter *option = arguments_find_option(call->command, previous);
+
+	if (option && option->type != PARAMETER_SWITCH && !strchr(previous, '='))
+		return option;
+	return call->command && *typed != '-' ? arguments_next_operand(call) : NULL;
+}
+
 void complete_print(struct session *session, int argc, char **argv)
 {
 	char *typed = argv[argc - 1];
@@ -63,12 +74,12 @@ void complete_print(struct session *session, int argc, char **argv)
 
 	/* An unfinished line is bound to fail, and leaves what was understood of it. */
 	argv[argc - 1] = NULL;
-	arguments_parse(session, argc - 1, argv, &call);
+	arguments_parse(session, argv, &call);
 	arguments_configure(session, &call);
 
-	const struct parameter *wanted = arguments_find_option(call.command, argv[argc - 2]);
+	const struct parameter *wanted = find_wanted(&call, argv[argc - 2], typed);
 
-	if (wanted && wanted->type != PARAMETER_SWITCH && !strchr(argv[argc - 2], '=')) {
+	if (wanted) {
 		offer_values(session, &call, wanted, typed);
 	} else if (*typed == '-') {
 		offer_options(typed, global_parameters);
@@ -76,8 +87,6 @@ void complete_print(struct session *session, int argc, char **argv)
 			offer_options(typed, call.command->parameters);
 	} else if (!call.command) {
 		offer_commands(typed, call.name);
-	} else if ((wanted = arguments_next_operand(&call))) {
-		offer_values(session, &call, wanted, typed);
 	}
 	arguments_free(&call);
 	session_disconnect(session);

@@ -60,7 +60,7 @@ int main(int argc, char **argv)
 		return STATUS_OK;
 	}
 
-	bool parsed = arguments_parse(&session, argc, argv, &call);
+	bool parsed = arguments_parse(&session, argv, &call);
 
 	arguments_configure(&session, &call);
 	if (parsed)

@@ -75,10 +75,8 @@ static bool read_value(json_t *probe, const char *key, struct buffer *reply)
 	char start[MAX_KEY + 8], *end;
 	size_t start_len = snprintf(start, sizeof(start), "VALUE %s ", key);
 
-	if (!buffer_reserve(reply, 1) || reply->len < start_len ||
-	    memcmp(reply->data, start, start_len))
+	if (strncmp(reply->data, start, start_len))
 		return false;
-	reply->data[reply->len] = '\0';
 
 	json_int_t flags = strtoll(reply->data + start_len, &end, 10);
 	size_t len = strtoul(end, &end, 10), left = reply->data + reply->len - end;
@@ -92,9 +90,11 @@ static bool read_value(json_t *probe, const char *key, struct buffer *reply)
 	return true;
 }
 
-static bool read_reply(struct session *session, json_t *probe, const char *key,
-		       struct buffer *reply)
+bool probe_read_reply(struct session *session, json_t *probe, const char *key, struct buffer *reply)
 {
+	if (!buffer_reserve(reply, 1))
+		return session_fail(session, STATUS_FAILED, "out of memory");
+	reply->data[reply->len] = '\0';
 	if (is_reply(reply, "END\r\n") || is_reply(reply, "NOT_FOUND\r\n")) {
 		field_set_text(probe, "result", "miss");
 		session_fail(session, STATUS_NOT_FOUND, "%s holds no key '%s'",
@@ -110,8 +110,8 @@ static bool read_reply(struct session *session, json_t *probe, const char *key,
 	}
 	return read_value(probe, key, reply) ||
 	       session_fail(session, STATUS_FAILED, "%s answered: %.*s",
-			    field_text(probe, "server"),
-			    reply->len ? (int)strcspn(reply->data, "\r\n") : 0, reply->data);
+			    field_text(probe, "server"), (int)strcspn(reply->data, "\r\n"),
+			    reply->data);
 }
 
 static bool check_request(struct session *session, const char *key, const struct buffer *request)
@@ -138,7 +138,7 @@ static json_t *ask(struct session *session, const json_t *arguments, struct buff
 		seconds = datagram_exchange(session, field_text(probe, "server"), request, &reply);
 	set_bytes(probe, "key", key, strlen(key));
 	field_set_number(probe, "seconds", seconds);
-	if (seconds < 0 || !read_reply(session, probe, key, &reply)) {
+	if (seconds < 0 || !probe_read_reply(session, probe, key, &reply)) {
 		json_decref(probe);
 		probe = NULL;
 	}

@@ -58,15 +58,23 @@ json_t *report_fetch_shards(struct session *session, json_t *arguments)
 
 void report_stalls(struct view *view, json_t *shards)
 {
-	json_t *shard;
-	size_t i;
+	json_t *shard, *first = NULL;
+	size_t i, stalled = 0;
 
 	json_array_foreach (shards, i, shard)
-		if (field_is_true(shard, "stalled"))
-			view_line(view, STYLE_ALERT,
-				  "Shard %.0f is STALLED: silent for %s. Its keys get no replies.",
-				  field_number(shard, "shard"),
-				  units_seconds(field_number(shard, "silent_ms") / 1e3).text);
+		if (field_is_true(shard, "stalled") && !stalled++)
+			first = shard;
+
+	struct units_text silence = units_seconds(field_number(first, "silent_ms") / 1e3);
+
+	if (stalled == 1)
+		view_line(view, STYLE_ALERT,
+			  "Shard %.0f is STALLED: silent for %s. Its keys get no replies.",
+			  field_number(first, "shard"), silence.text);
+	else if (stalled)
+		view_line(view, STYLE_ALERT,
+			  "%zu shards are STALLED, shard %.0f for %s. Their keys get no replies.",
+			  stalled, field_number(first, "shard"), silence.text);
 }
 
 void report_shards(struct view *view, json_t *result)

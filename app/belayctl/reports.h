@@ -7,7 +7,7 @@
 render_fn report_stats, report_shards, report_ports, report_hotkeys, report_config, report_reload;
 json_t *report_fetch_shards(struct session *session, json_t *arguments);
 
-/* An alert for each of the shards that has stalled. */
+/* One line of alarm, if any of the shards has stalled. */
 void report_stalls(struct view *view, json_t *shards);
 
 /* report_memory.c */

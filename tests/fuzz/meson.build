@@ -2,6 +2,7 @@
 # the inputs in seeds/NAME/ and the words in NAME.dict where those exist.
 fuzz_targets = {}
 # fuzz_targets += {'NAME': [DEPENDENCY, ...]}
+fuzz_targets += {'belayctl': [belayctl_dep]}
 fuzz_targets += {'frame': [net_dep]}
 fuzz_targets += {'trace': [workload_dep]}
 fuzz_targets += {'config': [config_dep], 'control': [control_dep]}
