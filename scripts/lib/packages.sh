@@ -42,6 +42,7 @@ test_packages=(
 	python3-pytest
 	python3-pytest-xdist
 	ruby-dalli
+	tmux
 	zstd
 )
 
@@ -61,6 +62,35 @@ lint_packages=(
 	git
 	mypy
 	shellcheck
+)
+
+package_packages=(
+	"${build_packages[@]}"
+	build-essential
+	debhelper
+	git
+	help2man
+)
+
+install_test_packages=(
+	"${lab_packages[@]}"
+	lintian
+	man-db
+	python3-pytest
+	systemd
+)
+
+vm_packages=(
+	"${lab_packages[@]}"
+	busybox-static
+	cpio
+	dpdk
+	iputils-ping
+	kmod
+	python3-pytest
+	qemu-system-x86
+	systemd
+	udev
 )
 
 as_root() {
