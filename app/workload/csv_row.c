@@ -105,7 +105,8 @@ static bool read_numbers(const struct csv_layout *layout, const struct span pick
 /* Files that were joined end to end repeat it. */
 static bool is_header(const struct csv_layout *layout, const struct span picked[CSV_ROLES])
 {
-	return *layout->size_heading && span_is_name(picked[CSV_KEY], layout->key_heading) &&
+	return *layout->size_heading && picked[CSV_SIZE].text &&
+	       span_is_name(picked[CSV_KEY], layout->key_heading) &&
 	       span_is_name(picked[CSV_SIZE], layout->size_heading);
 }
 
