@@ -77,9 +77,10 @@ static const struct flag {
 
 static void print_help(void)
 {
-	puts("usage: belay-sim [OPTIONS] TRACE        (- for standard input)\n"
-	     "       belay-sim [OPTIONS] --workload NAME\n\n"
-	     "Runs belayd's own cache and allocator on a workload, and reports the misses.\n\n"
+	puts("Usage: belay-sim [OPTION]... TRACE\n"
+	     "  or:  belay-sim [OPTION]... --workload NAME\n"
+	     "Runs belayd's own cache and allocator on a workload, and reports the misses.\n"
+	     "A TRACE of - is standard input.\n\nExamples:\n"
 	     "  belay-sim -m 256M,1G,4G --svg charts cluster52.zst\n"
 	     "  belay-sim -w cliff --allocator all --eviction s3fifo,lru\n"
 	     "  belay-sim -w etc --target-miss-ratio 25%");
@@ -90,7 +91,7 @@ static void print_help(void)
 		int width = flag->id < FLAG_AXIS ? printf("  -%c, ", flag->id) : printf("      ");
 
 		width += printf("--%s %s", flag->name, flag->argument ? flag->argument : "");
-		printf("%*s%s\n", 36 - width, "", flag->help);
+		printf("%*s%s\n", 37 - width, "", flag->help);
 	}
 	putchar('\n');
 	workload_help(stdout);

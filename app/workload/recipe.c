@@ -234,7 +234,7 @@ void recipe_help(FILE *out)
 {
 	fputs("Workloads (the first six are sized for 64 MiB):\n", out);
 	for (size_t i = 0; i < COUNT(presets); i++)
-		fprintf(out, "  %-19s%s\n", presets[i].name, presets[i].summary);
+		fprintf(out, "  %-20s%s\n", presets[i].name, presets[i].summary);
 	fputs("\nOr mix your own from zipf, uniform, scan and recent (Zipf by age). + interleaves\n"
 	      "streams and / starts a phase: zipf:keys=200k+scan:keys=50k,size=1k/uniform\n"
 	      "Options, which a named workload takes too, as in etc:writes=0.1,ttl=30s:\n"
