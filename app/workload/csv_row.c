@@ -102,6 +102,12 @@ static bool read_numbers(const struct csv_layout *layout, const struct span pick
 	return true;
 }
 
+/* The space tells it from a spreadsheet's #N/A. */
+static bool is_comment(struct span line)
+{
+	return *line.text == '#' && (line.len == 1 || line.text[1] == ' ');
+}
+
 /* Files that were joined end to end repeat it. */
 static bool is_header(const struct csv_layout *layout, const struct span picked[CSV_ROLES])
 {
@@ -145,5 +151,5 @@ bool csv_read_row(const struct csv_layout *layout, struct span line,
 	if (pick_fields(layout, &fields, picked, error) &&
 	    read_fields(layout, picked, request, extras, error))
 		return true;
-	return is_header(layout, picked) || *line.text == '#';
+	return is_header(layout, picked) || is_comment(line);
 }

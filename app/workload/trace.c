@@ -130,7 +130,7 @@ static bool detect(struct trace *trace, struct error *error)
 	if (!head)
 		return false;
 	len = len < INPUT_WINDOW ? len : INPUT_WINDOW;
-	if (!trace->format && memchr(head, '\0', len < 256 ? len : 256))
+	if (!trace->format && memchr(head, '\0', len < ORACLE_SIZE ? len : ORACLE_SIZE))
 		return detect_binary(trace, head, len, error);
 	return detect_text(trace, head, len, error);
 }

@@ -142,6 +142,7 @@ static void a_bad_line_is_reported_with_its_number(void **state)
 		{"key,size\na\n", "line 2: the size should be in field 2"},
 		{"key,size\na,1,024\n", "line 2: 3 fields, where the header has 2"},
 		{"key,size\n,1\n", "line 2: the key is empty"},
+		{"size,key\n#N/A,a\n", "line 2: the size is '#N/A'"},
 		{"key,size\n\"a,1\n", "line 2: a quote is left open"},
 		{"key,size,op\na,1,get\na,1,fetch\n", "line 3: the op is 'fetch'"},
 		{"1,a,1,1,1,get,0\n1,a,1\n", "line 2: the size should be in field 4"},
