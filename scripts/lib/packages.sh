@@ -46,6 +46,18 @@ test_packages=(
 	zstd
 )
 
+# dpdk-dev has dpdk-testpmd.
+bench_packages=(
+	"${build_packages[@]}"
+	"${lab_packages[@]}"
+	binutils
+	dpdk-dev
+	libmemcached-tools
+	linux-perf
+	memcached
+	python3
+)
+
 fuzz_packages=(
 	"${build_packages[@]}"
 	clang

@@ -1,0 +1,217 @@
+"""The rows of the comparison: who takes part in each, and which ratios it reports."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+
+from . import profile, rig
+from .rig import Json, Words
+from .trials import Trials, require
+
+RATE = "requests_per_second"
+Contestants = dict[str, Callable[[], Json]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Ratio:
+    """One contestant's `field` over another's, taken round by round."""
+
+    title: str
+    of: str
+    against: str
+    field: str = RATE
+    least: float | None = None
+    most: float | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Row:
+    contestants: Callable[[Trials], Contestants]
+    ratios: tuple[Ratio, ...]
+
+
+ROWS: dict[str, Row] = {}
+
+
+def row(*ratios: Ratio) -> Callable[[Callable[[Trials], Contestants]], None]:
+    return lambda function: ROWS.update({function.__name__: Row(function, ratios)})
+
+
+@row(
+    Ratio("Gets over memif, one shard", "Belay", "reflector", least=0.30),
+    Ratio("The load generator's own limit there", "belay-bench --echo", "reflector"),
+)
+def gets(trials: Trials) -> Contestants:
+    return {
+        "reflector": trials.memif_reflector,
+        "Belay": trials.memif_gets,
+        "belay-bench --echo": trials.memif_echo,
+    }
+
+
+@row(Ratio("Half sets over memif, cache full and evicting", "Belay", "reflector", least=0.18))
+def sets(trials: Trials) -> Contestants:
+    def belay() -> Json:
+        result = trials.memif("--sets", 0.5, daemon=("-m", 64))
+        require(result["stats"]["evictions"] > result["sets"] / 10, "few sets had to evict")
+        return result
+
+    return {"reflector": trials.memif_reflector, "Belay": belay}
+
+
+@row(
+    Ratio("UDP gets over veth, kernel client", "Belay", "reflector", least=0.90),
+    Ratio("UDP gets over veth, kernel client", "Belay", "memcached", least=1.8),
+    Ratio("Median latency there, one in flight", "Belay", "memcached", "alone_us", most=0.5),
+)
+def veth(trials: Trials) -> Contestants:
+    return {
+        "reflector": lambda: trials.veth(rig.reflector("veth", trials.server_cpu), echo=True),
+        "Belay": lambda: trials.veth(trials.belayd("veth")),
+        "memcached": lambda: trials.veth(rig.memcached("veth", trials.server_cpu, "-m", 256)),
+    }
+
+
+def slapped(trials: Trials, *flags: object) -> Contestants:
+    return {
+        "Belay": lambda: trials.memcaslap(trials.belayd("loopback"), *flags),
+        "memcached": lambda: trials.memcaslap(
+            rig.memcached("loopback", trials.server_cpu, "-m", 256), *flags
+        ),
+    }
+
+
+@row(Ratio("TCP on kernel sockets, `memcaslap`", "Belay", "memcached", least=1))
+def tcp(trials: Trials) -> Contestants:
+    return slapped(trials)
+
+
+@row(Ratio("TCP multigets, `memcaslap -d 16`", "Belay", "memcached", least=1.5))
+def multiget(trials: Trials) -> Contestants:
+    return slapped(trials, "-d", 16)
+
+
+@row(Ratio("Every get misses and is then set", "curve", "static", least=0.96))
+def shadows(trials: Trials) -> Contestants:
+    def missing(allocator: str) -> Json:
+        load = ("--look-aside", "--keys", "4G", "--warmup", "1s")
+        result = trials.memif(*load, daemon=("-m", 64, "--allocator", allocator))
+        require(result["stats"]["evictions"] >= result["sets"] * 0.99, "the cache was not full")
+        return result
+
+    return {name: functools.partial(missing, name) for name in ("curve", "static")}
+
+
+def half_load(trials: Trials, *flags: object, daemon: Words = ()) -> Words:
+    return ("--rate", round(trials.memif(*flags, daemon=daemon)[RATE] / 2), "--window", 8192)
+
+
+@row(Ratio("p99 at half load while memory changes class", "moving", "steady", "p99_us", most=1.5))
+def moves(trials: Trials) -> Contestants:
+    """The large values need just over half the memory, which the small ones hold at first."""
+    daemon = ("-m", 256, "-l", "127.0.0.1")
+    small = ("--prefix", "small:", "--keys", "3M", "--operations", 1)
+    large = ("--keys", "560k", "--value-size", 200)
+    load = (*large, "--sets", 0.1)
+    rate = half_load(trials, *load, daemon=daemon)
+
+    def largest_class(server: rig.Server) -> int:
+        sizes = server.control("classes")
+        pages = sum(row["pages"] for row in sizes["classes"] if row["chunk_size"] > 200)
+        return int(pages * sizes["page_size"])
+
+    def trial(*first: object) -> Json:
+        with trials.belayd("memif", *daemon) as server:
+            trials.preload(server, *first)
+            before = largest_class(server)
+            timed = ("--warmup", "20ms", "--operations", "6M")
+            result = trials.load(server, *load, *rate, "--no-fill", *timed)
+            return result | {"moved_share": (largest_class(server) - before) / (256 << 20)}
+
+    def moving() -> Json:
+        result = trial(*small)
+        require(result["moved_share"] > 0.45, f"{result['moved_share']:.0%} of the memory moved")
+        return result
+
+    return {"steady": lambda: trial(*large, "--operations", 1), "moving": moving}
+
+
+@row(Ratio("p99 at half load while the index grows", "growing", "steady", "p99_us", most=1.5))
+def resize(trials: Trials) -> Contestants:
+    """The index has to treble, in memory that the small values have been using before."""
+    daemon = ("-m", 256, "-l", "127.0.0.1")
+    load = ("--keys", "2M", "--sets", 0.5)
+    rate = half_load(trials, *load, daemon=daemon)
+
+    def trial(keys: str) -> Json:
+        with trials.belayd("memif", *daemon) as server:
+            trials.preload(server, "--keys", keys, "--operations", 1)
+            before = server.control("stats")["hash_bytes"]
+            timed = ("--warmup", "20ms", "--operations", "3M")
+            result = trials.load(server, *load, *rate, "--no-fill", *timed)
+            return result | {"index_growth": server.control("stats")["hash_bytes"] / before}
+
+    def growing() -> Json:
+        result = trial("400k")
+        require(result["index_growth"] > 1.5, "the index did not grow")
+        return result
+
+    return {"steady": lambda: trial("2M"), "growing": growing}
+
+
+@row(Ratio("Gets over memif, larger cache", "10M keys", "1M keys", least=0.75))
+def keys(trials: Trials) -> Contestants:
+    return {
+        f"{count} keys": functools.partial(trials.memif_gets, "--keys", count, daemon=("-m", 2048))
+        for count in ("1M", "10M")
+    }
+
+
+@row(
+    Ratio("Gets at random shards, load made in-process", "two shards", "one shard", least=1.5),
+    Ratio("The same, all for one key", "two shards, one key", "one shard, one key"),
+)
+def shards(trials: Trials) -> Contestants:
+    return {
+        name + suffix: functools.partial(trials.in_process, count, *flags)
+        for suffix, flags in (("", ()), (", one key", ("--keys", 1)))
+        for name, count in (("one shard", 1), ("two shards", 2))
+    }
+
+
+@row(Ratio("UDP p99 on the DPDK port beside TCP clients", "8 busy", "none", "p99_us"))
+def mixed(trials: Trials) -> Contestants:
+    return {"none": lambda: trials.udp_beside_tcp(0), "8 busy": lambda: trials.udp_beside_tcp(8)}
+
+
+@row(Ratio("Gets over memif, many tenants", "500 tenants", "1 tenant", least=0.90))
+def tenants(trials: Trials) -> Contestants:
+    def trial(prefixes: list[str]) -> Json:
+        config = "".join(f"[tenant t{n}]\nprefix = {text}\n" for n, text in enumerate(prefixes))
+        return trials.memif_gets("--prefix", "t", "--tenants", 500, config=config)
+
+    return {
+        "1 tenant": lambda: trial(["t"]),
+        "500 tenants": lambda: trial([f"t{n:03}:" for n in range(500)]),
+    }
+
+
+@row(
+    Ratio("Goodput at twice the sustainable load", "overloaded", "peak", least=0.90),
+    Ratio("Median latency at half load, right after that", "after", "before", "p50_us"),
+)
+def overload(trials: Trials) -> Contestants:
+    peak = trials.memif_gets()[RATE]
+    twice = ("--rate", round(2 * peak), "--window", 8192)
+    half = ("--rate", round(peak / 2), "--window", 8192, "--duration", "50ms")
+    return {
+        "peak": trials.memif_gets,
+        "overloaded": lambda: trials.memif_gets(*twice),
+        "before": lambda: trials.memif_gets(*half),
+        "after": lambda: trials.memif_gets(*half, "--warmup-rate", round(2 * peak)),
+    }
+
+
+@row()
+def nanoseconds(trials: Trials) -> Contestants:
+    return {"Belay": lambda: profile.one_get(trials)}

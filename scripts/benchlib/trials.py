@@ -1,0 +1,129 @@
+"""One timed trial of each kind. The servers run on one CPU and the load on another."""
+
+import contextlib
+import dataclasses
+import re
+import time
+
+from . import rig
+from .rig import Failure, Json, Load, Server, Words
+
+# Enough to keep a server busy. memcached's socket buffer holds no more of them.
+MEMIF_WINDOW = ("--window", 512)
+VETH_WINDOW = ("--window", 64)
+GET_FRAME = 72  # bytes
+
+
+@dataclasses.dataclass
+class Trials:
+    seconds: float
+    load_cpu: int
+    server_cpu: int
+
+    def timed(self, share: float = 1) -> Words:
+        return (
+            "--warmup",
+            f"{self.seconds / 5:.3f}s",
+            "--duration",
+            f"{self.seconds * share:.3f}s",
+        )
+
+    def start(self, server: Server, *flags: object, prefix: Words = ()) -> Load:
+        link = server.link
+        return Load((*link.client, *rig.pinned(self.load_cpu), *prefix), *link.load_flags, *flags)
+
+    def load(self, server: Server, *flags: object) -> Json:
+        return self.start(server, *flags).result()
+
+    def preload(self, server: Server, *flags: object) -> None:
+        """Loads a belayd that has `-l 127.0.0.1` by that way, and leaves its port untouched."""
+        Load((*server.link.there, *rig.pinned(self.load_cpu)), "--tcp", *flags).result()
+
+    def belayd(
+        self, kind: str, *flags: object, config: str = ""
+    ) -> contextlib.AbstractContextManager[Server]:
+        return rig.belayd(kind, self.server_cpu, "-m", 256, *flags, config=config)
+
+    def memif_reflector(self) -> Json:
+        """The link's limit: a second testpmd sends each frame straight back, doing nothing else."""
+        with rig.reflector("memif", self.server_cpu) as server:
+            flags = ("--interactive", "--forward-mode=io", f"--txpkts={GET_FRAME}")
+            peer = rig.testpmd((), self.load_cpu, server.link.memif("client"), *flags)
+            with contextlib.closing(peer):
+                peer.wait_for(lambda: "Done" in peer.output, "its link")
+                peer.type_in("start tx_first 4")
+                for pause in (self.seconds / 5, self.seconds):
+                    time.sleep(pause)
+                    peer.type_in("show port stats 0")
+                peer.wait_for(lambda: peer.output.count("Tx-pps") == 2, "its statistics")
+                rate = int(re.findall(r"Rx-pps: *(\d+)", peer.output)[1])
+        require(rate > 0, "nothing came back from the reflector")
+        return {"requests_per_second": rate}
+
+    def memif_echo(self) -> Json:
+        with rig.reflector("memif", self.server_cpu) as server:
+            return self.load(server, "--echo", *MEMIF_WINDOW, *self.timed())
+
+    def memif(self, *flags: object, daemon: Words = (), config: str = "") -> Json:
+        """The load's result, with the daemon's statistics after it under "stats"."""
+        with self.belayd("memif", *daemon, config=config) as server:
+            result = self.load(server, *MEMIF_WINDOW, *self.timed(), *flags)
+            return result | {"stats": server.control("stats")}
+
+    def memif_gets(self, *flags: object, daemon: Words = (), config: str = "") -> Json:
+        return all_hits(self.memif(*flags, daemon=daemon, config=config))
+
+    def veth(self, server: contextlib.AbstractContextManager[Server], echo: bool = False) -> Json:
+        """The rate with many requests in flight, and as "alone_us" the median with one."""
+        flags = ("--spin", "--echo" if echo else "--no-fill")
+        with server as running:
+            if not echo:
+                self.load(running, "--tcp", "--operations", 1)
+            busy = self.load(running, *flags, *VETH_WINDOW, *self.timed())
+            alone = self.load(running, *flags, "--window", 1, *self.timed(0.25))
+        return all_hits(busy) | {"alone_us": alone["p50_us"]}
+
+    def memcaslap(self, server: contextlib.AbstractContextManager[Server], *flags: object) -> Json:
+        """Its default mix: nine gets to a set, with keys of 64 bytes and values of 1 KiB."""
+        with server as running:
+            report = rig.run(
+                *(*running.link.client, *rig.pinned(self.load_cpu), "memcaslap"),
+                *("-s", f"{running.link.address}:11211", "-T", 1, "-c", 32),
+                *("-t", f"{max(round(self.seconds), 1)}s", *flags),
+            )
+        rate = re.search(r"TPS: ([1-9]\d*)", report)
+        if not rate:
+            raise Failure(f"memcaslap measured nothing:\n{report}")
+        return {"requests_per_second": int(rate[1])}
+
+    def udp_beside_tcp(self, tcp_flows: int) -> Json:
+        """The two clients share a CPU, so the timed one may pre-empt the other."""
+        keys = ("--keys", "100k")
+        with self.belayd("veth") as server, contextlib.ExitStack() as undo:
+            self.load(server, "--tcp", *keys, "--operations", 1)
+            if tcp_flows:
+                flows = ("--flows", tcp_flows, "--window", 16 * tcp_flows)
+                tcp = self.start(server, "--tcp", *keys, *flows, "--no-fill", "--duration", "60s")
+                undo.callback(tcp.close)
+                time.sleep(0.1)
+            probe = (*keys, "--no-fill", "--rate", "5k", *self.timed())
+            result = self.start(server, *probe, prefix=("chrt", "--fifo", 1)).result()
+            if tcp_flows:
+                tcp.stop()
+        return all_hits(result)
+
+    def in_process(self, shards: int, *flags: object) -> Json:
+        cpus = ",".join(map(str, [self.server_cpu, self.load_cpu][:shards]))
+        load = Load(("taskset", "--cpu-list", cpus), "--in-process", shards, *self.timed(), *flags)
+        return all_hits(load.result())
+
+
+def require(condition: bool, otherwise: str) -> None:
+    """A trial that did not do what its row says must not become a figure."""
+    if not condition:
+        raise Failure(f"the trial is void: {otherwise}")
+
+
+def all_hits(result: Json) -> Json:
+    require(result["misses"] <= result["gets"] / 1000, f"{result['misses']} gets missed")
+    return result
