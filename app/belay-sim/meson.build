@@ -2,4 +2,4 @@ belay_sim = executable('belay-sim',
   'backend.c', 'main.c', 'node.c', 'options.c', 'progress.c', 'replay.c', 'report_charts.c',
   'report_json.c', 'report_tables.c', 'roster.c', 'run.c', 'search.c', 'study.c', 'timeline.c',
   dependencies: [app_common_dep, config_dep, jansson, plan_dep, workload_dep],
-  build_by_default: false)
+  install: true)

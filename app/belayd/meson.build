@@ -3,4 +3,4 @@ subdir('doctor')
 belayd = executable('belayd',
   'arguments.c', 'daemon.c', 'help.c', 'janitor.c', 'main.c', 'privilege.c', 'process.c', 'setup.c',
   dependencies: [control_dep, doctor_dep, dependency('libcap-ng'), dependency('libsystemd')],
-  build_by_default: false)
+  install: true)

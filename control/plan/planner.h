@@ -81,7 +81,7 @@ struct planner_tenant {
 void planner_tenant(const struct planner *planner, unsigned slot, struct planner_tenant *tenant);
 
 /* Classes count from 1. */
-uint64_t planner_class_target_pages(const struct planner *planner, unsigned class);
+uint64_t planner_class_target_pages(const struct planner *planner, unsigned class_id);
 
 enum {
 	PLANNER_ALL = -1,
@@ -102,8 +102,8 @@ struct planner_curve {
 	} points[PLANNER_CURVE_POINTS];
 };
 
-/* `slot` and `class` may each be PLANNER_ALL. */
-void planner_curve(struct planner *planner, int slot, int class, struct planner_curve *curve);
+/* `slot` and `class_id` may each be PLANNER_ALL. */
+void planner_curve(struct planner *planner, int slot, int class_id, struct planner_curve *curve);
 
 struct planner_move {
 	uint64_t time_ms;

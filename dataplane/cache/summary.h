@@ -20,16 +20,21 @@ struct cache;
 	X(shadow_bytes, GAUGE, "Bytes of shadow queues")                              \
 	X(slabs_moved, COUNTER, "Pages moved from one class to another")
 
-#define CACHE_CLASS_STATS(X)                                              \
-	X(pages, GAUGE, "Pages that the class holds")                     \
-	X(items, GAUGE, "Items in the class")                             \
-	X(used_chunks, GAUGE, "Chunks that hold data")                    \
-	X(free_chunks, GAUGE, "Chunks ready for new items")               \
-	X(bytes, GAUGE, "Bytes of the class's items, with their headers") \
-	X(hits, COUNTER, "Reads that found an item of the class")         \
-	X(sets, COUNTER, "Items stored in the class")                     \
-	X(evictions, COUNTER, "Live items removed to make room")          \
-	X(credits, COUNTER,                                               \
+#define CACHE_CLASS_STATS(X)                                                          \
+	X(pages, GAUGE, "Pages that the class holds")                                 \
+	X(items, GAUGE, "Items in the class")                                         \
+	X(used_chunks, GAUGE, "Chunks that hold data")                                \
+	X(free_chunks, GAUGE, "Chunks ready for new items")                           \
+	X(bytes, GAUGE, "Bytes of the class's items, with their headers")             \
+	X(hits, COUNTER, "Reads that found an item of the class")                     \
+	X(sets, COUNTER, "Items stored in the class")                                 \
+	X(evictions, COUNTER, "Live items removed to make room")                      \
+	X(evicted_unfetched, COUNTER, "Items evicted without ever being read")        \
+	X(evicted_nonzero, COUNTER, "Evicted items that had an expiry")               \
+	X(reclaimed, COUNTER, "Expired or flushed items whose memory was taken back") \
+	X(expired_unfetched, COUNTER, "Items that expired without ever being read")   \
+	X(outofmemory, COUNTER, "Stores refused for want of memory")                  \
+	X(credits, COUNTER,                                                           \
 	  "Misses that the class's shadow queues saw, and more memory would prevent")
 
 enum {
@@ -50,7 +55,13 @@ struct cache_summary {
 	struct cache_totals totals;
 	uint32_t page_size;
 	uint32_t class_count;
-	uint32_t chunk_size[CACHE_MAX_CLASSES]; /* class n is at index n - 1 */
+	uint32_t min_item;    /* room in the smallest class, besides the header */
+	double growth_factor; /* the mean, from one class of plain chunks to the next */
+
+	/* Class n is at index n - 1. A class of chained items counts each item as one chunk. */
+	uint32_t chunk_size[CACHE_MAX_CLASSES];
+	uint32_t age[CACHE_MAX_CLASSES]; /* seconds since the use of the oldest item at a tail */
+	uint32_t evicted_time[CACHE_MAX_CLASSES]; /* likewise of the last victim, when it went */
 	struct cache_class_totals classes[CACHE_MAX_CLASSES];
 };
 

@@ -1,0 +1,217 @@
+#include "alloc/arena.h"
+
+#include <sys/param.h>
+
+enum {
+	GATHER_AHEAD = 8
+};
+
+bool arena_init(struct arena *arena, const struct classes *classes,
+		const struct classes_config *config, int node)
+{
+	uint32_t page_size = 1U << classes->page_shift;
+	size_t size = config->max_memory;
+
+	*arena = (struct arena){
+		.handle_shift = classes->handle_shift,
+		.page_shift = classes->page_shift,
+		.pool_count = classes->plain + 1,
+	};
+	for (unsigned i = 0; i < arena->pool_count; i++) {
+		arena->pools[i].chunk_size = classes_chunk_size(classes, i);
+		arena->pools[i].per_page = page_size / arena->pools[i].chunk_size;
+	}
+
+	/* Under a limit on address space, the cache starts all the same, and can grow less. */
+	while (!region_map_huge(&arena->memory, size, config->memory, node)) {
+		if (size == config->memory)
+			return false;
+		size = MAX(size / 4, config->memory);
+	}
+
+	/* One page fewer than fits, since handles also count page 0. */
+	arena->ceiling = (uint32_t)(size >> classes->page_shift) - 1;
+	if (!region_map(&arena->table, (arena->ceiling + 2) * sizeof(struct page), node))
+		return false;
+	arena->origin = (uintptr_t)arena->memory.base - page_size;
+	arena->pages = (struct page *)arena->table.base;
+	return true;
+}
+
+void arena_fini(struct arena *arena)
+{
+	region_unmap(&arena->memory);
+	region_unmap(&arena->table);
+}
+
+/* Page 0 takes the writes that are meant for a neighbour that is not there. */
+static void list_add(struct arena *arena, uint32_t *first, uint32_t number)
+{
+	arena->pages[number].next = *first;
+	arena->pages[number].previous = 0;
+	arena->pages[*first].previous = number;
+	*first = number;
+}
+
+static void list_remove(struct arena *arena, uint32_t *first, uint32_t number)
+{
+	const struct page *page = &arena->pages[number];
+
+	arena->pages[page->next].previous = page->previous;
+	if (page->previous)
+		arena->pages[page->previous].next = page->next;
+	else
+		*first = page->next;
+}
+
+static void shelve(struct arena *arena, uint32_t number)
+{
+	bool retired = number > arena->limit;
+
+	arena->pages[number] = (struct page){.state = retired ? PAGE_RETIRED : PAGE_FREE};
+	list_add(arena, retired ? &arena->retired : &arena->free, number);
+}
+
+static void unshelve(struct arena *arena, uint32_t number)
+{
+	bool retired = arena->pages[number].state == PAGE_RETIRED;
+
+	list_remove(arena, retired ? &arena->retired : &arena->free, number);
+}
+
+void arena_set_limit(struct arena *arena, size_t bytes)
+{
+	uint32_t before = arena->limit;
+
+	arena->limit = (uint32_t)MIN(bytes >> arena->page_shift, arena->ceiling);
+	for (uint32_t number = MIN(arena->limit, arena->top); number > before; number--) {
+		if (arena->pages[number].state == PAGE_RETIRED) {
+			unshelve(arena, number);
+			shelve(arena, number);
+		}
+	}
+}
+
+static uint32_t take_free_page(struct arena *arena)
+{
+	while (arena->free) {
+		uint32_t number = arena->free;
+
+		unshelve(arena, number);
+		if (number <= arena->limit)
+			return number;
+		shelve(arena, number);
+	}
+	if (arena->top >= arena->limit || arena->releasing)
+		return 0;
+	arena->top++;
+	arena->touched = MAX(arena->touched, arena->top);
+	return arena->top;
+}
+
+bool arena_grant(struct arena *arena, unsigned pool)
+{
+	uint32_t number = take_free_page(arena);
+
+	if (!number)
+		return false;
+	arena->pages[number] = (struct page){.soonest = UINT32_MAX, .pool = (uint8_t)pool};
+	arena->pools[pool].pages++;
+	arena->held++;
+	arena_undrain(arena, number);
+	return true;
+}
+
+struct item *arena_take(struct arena *arena, unsigned pool_number)
+{
+	struct pool *pool = &arena->pools[pool_number];
+	uint32_t number = pool->open;
+	struct page *page = &arena->pages[number];
+	struct item *chunk;
+
+	if (page->free) {
+		chunk = arena_at(arena, page->free);
+		page->free = chunk->older;
+	} else {
+		chunk = arena_chunk(arena, number, page->carved++);
+	}
+	pool->free_chunks--;
+	if (++page->used == pool->per_page)
+		list_remove(arena, &pool->open, number);
+	return chunk;
+}
+
+static void disown(struct arena *arena, uint32_t number)
+{
+	arena->pools[arena->pages[number].pool].pages--;
+	arena->held--;
+	shelve(arena, number);
+}
+
+void arena_give(struct arena *arena, struct item *chunk)
+{
+	uint32_t number = arena_page_of(arena, chunk);
+	struct page *page = &arena->pages[number];
+	struct pool *pool = &arena->pools[page->pool];
+
+	chunk->kind = CHUNK_FREE;
+	chunk->older = page->free;
+	page->free = arena_handle(arena, chunk);
+	if (page->state == PAGE_DRAINING) {
+		if (!--page->used)
+			disown(arena, number);
+		return;
+	}
+	pool->free_chunks++;
+	if (page->used-- == pool->per_page)
+		list_add(arena, &pool->open, number);
+	if (!page->used)
+		arena_drain(arena, number);
+}
+
+void arena_drain(struct arena *arena, uint32_t number)
+{
+	struct page *page = &arena->pages[number];
+	struct pool *pool = &arena->pools[page->pool];
+
+	page->state = PAGE_DRAINING;
+	pool->free_chunks -= pool->per_page - page->used;
+	if (page->used < pool->per_page)
+		list_remove(arena, &pool->open, number);
+	if (!page->used)
+		disown(arena, number);
+}
+
+void arena_undrain(struct arena *arena, uint32_t number)
+{
+	struct page *page = &arena->pages[number];
+	struct pool *pool = &arena->pools[page->pool];
+
+	page->state = PAGE_OWNED;
+	pool->free_chunks += pool->per_page - page->used;
+	if (page->used < pool->per_page)
+		list_add(arena, &pool->open, number);
+}
+
+bool arena_lower_top(struct arena *arena)
+{
+	if (arena->top <= arena->limit || arena->pages[arena->top].state >= PAGE_OWNED)
+		return false;
+	unshelve(arena, arena->top--);
+	return true;
+}
+
+unsigned arena_gather(const struct arena *arena, struct arena_cursor *cursor, unsigned steps,
+		      struct item *items[])
+{
+	unsigned count = 0;
+
+	for (; steps && !arena_page_done(arena, cursor); steps--) {
+		struct item *chunk = arena_chunk(arena, cursor->page, cursor->index++);
+
+		__builtin_prefetch(arena_chunk(arena, cursor->page, cursor->index + GATHER_AHEAD));
+		if (chunk->kind >= CHUNK_ITEM)
+			items[count++] = chunk;
+	}
+	return count;
+}

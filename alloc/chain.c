@@ -1,0 +1,119 @@
+#include "alloc/chain.h"
+
+#include <sys/param.h>
+
+static uint32_t link_size(const struct arena *arena)
+{
+	return arena->pools[arena->pool_count - 1].chunk_size;
+}
+
+static char *head_data(const struct item *item)
+{
+	return item_body(item) + sizeof(struct chain);
+}
+
+static uint32_t head_room(const struct arena *arena, const struct item *item)
+{
+	return link_size(arena) - (uint32_t)(head_data(item) - (const char *)item);
+}
+
+/* Copies up to `room` bytes off the front of the value. */
+static void pour(struct value *value, char *out, uint32_t room)
+{
+	for (unsigned piece = 0; piece < 2; piece++) {
+		uint32_t len = MIN(room, value->len[piece]);
+
+		if (!len)
+			continue;
+		memcpy(out, value->data[piece], len);
+		value->data[piece] += len;
+		value->len[piece] -= len;
+		out += len;
+		room -= len;
+	}
+}
+
+static void set_next(struct item *chunk, uint32_t handle)
+{
+	if (chunk->kind == CHUNK_LINK)
+		chunk->older = handle;
+	else
+		item_chain(chunk)->first = handle;
+}
+
+static uint32_t next_of(const struct item *chunk)
+{
+	if (chunk->kind == CHUNK_ITEM)
+		return 0;
+	return chunk->kind == CHUNK_LINK ? chunk->older : item_chain(chunk)->first;
+}
+
+void chain_write(struct arena *arena, struct item *item, struct value value)
+{
+	uint32_t len = value.len[0] + value.len[1];
+
+	if (item->kind == CHUNK_ITEM) {
+		item->value_len = len;
+		pour(&value, item_body(item), len);
+		return;
+	}
+	*item_chain(item) = (struct chain){.value_len = len};
+	pour(&value, head_data(item), head_room(arena, item));
+	for (struct item *last = item; value.len[0] + value.len[1];) {
+		struct item *link = arena_take(arena, arena->pool_count - 1);
+
+		link->kind = CHUNK_LINK;
+		link->newer = arena_handle(arena, last);
+		link->older = 0;
+		set_next(last, arena_handle(arena, link));
+		pour(&value, (char *)link + LINK_HEADER, link_size(arena) - LINK_HEADER);
+		last = link;
+	}
+}
+
+static void read_chained(const struct arena *arena, const struct item *item, char *out)
+{
+	uint32_t left = item_chain(item)->value_len;
+	uint32_t room = head_room(arena, item);
+	const char *data = head_data(item);
+
+	for (const struct item *chunk = item; left > room;) {
+		chunk = arena_at(arena, next_of(chunk));
+		__builtin_prefetch(chunk);
+		out = mempcpy(out, data, room);
+		left -= room;
+		data = (const char *)chunk + LINK_HEADER;
+		room = link_size(arena) - LINK_HEADER;
+	}
+	memcpy(out, data, left);
+}
+
+void chain_read(const struct arena *arena, const struct item *item, char *out)
+{
+	if (item->kind == CHUNK_CHAINED_ITEM)
+		read_chained(arena, item, out);
+	else if (item->value_len)
+		memcpy(out, item_body(item), item->value_len);
+}
+
+void chain_free(struct arena *arena, struct item *item)
+{
+	for (;;) {
+		uint32_t next = next_of(item);
+
+		arena_give(arena, item);
+		if (!next)
+			return;
+		item = arena_at(arena, next);
+	}
+}
+
+void chain_repoint(struct arena *arena, const struct item *chunk)
+{
+	uint32_t handle = arena_handle(arena, chunk);
+
+	if (chunk->kind == CHUNK_LINK)
+		set_next(arena_at(arena, chunk->newer), handle);
+	if (next_of(chunk))
+		arena_at(arena, next_of(chunk))->newer = handle;
+}

@@ -1,0 +1,266 @@
+#include "alloc/mover.h"
+
+#include "alloc/alloc.h"
+#include "alloc/drain.h"
+#include "alloc/room.h"
+
+enum {
+	SLICE_STEPS = 24,
+	SLICE_PAGES = 64,
+	MIN_STOCK = 2,
+	PAGES_PER_STOCK = 4096,
+	MAX_STOCK = 16,
+	NO_POOL = -1,
+};
+
+/* A target that reaches only just into a page does not earn it. */
+static int64_t entitlement(const struct alloc *alloc, unsigned number)
+{
+	const struct pool *pool = &alloc->arena.pools[number];
+	const struct claim *claim = &alloc->mover.claims[number];
+	uint64_t page = (uint64_t)pool->per_page * pool->chunk_size;
+	uint64_t pages = alloc->has_targets ? (claim->target + page - 1 - page / 8) / page : 0;
+	uint64_t least = MAX(claim->floor, howmany(claim->largest_store, pool->per_page));
+
+	return (int64_t)MAX(pages, MAX(least, alloc->has_targets && claim->target));
+}
+
+static int64_t surplus(const struct alloc *alloc, unsigned pool)
+{
+	return alloc->arena.pools[pool].pages - entitlement(alloc, pool);
+}
+
+/* The pool with the largest surplus, if that is at least `least`. */
+static int richest(const struct alloc *alloc, int64_t least, int except)
+{
+	int best = NO_POOL;
+
+	for (unsigned pool = 0; pool < alloc->arena.pool_count; pool++) {
+		if ((int)pool == except || alloc->mover.claims[pool].stuck ||
+		    alloc->arena.pools[pool].pages <= alloc->mover.claims[pool].to_give)
+			continue;
+		if (surplus(alloc, pool) >= least) {
+			least = surplus(alloc, pool) + 1;
+			best = (int)pool;
+		}
+	}
+	return best;
+}
+
+void mover_wake(struct alloc *alloc)
+{
+	alloc->mover.awake = true;
+	alloc->mover.no_lenders = false;
+	for (unsigned pool = 0; pool < alloc->arena.pool_count; pool++)
+		alloc->mover.claims[pool].stuck = false;
+}
+
+void mover_check_limits(struct alloc *alloc)
+{
+	alloc->mover.limits_left = alloc->tenant_count;
+}
+
+bool mover_grant(struct alloc *alloc, unsigned pool)
+{
+	int64_t spare = arena_spare(&alloc->arena);
+
+	if (spare <= 0 || (spare <= alloc->mover.stock && surplus(alloc, pool) >= 0))
+		return false;
+	alloc->mover.awake = true;
+	return arena_grant(&alloc->arena, pool);
+}
+
+/* Carries on with the page that is draining. Returns whether that page is now free. */
+static bool drain(struct alloc *alloc, unsigned steps, int payer)
+{
+	struct mover *mover = &alloc->mover;
+	uint32_t page = mover->draining.page;
+	unsigned pool = alloc->arena.pages[page].pool;
+	enum drain_result result = drain_page(alloc, &mover->draining, steps, payer);
+
+	if (result == DRAIN_UNFINISHED)
+		return false;
+	if (result == DRAIN_STUCK) {
+		arena_undrain(&alloc->arena, page);
+		mover->claims[pool].stuck = true;
+	}
+	mover->draining.page = 0;
+	return result == DRAIN_DONE;
+}
+
+static void begin(struct alloc *alloc, uint32_t page)
+{
+	alloc->mover.draining = (struct arena_cursor){.page = page};
+	arena_drain(&alloc->arena, page);
+}
+
+static bool begin_in_pool(struct alloc *alloc, unsigned pool, int payer)
+{
+	uint32_t page = drain_choose(alloc, pool, payer);
+
+	if (page)
+		begin(alloc, page);
+	else
+		alloc->mover.claims[pool].stuck = true;
+	return page;
+}
+
+static bool drain_now(struct alloc *alloc, int payer)
+{
+	bool freed = false;
+
+	while (alloc->mover.draining.page)
+		freed = drain(alloc, ROOM_PATIENCE, payer);
+	alloc->mover.pages_moved += freed;
+	return freed;
+}
+
+bool mover_seize(struct alloc *alloc, unsigned pool, int payer)
+{
+	bool granted;
+
+	drain_now(alloc, ROOM_NOBODY);
+	mover_wake(alloc);
+	while (!(granted = arena_grant(&alloc->arena, pool))) {
+		int donor = richest(alloc, INT64_MIN, (int)pool);
+
+		if (donor == NO_POOL)
+			break;
+		if (begin_in_pool(alloc, (unsigned)donor, payer))
+			drain_now(alloc, payer);
+	}
+	mover_wake(alloc);
+	return granted;
+}
+
+bool mover_reassign(struct alloc *alloc, int from, unsigned to)
+{
+	struct claim *claims = alloc->mover.claims;
+
+	mover_wake(alloc);
+	if (from == NO_POOL)
+		from = richest(alloc, INT64_MIN, (int)to);
+	if (from == NO_POOL || (unsigned)from == to ||
+	    alloc->arena.pools[from].pages <= claims[from].to_give + 1)
+		return false;
+	claims[from].to_give++;
+	claims[to].to_get++;
+	return true;
+}
+
+/* Settles one request with a page that has been freed for it, or with none. */
+static void deliver(struct alloc *alloc, bool freed)
+{
+	alloc->mover.by_hand = false;
+	for (unsigned pool = 0; pool < alloc->arena.pool_count; pool++) {
+		if (alloc->mover.claims[pool].to_get) {
+			alloc->mover.claims[pool].to_get--;
+			if (freed)
+				arena_grant(&alloc->arena, pool);
+			return;
+		}
+	}
+}
+
+static bool begin_by_hand(struct alloc *alloc)
+{
+	for (unsigned pool = 0; pool < alloc->arena.pool_count; pool++) {
+		if (alloc->mover.claims[pool].to_give) {
+			alloc->mover.claims[pool].to_give--;
+			alloc->mover.by_hand = true;
+			begin_in_pool(alloc, pool, ROOM_NOBODY);
+			return true;
+		}
+	}
+	return false;
+}
+
+/* Pools give up pages until the rest fit under the limit. Then those above it are moved down. */
+static bool begin_shrink(struct alloc *alloc)
+{
+	struct arena *arena = &alloc->arena;
+	unsigned lowered = 0;
+
+	while (lowered < SLICE_PAGES && arena_lower_top(arena))
+		lowered++;
+	if (lowered || arena->top <= arena->limit)
+		return lowered;
+
+	unsigned owner = arena->pages[arena->top].pool;
+	int donor = arena_spare(arena) < 0 ? richest(alloc, INT64_MIN, NO_POOL) : (int)owner;
+
+	if (donor == NO_POOL || alloc->mover.claims[donor].stuck)
+		return false;
+	if ((unsigned)donor == owner)
+		begin(alloc, arena->top);
+	else
+		begin_in_pool(alloc, (unsigned)donor, ROOM_NOBODY);
+	return true;
+}
+
+static uint32_t stock_wanted(const struct alloc *alloc)
+{
+	int64_t most = MIN(MIN_STOCK + alloc->arena.limit / PAGES_PER_STOCK, MAX_STOCK);
+	int64_t wanted = 0;
+
+	if (!alloc->has_targets || alloc->policy.no_automove)
+		return 0;
+	for (unsigned pool = 0; pool < alloc->arena.pool_count; pool++) {
+		if (surplus(alloc, pool) < 0) {
+			wanted -= surplus(alloc, pool);
+			most = MAX(most, alloc->mover.claims[pool].floor);
+		}
+	}
+	return (uint32_t)MIN(wanted, most);
+}
+
+static bool begin_restock(struct alloc *alloc)
+{
+	alloc->mover.stock = stock_wanted(alloc);
+	if (arena_spare(&alloc->arena) >= alloc->mover.stock || !alloc->mover.stock)
+		return false;
+
+	int donor = richest(alloc, 1, NO_POOL);
+
+	if (donor != NO_POOL)
+		begin_in_pool(alloc, (unsigned)donor, ROOM_NOBODY);
+	return donor != NO_POOL;
+}
+
+static void trim_to_limits(struct alloc *alloc)
+{
+	unsigned patience = SLICE_STEPS;
+
+	for (unsigned i = 0; i < SLICE_STEPS && patience && alloc->mover.limits_left; i++) {
+		unsigned tenant = alloc->mover.limits_left - 1;
+		const struct account *account = &alloc->accounts[tenant];
+
+		if (account->limit && account_charge(account) > account->limit && !alloc->no_evict)
+			room_evict(alloc, room_own_debtor(alloc, tenant), &patience, true);
+		else
+			alloc->mover.limits_left--;
+	}
+}
+
+bool mover_slice(struct alloc *alloc)
+{
+	struct mover *mover = &alloc->mover;
+
+	if (mover->draining.page) {
+		bool moving = mover->by_hand || alloc->arena.top <= alloc->arena.limit;
+		bool freed = drain(alloc, SLICE_STEPS, ROOM_NOBODY);
+
+		mover->pages_moved += freed && moving;
+		if (freed && mover->by_hand)
+			deliver(alloc, true);
+	} else if (mover->by_hand) {
+		deliver(alloc, false);
+	} else if (mover->limits_left) {
+		trim_to_limits(alloc);
+	} else if (mover->awake) {
+		mover->awake = begin_by_hand(alloc) || begin_shrink(alloc) || begin_restock(alloc);
+	} else {
+		return false;
+	}
+	return true;
+}

@@ -1,0 +1,127 @@
+#include "alloc/stack.h"
+
+#include <math.h>
+#include <string.h>
+
+enum {
+	BALANCED_HEAD_PARTS = 512,
+	MEAN_WINDOW = 256,
+};
+
+static uint32_t weight_of(const struct bucket *bucket)
+{
+	return bucket->weight[0] + bucket->weight[1];
+}
+
+/* Each of these names the newer of two neighbours to merge. */
+
+static unsigned pair_at_mean_depth(const struct stack *stack)
+{
+	unsigned newer = 0;
+
+	for (float depth = (float)weight_of(stack->buckets);
+	     depth < stack->mean_depth && newer + 2 < stack->count;)
+		depth += (float)weight_of(&stack->buckets[++newer]);
+	return newer;
+}
+
+/* Buckets come to grow geometrically, so every depth is known to about the same precision. */
+static unsigned pair_lightest_for_depth(const struct stack *stack)
+{
+	float above = (float)stack->total / BALANCED_HEAD_PARTS * 8 + 1;
+	float least = INFINITY;
+	unsigned best = 0;
+
+	for (unsigned newer = 0; newer + 1 < stack->count; newer++) {
+		float weight = (float)weight_of(&stack->buckets[newer]);
+		float pair = weight + (float)weight_of(&stack->buckets[newer + 1]);
+
+		if (pair < least * above) {
+			least = pair / above;
+			best = newer;
+		}
+		above += weight;
+	}
+	return best;
+}
+
+static unsigned pair_to_merge(const struct stack *stack, enum ageing ageing)
+{
+	if (ageing == AGEING_ROUNDER)
+		return stack->count - 2;
+	return ageing == AGEING_STACKER ? pair_at_mean_depth(stack)
+					: pair_lightest_for_depth(stack);
+}
+
+static void open_bucket(struct stack *stack, uint64_t start, enum ageing ageing)
+{
+	unsigned shifted = stack->count;
+
+	if (stack->count == STACK_BUCKETS) {
+		shifted = pair_to_merge(stack, ageing);
+		for (unsigned proven = 0; proven < 2; proven++)
+			stack->buckets[shifted + 1].weight[proven] +=
+				stack->buckets[shifted].weight[proven];
+	} else {
+		stack->count++;
+	}
+	memmove(stack->buckets + 1, stack->buckets, shifted * sizeof(struct bucket));
+	stack->buckets[0] = (struct bucket){.start = start};
+}
+
+void stack_push(struct stack *stack, struct stack_entry entry, enum ageing ageing)
+{
+	uint32_t parts = ageing == AGEING_BALANCED ? BALANCED_HEAD_PARTS : STACK_BUCKETS;
+
+	if (!stack->count || weight_of(stack->buckets) > stack->total / parts)
+		open_bucket(stack, entry.stamp, ageing);
+	stack->buckets[0].weight[entry.proven] += entry.weight;
+	stack->total += entry.weight;
+}
+
+void stack_remove(struct stack *stack, struct stack_entry entry)
+{
+	struct bucket *bucket = stack->buckets;
+
+	while (entry.stamp < bucket->start)
+		bucket++;
+	bucket->weight[entry.proven] -= entry.weight;
+	stack->total -= entry.weight;
+}
+
+/*
+ * How far down its bucket an entry lies, from 0 to 1. Mimir spreads hits evenly. Balanced buckets
+ * are narrow enough for the stamp to tell, which puts the edge of a scan in its exact place.
+ */
+static float place_in(const struct bucket *bucket, uint64_t end, uint64_t stamp, uint64_t now,
+		      enum ageing ageing)
+{
+	if (ageing == AGEING_BALANCED)
+		return (float)(end - stamp) / (float)(end - bucket->start);
+	return (float)(uint32_t)(now * 0x9e3779b9U) / 0x1p32F;
+}
+
+struct stack_depth stack_hit(struct stack *stack, struct stack_entry entry, uint64_t now,
+			     enum ageing ageing)
+{
+	const struct bucket *bucket = stack->buckets;
+	uint32_t above[2] = {0, 0};
+	uint64_t end = now + 1;
+
+	for (; entry.stamp < bucket->start; bucket++) {
+		above[0] += bucket->weight[0];
+		above[1] += bucket->weight[1];
+		end = bucket->start;
+	}
+
+	float place = place_in(bucket, end, entry.stamp, now, ageing);
+	struct stack_depth depth = {
+		.all = (float)(above[0] + above[1] + entry.weight) +
+		       place * (float)(weight_of(bucket) - entry.weight),
+		.own = (float)(above[entry.proven] + entry.weight) +
+		       place * (float)(bucket->weight[entry.proven] - entry.weight),
+	};
+
+	stack->mean_depth += (depth.all - stack->mean_depth) / MEAN_WINDOW;
+	return depth;
+}

@@ -1,0 +1,18 @@
+/* LAMA: the best division of memory over curves of any shape, by dynamic programming. */
+#pragma once
+
+#include "control/plan/curve.h"
+
+enum {
+	LAMA_MAX_CURVES = 64,
+	LAMA_UNITS = 512,
+};
+
+struct lama_entry {
+	struct curve curve;
+	float size; /* out */
+};
+
+/* Divides `memory` among `count` entries, leaving what earns no hit, and returns their hits. */
+float lama_divide(const struct axis *axis, struct lama_entry entries[], unsigned count,
+		  float memory);

@@ -1,0 +1,259 @@
+#include "dataplane/cache/resize.h"
+
+#include "dataplane/cache/state.h"
+
+enum {
+	FIRST_BYTES_PER_ENTRY = 512,
+	MAX_FIRST_ENTRIES = 120000,
+	GROWTH = 8, /* while memory is plentiful, a table is this much ahead of its items */
+	CHECK_EVERY = 64,
+	RETRY_TICKS = CACHE_TICKS_PER_SECOND,
+
+	/* The old table may stand this far outside the limit, so that a small cache loses nothing.
+	 */
+	OVERLAP_ALLOWANCE = 16 << 20,
+};
+
+#define SNUG 1.05
+#define AMPLE 1.25
+
+static uint32_t first_entries(const struct alloc *alloc)
+{
+	return table_round_down(MIN(alloc->memory / FIRST_BYTES_PER_ENTRY, MAX_FIRST_ENTRIES));
+}
+
+static void charge(struct cache *cache, uint32_t entries, uint32_t other_entries)
+{
+	size_t allowance = OVERLAP_ALLOWANCE / cache->alloc.shards;
+	size_t other = table_cost(other_entries);
+
+	alloc_charge_index(&cache->alloc, table_cost(entries) + other - MIN(other, allowance));
+}
+
+static void adopt(struct cache *cache, const struct table *table)
+{
+	index_settle(&cache->index);
+	cache->index.old = cache->index.table;
+	cache->index.table = *table;
+	cache->alloc.ghosts = ghosts_over(table->ghosts, table->entries);
+}
+
+bool resize_init(struct cache *cache, int numa_node)
+{
+	struct table table;
+
+	cache->resize.chore.numa_node = numa_node;
+	if (!table_build(&table, first_entries(&cache->alloc), numa_node))
+		return false;
+	adopt(cache, &table);
+	charge(cache, table.entries, 0);
+	return true;
+}
+
+/* How many items of the present mix would fit beside a table. */
+static double room_beside(const struct alloc *alloc, uint32_t entries)
+{
+	double left = (double)alloc->memory - (double)(alloc_overhead(alloc) + table_cost(entries));
+
+	return left * (double)alloc->items / (double)alloc->bytes;
+}
+
+/* The table with which a full cache holds most, with `headroom` times the entries that it needs. */
+static uint32_t best_for_full(const struct alloc *alloc, double headroom)
+{
+	uint64_t low = TABLE_MIN_ENTRIES;
+	uint64_t high = TABLE_MAX_ENTRIES;
+
+	while (high - low > low / 128) {
+		uint64_t middle = (low + high) / 2;
+
+		if (room_beside(alloc, table_round_up(middle)) * headroom >= (double)middle)
+			low = middle;
+		else
+			high = middle;
+	}
+
+	uint32_t below = table_round_down(low);
+	uint32_t above = table_round_up(high);
+
+	return room_beside(alloc, above) > below ? above : below;
+}
+
+static uint32_t larger_table(const struct cache *cache)
+{
+	const struct alloc *alloc = &cache->alloc;
+	uint32_t entries = cache->index.table.entries;
+	bool nearly_full = alloc->items > entries - entries / 32;
+	double room = alloc->items > entries / 3 ? room_beside(alloc, entries) : 0;
+
+	if (room < entries * (nearly_full ? 1 : AMPLE))
+		return 0;
+
+	uint32_t best = best_for_full(alloc, room < entries * AMPLE ? AMPLE : SNUG);
+
+	best = MIN(best, table_round_down(alloc->items * GROWTH));
+	return best > entries + entries / 32 && room_beside(alloc, best) > entries * 0.95 ? best
+											  : 0;
+}
+
+static uint32_t smaller_table(const struct cache *cache)
+{
+	const struct alloc *alloc = &cache->alloc;
+	uint32_t entries = cache->index.table.entries;
+	size_t cost = table_cost(entries);
+
+	if (alloc->items < entries / (GROWTH * 4) && entries > first_entries(alloc) * 2)
+		return MAX(first_entries(alloc), table_round_up(alloc->items * GROWTH));
+	if (!alloc->items || arena_spare(&alloc->arena) > alloc->arena.limit / 32)
+		return 0;
+
+	uint32_t best = MAX(best_for_full(alloc, SNUG), table_round_up(alloc->items));
+	size_t saving = cost - MIN(cost, table_cost(best));
+	bool settled = alloc->cas - cache->resize.finished_cas > 2 * alloc->items;
+
+	/* The items that make way for the second table are the price. */
+	if (saving < (table_cost(best) - MIN(table_cost(best), OVERLAP_ALLOWANCE)) / 2)
+		return 0;
+	return saving > alloc->memory / (settled ? 128 : 32) ? best : 0;
+}
+
+static bool begin(struct cache *cache)
+{
+	struct resize *resize = &cache->resize;
+	const struct alloc *alloc = &cache->alloc;
+
+	if (alloc->now < resize->not_before ||
+	    (alloc->cas - resize->checked_cas < CHECK_EVERY && alloc->now == resize->checked_at))
+		return false;
+	resize->checked_cas = alloc->cas;
+	resize->checked_at = alloc->now;
+	resize->entries = larger_table(cache) ?: smaller_table(cache);
+	if (!resize->entries)
+		return false;
+	resize->stage = RESIZE_MAKING_ROOM;
+	charge(cache, MAX(resize->entries, cache->index.table.entries),
+	       MIN(resize->entries, cache->index.table.entries));
+	return true;
+}
+
+static void finish(struct cache *cache, uint32_t pause)
+{
+	cache->resize.stage = RESIZE_NONE;
+	cache->resize.not_before = cache->alloc.now + pause;
+	cache->resize.finished_cas = cache->alloc.cas;
+	cache->resize.checked_at = 0;
+	charge(cache, cache->index.table.entries, 0);
+}
+
+/* The arena is the truth, so the walk is over it: in order, and bounded however sparse a table. */
+static void migrate(struct cache *cache)
+{
+	struct alloc *alloc = &cache->alloc;
+	struct arena_cursor *cursor = &cache->resize.cursor;
+	struct item *items[CACHE_BURST];
+	uint64_t digests[CACHE_BURST];
+	unsigned count = arena_gather(&alloc->arena, cursor, CACHE_BURST, items);
+
+	for (unsigned i = 0; i < count; i++)
+		digests[i] = alloc_digest(alloc, items[i]);
+
+	uint64_t present = index_fetch(&cache->index.table, digests, count);
+
+	for (unsigned i = 0; i < count; i++)
+		if (!(present >> i & 1) &&
+		    !index_put(&cache->index, digests[i], arena_handle(&alloc->arena, items[i])))
+			alloc_remove(alloc, items[i], digests[i], FATE_EVICTED);
+	if (arena_page_done(&alloc->arena, cursor))
+		*cursor = (struct arena_cursor){.page = cursor->page + 1};
+	if (cursor->page > alloc->arena.top)
+		cache->resize.stage = RESIZE_FREEING;
+}
+
+bool resize_slice(struct cache *cache)
+{
+	const struct alloc *alloc = &cache->alloc;
+
+	switch (cache->resize.stage) {
+	case RESIZE_NONE:
+		return begin(cache);
+	case RESIZE_MAKING_ROOM:
+		/* Reserves, or -M, can keep the mover from making it. */
+		if (alloc->arena.top > alloc->arena.limit && !alloc->mover.awake)
+			finish(cache, RETRY_TICKS);
+		return false;
+	case RESIZE_MIGRATING:
+		migrate(cache);
+		return true;
+	default:
+		return false;
+	}
+}
+
+static enum chore_kind plan_chore(struct cache *cache, struct cache_chore *chore)
+{
+	struct arena *arena = &cache->alloc.arena;
+
+	if (cache->resize.stage == RESIZE_FREEING) {
+		chore->table = cache->index.old;
+		cache->index.old = (struct table){0};
+		return CHORE_FREE;
+	}
+	if (arena->touched > MAX(arena->top, arena->limit) &&
+	    (arena->top <= arena->limit || !cache->alloc.mover.awake)) {
+		chore->region = &arena->memory;
+		chore->from = (size_t)arena->top << arena->page_shift;
+		chore->to = (size_t)arena->touched << arena->page_shift;
+		arena->touched = arena->top;
+		arena->releasing = true;
+		return CHORE_RELEASE;
+	}
+	if (cache->resize.stage == RESIZE_MAKING_ROOM && arena->top <= arena->limit) {
+		chore->entries = cache->resize.entries;
+		cache->resize.stage = RESIZE_BUILDING;
+		return CHORE_BUILD;
+	}
+	return CHORE_NONE;
+}
+
+struct cache_chore *cache_chore_take(struct cache *cache)
+{
+	struct cache_chore *chore = &cache->resize.chore;
+
+	if (cache->resize.chore_out)
+		return NULL;
+	chore->kind = plan_chore(cache, chore);
+	cache->resize.chore_out = chore->kind != CHORE_NONE;
+	return cache->resize.chore_out ? chore : NULL;
+}
+
+void cache_chore_run(struct cache_chore *chore)
+{
+	if (chore->kind == CHORE_BUILD)
+		table_build(&chore->table, chore->entries, chore->numa_node);
+	else if (chore->kind == CHORE_FREE)
+		table_free(&chore->table);
+	else
+		region_release(chore->region, chore->from, chore->to);
+}
+
+void cache_chore_return(struct cache *cache, struct cache_chore *chore)
+{
+	cache->resize.chore_out = false;
+	if (chore->kind == CHORE_RELEASE) {
+		cache->alloc.arena.releasing = false;
+		mover_wake(&cache->alloc);
+	} else if (chore->kind == CHORE_BUILD && chore->table.hash) {
+		adopt(cache, &chore->table);
+		cache->resize.cursor = (struct arena_cursor){0};
+		cache->resize.stage = RESIZE_MIGRATING;
+	} else {
+		finish(cache, chore->kind == CHORE_BUILD ? RETRY_TICKS : 0);
+	}
+}
+
+uint32_t resize_capacity(const struct cache *cache)
+{
+	uint32_t entries = cache->index.table.entries;
+
+	return cache->resize.stage == RESIZE_NONE ? entries : MIN(entries, cache->resize.entries);
+}

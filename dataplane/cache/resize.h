@@ -1,0 +1,57 @@
+/*
+ * Keeps the index in step with the number of items, and the process's size in step with the limit.
+ * A resize first makes room for the new table, has it built by a chore, enters every item into it a
+ * slice at a time, and has the old table freed.
+ */
+#pragma once
+
+#include "alloc/arena.h"
+#include "dataplane/cache/table.h"
+
+struct cache;
+
+enum resize_stage {
+	RESIZE_NONE,
+	RESIZE_MAKING_ROOM,
+	RESIZE_BUILDING,
+	RESIZE_MIGRATING,
+	RESIZE_FREEING,
+};
+
+enum chore_kind {
+	CHORE_NONE,
+	CHORE_BUILD,
+	CHORE_FREE,
+	CHORE_RELEASE, /* the arena's bytes from `from` to `to` */
+};
+
+struct cache_chore {
+	enum chore_kind kind;
+	int numa_node;
+	uint32_t entries;
+	struct table table;
+	const struct region *region;
+	size_t from;
+	size_t to;
+};
+
+struct resize {
+	enum resize_stage stage;
+	uint32_t entries;    /* of the table to come */
+	uint32_t not_before; /* a tick */
+	uint64_t finished_cas;
+	uint64_t checked_cas;
+	uint32_t checked_at;
+	struct arena_cursor cursor;
+	bool chore_out;
+	struct cache_chore chore;
+};
+
+/* Builds the first table. */
+bool resize_init(struct cache *cache, int numa_node);
+
+/* Returns false if there was nothing to do. */
+bool resize_slice(struct cache *cache);
+
+/* How many items the index may have, now and after the resize under way. */
+uint32_t resize_capacity(const struct cache *cache);
