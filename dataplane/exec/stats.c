@@ -1,11 +1,10 @@
 #include "dataplane/exec/stats.h"
 
-/* NOLINTNEXTLINE(bugprone-macro-parentheses): a member's name takes none */
-#define ROW(part, name, kind, help) \
-	{#name, help, STAT_##kind, offsetof(struct stats_snapshot, part.name)},
-#define COMMAND_ROW(...) ROW(commands, __VA_ARGS__)
-#define NET_ROW(...) ROW(net, __VA_ARGS__)
-#define CACHE_ROW(...) ROW(cache, __VA_ARGS__)
+#define ROW(name, kind, help, member) \
+	{#name, help, STAT_##kind, offsetof(struct stats_snapshot, member)},
+#define COMMAND_ROW(name, kind, help) ROW(name, kind, help, commands.name)
+#define NET_ROW(name, kind, help) ROW(name, kind, help, net.name)
+#define CACHE_ROW(name, kind, help) ROW(name, kind, help, cache.name)
 
 const struct stat_info stats_table[] = {COMMAND_STATS(COMMAND_ROW) CACHE_STATS(CACHE_ROW)
 						NET_STATS(NET_ROW) NET_DROPS(NET_ROW)};

@@ -1,18 +1,6 @@
 #include "dataplane/proto/line.h"
 
 #include "dataplane/proto/decimal.h"
-#include "dataplane/proto/scan.h"
-
-struct word word_take(struct word *rest)
-{
-	size_t spaces = scan_spaces(rest->text, rest->len);
-	struct word word = {rest->text + spaces,
-			    scan_word(rest->text + spaces, rest->len - spaces)};
-
-	rest->text += spaces + word.len;
-	rest->len -= spaces + word.len;
-	return word;
-}
 
 bool word_u64(struct word word, uint64_t *value)
 {
@@ -54,12 +42,12 @@ bool word_expiry(struct word word, uint32_t *expiry)
 
 void line_split(struct line *line, struct word text)
 {
+	unsigned count = 0;
+
+	while (count < LINE_MAX_WORDS && (line->words[count] = word_take(&text)).len)
+		count++;
+	line->count = count;
 	line->has_block = false;
-	for (line->count = 0; line->count < LINE_MAX_WORDS; line->count++) {
-		line->words[line->count] = word_take(&text);
-		if (!line->words[line->count].len)
-			break;
-	}
 }
 
 bool line_block(struct line *line, unsigned word)

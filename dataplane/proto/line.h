@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "dataplane/proto/request.h"
+#include "dataplane/proto/scan.h"
 
 #define REPLY_ERROR "ERROR"
 #define REPLY_BAD_FORMAT "CLIENT_ERROR bad command line format"
@@ -23,7 +24,7 @@ struct word {
 
 struct line {
 	struct word words[LINE_MAX_WORDS];
-	unsigned count; /* words past LINE_MAX_WORDS are left out */
+	unsigned count; /* an empty word follows these, unless there are too many for that */
 
 	/* Found by the command's parser, whether or not it refuses the command. */
 	bool has_block;
@@ -32,7 +33,16 @@ struct line {
 };
 
 /* Takes the next word off `rest`. It is empty when there is none. */
-struct word word_take(struct word *rest);
+static inline struct word word_take(struct word *rest)
+{
+	size_t spaces = scan_spaces(rest->text, rest->len);
+	struct word word = {rest->text + spaces,
+			    scan_word(rest->text + spaces, rest->len - spaces)};
+
+	rest->text += spaces + word.len;
+	rest->len -= spaces + word.len;
+	return word;
+}
 
 static inline bool word_is(struct word word, const char *text)
 {

@@ -26,14 +26,25 @@ char *reply_put_key(char *at, const struct request *request, bool *base64)
 	       b64_ntop((const unsigned char *)request->key, request->key_len, at, MAX_ENCODED_KEY);
 }
 
-/* The flags that a reply returns if they were asked for. */
-static const char *returned_flags(const struct request *request, bool has_item)
+/* Whether a reply returns a flag that was asked for. */
+static bool is_returned(char flag, const struct request *request, bool has_item)
 {
-	if (request->command == COMMAND_STORE)
-		return "Okc";
-	if (!has_item)
-		return "Ok";
-	return request->command == COMMAND_META_GET ? "Okctfhls" : "Okct";
+	switch (flag) {
+	case 'O':
+	case 'k':
+		return true;
+	case 'c':
+		return has_item || request->command == COMMAND_STORE;
+	case 't':
+		return has_item;
+	case 'f':
+	case 'h':
+	case 'l':
+	case 's':
+		return has_item && request->command == COMMAND_META_GET;
+	default:
+		return false;
+	}
 }
 
 static char *put_flag(char *at, char flag, const struct request *request,
@@ -68,10 +79,8 @@ static char *put_flag(char *at, char flag, const struct request *request,
 static char *put_flags(char *at, const struct request *request, const struct reply_item *item,
 		       bool has_item)
 {
-	const char *returned = returned_flags(request, has_item);
-
 	for (unsigned i = 0; i < REQUEST_MAX_STEPS && request->steps[i]; i++) {
-		if (strchr(returned, request->steps[i]))
+		if (is_returned(request->steps[i], request, has_item))
 			at = put_flag(at, request->steps[i], request, item);
 	}
 	if (item->lost)
