@@ -26,6 +26,7 @@ subdir('alloc')
 subdir('dataplane')
 subdir('control')
 subdir('app')
+subdir('packaging')
 if get_option('tests')
   subdir('tests')
 endif

@@ -4,7 +4,6 @@ doc_dir = get_option('datadir') / 'doc' / 'belay'
 
 meson.add_install_script('install-config', files('belayd.conf'), config_path)
 install_data('belayd.conf', install_dir: doc_dir / 'examples')
-install_data('../README.md', install_dir: doc_dir)
 install_subdir('../docs', install_dir: doc_dir)
 install_subdir('../monitoring', install_dir: get_option('datadir') / 'belay')
 install_data('belay.sysusers', rename: 'belay.conf', install_dir: 'lib/sysusers.d')
@@ -21,11 +20,13 @@ manuals = [
   [belay_sim, '1', '--help'],
   [belay_bench, '1', '--help'],
 ]
-foreach manual : help2man.found() ? manuals : []
+foreach manual : help2man.found() and get_option('b_sanitize') == 'none' ? manuals : []
   name = manual[0].name()
+  # help2man keeps the lines of an example apart only when they start with a prompt.
+  help = manual[2] + ' | sed "s/^  @0@ /  $ @0@ /"'.format(name)
   custom_target(input: 'man' / name + '.h2m', output: name + '.' + manual[1],
     command: [help2man, '--no-info', '--locale=C.UTF-8', '--include=@INPUT@', '--output=@OUTPUT@',
-      '--section=' + manual[1], '--help-option=' + manual[2], '--manual=Belay',
+      '--section=' + manual[1], '--help-option=' + help, '--manual=Belay',
       '--version-string=' + meson.project_version(), manual[0]],
     install: true, install_dir: get_option('mandir') / 'man' + manual[1])
 endforeach

@@ -117,7 +117,7 @@ static void render_command(struct view *view, json_t *command, const char *lead)
 		else
 			options = true;
 	}
-	buffer_printf(&view->out, "%s%s\n%s.\n", options ? " [OPTION]..." : "", *lead ? "\n" : ":",
+	buffer_printf(&view->out, "%s\n\n%s.\n", options ? " [OPTION]..." : "",
 		      field_text(command, "summary"));
 	if (*field_text(command, "details"))
 		buffer_printf(&view->out, "%s\n", field_text(command, "details"));
@@ -125,7 +125,7 @@ static void render_command(struct view *view, json_t *command, const char *lead)
 	render_list(view, parameters, "syntax", "help");
 	buffer_puts(&view->out, *lead ? "\nExamples:\n" : "\n");
 	json_array_foreach (json_object_get(command, "examples"), i, each)
-		buffer_printf(&view->out, "  $ %s\n", json_string_value(each));
+		buffer_printf(&view->out, "  %s\n", json_string_value(each));
 }
 
 void help_render(struct view *view, json_t *help)
@@ -148,9 +148,9 @@ void help_render(struct view *view, json_t *help)
 	}
 	if (!field_is_true(help, "all"))
 		return;
-	buffer_puts(&view->out, "\n*Commands in detail*\n");
+	/* help2man starts a section of the manual at each heading between stars. */
 	json_array_foreach (list, i, command) {
-		buffer_puts(&view->out, "\n");
+		buffer_printf(&view->out, "\n*belayctl %s*\n\n", field_text(command, "name"));
 		render_command(view, command, "");
 	}
 }

@@ -22,6 +22,17 @@ void report_classes(struct view *view, json_t *result)
 		  units_bytes(pages * page).text);
 }
 
+void report_describe_move(json_t *move)
+{
+	const char *from = field_text(move, "from"), *to = field_text(move, "to");
+
+	if (strcmp(from, to))
+		field_set_text(move, "what", "%s from %s to %s",
+			       units_bytes(field_number(move, "bytes")).text, from, to);
+	else
+		field_set_text(move, "what", "%s", from);
+}
+
 /* A reason is a sentence, so it gets a line of its own and is never cut short. */
 void report_moves(struct view *view, json_t *result)
 {
@@ -29,10 +40,9 @@ void report_moves(struct view *view, json_t *result)
 	size_t i;
 
 	json_array_foreach (moves, i, move) {
-		view_line(view, STYLE_BOLD, "%s  %s from %s to %s",
-			  view_clock(field_number(move, "time")).text,
-			  units_bytes(field_number(move, "bytes")).text, field_text(move, "from"),
-			  field_text(move, "to"));
+		report_describe_move(move);
+		view_line(view, STYLE_BOLD, "%s  %s", view_clock(field_number(move, "time")).text,
+			  field_text(move, "what"));
 		view_line(view, STYLE_PLAIN, "  %s", field_text(move, "reason"));
 	}
 	if (!json_array_size(moves))

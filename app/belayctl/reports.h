@@ -14,6 +14,9 @@ void report_stalls(struct view *view, json_t *shards);
 render_fn report_classes, report_moves, report_memory, report_policies, report_misses;
 render_fn report_tenants, report_tenant;
 
+/* Sets the field `what`: the memory that moved, or the queue that a decision was about. */
+void report_describe_move(json_t *move);
+
 /* report_curve.c */
 render_fn report_curve;
 json_t *report_fetch_curve(struct session *session, json_t *arguments);

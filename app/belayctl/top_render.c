@@ -37,8 +37,7 @@ static const struct column class_columns[] = {{"CLASS", "label", CELL_TEXT},
 					      {"EVICT/S", "evictions_per_second", CELL_COUNT},
 					      {0}};
 static const struct column move_columns[] = {
-	{"MOVED", "time", CELL_CLOCK}, {"", "bytes", CELL_BYTES},    {"FROM", "from", CELL_TEXT},
-	{"TO", "to", CELL_TEXT},       {"WHY", "reason", CELL_TEXT}, {0}};
+	{"", "time", CELL_CLOCK}, {"DECISION", "decision", CELL_TEXT}, {0}};
 
 static struct units_text rate(const json_t *stats, const char *name)
 {
@@ -72,7 +71,7 @@ static void render_summary(struct view *view, const json_t *stats)
 		  rate(stats, "slabs_moved_per_second").text, rate(stats, "drops_per_second").text);
 }
 
-static void add_shares(json_t *frame)
+static void derive_fields(json_t *frame)
 {
 	double memory = field_number(frame, "memory"), page = field_number(frame, "page_size");
 	json_t *row;
@@ -86,6 +85,11 @@ static void add_shares(json_t *frame)
 		field_set_number(row, "memory", page * field_number(row, "pages"));
 		field_set_number(row, "target", page * field_number(row, "target_pages"));
 		field_set_number(row, "share", field_number(row, "memory") / memory);
+	}
+	json_array_foreach (json_object_get(frame, "moves"), i, row) {
+		report_describe_move(row);
+		field_set_text(row, "decision", "%s: %s", field_text(row, "what"),
+			       field_text(row, "reason"));
 	}
 }
 
@@ -153,7 +157,7 @@ void top_render(struct view *view, json_t *frame)
 	size_t count = sizeof(sections) / sizeof(sections[0]);
 	long rows = view->terminal->interactive ? (long)view->terminal->rows - 1 : INT32_MAX;
 
-	add_shares(frame);
+	derive_fields(frame);
 	render_summary(view, json_object_get(frame, "stats"));
 	report_stalls(view, sections[0].rows);
 	share_lines(sections, count, rows - count_lines(&view->out));

@@ -133,13 +133,13 @@ def test_output_that_cannot_be_written_is_a_failure(ctl):
         ("ports", r"^  127\.0\.0\.1  TCP (\d+), UDP \1\nDrops\n  none$"),
         ("misses", r"^web +[\d.]+% +[\d.]+k +~\d+% "),
         ("hotkeys", r"KEY\n.* default +hot\\x1b\[2J$"),
-        ("moves", r" from .* to |^No memory"),
+        ("moves", r"^[\d:]{8}  \S.*\n  \w|^No memory"),
         ("curve", r"^twice +16 MiB +[\d.]+% +\+[\d.]+ points$"),
         ("memory", r"^memory +8 MiB$"),
         ("allocator", r"^allocator +curve$"),
         ("tenant list", r"^web +web: +0 B +- +1 "),
         ("config", r"^\[tenant web\]$"),
-        ("top --interval 10ms", r"^web +#+\.* +[\d.]+ MiB"),
+        ("top --interval 10ms", r"^web +[#█]{12}\S* +[\d.]+ MiB"),
     ],
 )
 def test_each_report_in_text_and_json(busy, command, pattern):
