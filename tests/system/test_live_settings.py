@@ -53,7 +53,7 @@ def test_a_reload_applies_the_whole_file_and_keeps_the_items(lab, path):
     changed = daemon.control("reload")["changed"]
     assert changed == ["memory-limit", "disable-flush-all", "eviction", "tenants"]
     client = daemon.tcp()
-    assert client.stats()["limit_maxbytes"] == 612 * MIB
+    assert client.stats()["limit_maxbytes"] == 512 * MIB
     assert client.ask("flush_all\r\n").startswith(b"CLIENT_ERROR")
     assert [t["name"] for t in daemon.control("tenant.list")["tenants"]] == ["default", "api"]
     assert client.get_many(values) == values
