@@ -1,5 +1,6 @@
 #include "dataplane/net/port.h"
 
+#include <dlfcn.h>
 #include <time.h>
 
 #include <rte_errno.h>
@@ -96,6 +97,24 @@ static struct rte_eth_conf choose(struct port *port, const struct device *device
 	return conf;
 }
 
+static int log_bpf(int level, const char *format, va_list arguments)
+{
+	return rte_vlog(level ? RTE_LOG_DEBUG : RTE_LOG_ERR, RTE_LOGTYPE_USER1, format, arguments);
+}
+
+/* The libraries under the AF_XDP driver write to standard error even when all goes well. */
+static void capture_log(const char *library, const char *setter)
+{
+	void *handle = dlopen(library, RTLD_NOW | RTLD_NOLOAD);
+	void *(*set_print)(int (*)(int, const char *, va_list)) =
+		handle ? dlsym(handle, setter) : NULL;
+
+	if (set_print)
+		set_print(log_bpf);
+	if (handle)
+		dlclose(handle);
+}
+
 /* After a kill -9 the kernel takes a moment to let go of the dead process's AF_XDP queue. */
 static int set_up_receiving(const struct port *port, const struct device *device, unsigned queue,
 			    uint16_t descriptors, int node)
@@ -169,6 +188,8 @@ bool port_open(struct port *port, const struct device *device, bool set_mtu, uns
 	port->mtu = device->mtu;
 	if (!port->found)
 		return refused(device, "open it", -ENODEV, error);
+	capture_log("libbpf.so.1", "libbpf_set_print");
+	capture_log("libxdp.so.1", "libxdp_set_print");
 	if (!configure(port, device, set_mtu, error) || !set_up_queues(port, device, error))
 		return false;
 	code = rte_eth_dev_start(port->id);

@@ -16,13 +16,12 @@ enum {
 
 	/* Beside a port, a system call each turn would cost more than a burst of requests. */
 	POLL_EVERY_NS = 20 * US,
-	YIELD_EVERY_NS = 20 * US,
-	/* Waking a sleeper costs the sender more than this much spinning costs the shard. */
 	SPIN_ON_SOCKETS_NS = 100 * US,
-	SPIN_ON_PORT_NS = 5 * MS,
+	SPIN_ON_PORT_NS = 2 * MS,
 	/* Nothing announces a frame, so a shard with a queue naps for this share of its idle time.
 	 */
 	NAP_SHARE = 100,
+	SHORTEST_NAP_NS = 20 * US,
 	LONGEST_NAP_NS = MS,
 };
 
@@ -123,7 +122,7 @@ static bool poll_sockets(struct shard *shard)
 {
 	struct epoll_event events[EVENTS];
 
-	if (shard->commons->nic && shard->now_ns - shard->polled_ns < POLL_EVERY_NS)
+	if (shard->now_ns - shard->polled_ns <= (shard->has_queue ? POLL_EVERY_NS : 0))
 		return false;
 	shard->polled_ns = shard->now_ns;
 	return notice(shard, events, epoll_wait(shard->poller, events, EVENTS, 0));
@@ -192,25 +191,16 @@ static void sleep_for(struct shard *shard, uint64_t ns)
 	mailbox_wake(shard->mailbox);
 	notice(shard, events, count);
 	keep_time(shard);
+	shard->polled_ns = shard->now_ns;
 }
 
-static void rest(struct shard *shard)
+static uint64_t sleep_length(const struct shard *shard)
 {
-	uint64_t idle = shard->now_ns - shard->worked_ns;
-	bool crowded = shard->placement.crowded;
+	uint64_t nap = (shard->now_ns - shard->idle.since_ns) / NAP_SHARE;
 
-	if (idle > (shard->commons->nic && !crowded ? SPIN_ON_PORT_NS : SPIN_ON_SOCKETS_NS)) {
-		sleep_for(shard, shard->has_queue
-					 ? RTE_MIN(idle / NAP_SHARE, (uint64_t)LONGEST_NAP_NS)
-					 : TICK_NS);
-	} else if (crowded || shard->now_ns - shard->yielded_ns > YIELD_EVERY_NS) {
-		/* Whoever would bring the next request may be waiting for this CPU. */
-		shard->yielded_ns = shard->now_ns;
-		sched_yield();
-		keep_time(shard);
-	} else {
-		rte_pause();
-	}
+	if (!shard->has_queue)
+		return TICK_NS;
+	return RTE_MIN(RTE_MAX(nap, (uint64_t)SHORTEST_NAP_NS), (uint64_t)LONGEST_NAP_NS);
 }
 
 static void enter(struct shard *shard)
@@ -220,6 +210,7 @@ static void enter(struct shard *shard)
 	snprintf(name, sizeof(name), "shard-%u", shard->router.shard);
 	pthread_setname_np(pthread_self(), name);
 	pthread_setaffinity_np(pthread_self(), sizeof(cpu_set_t), &shard->placement.cpus);
+	shard->idle.spin_ns = shard->has_queue ? SPIN_ON_PORT_NS : SPIN_ON_SOCKETS_NS;
 	if (shard->has_queue)
 		prctl(PR_SET_TIMERSLACK, 10 * US);
 	if (shard->has_queue && !shard->router.shard)
@@ -239,9 +230,11 @@ int shard_run(void *argument)
 		keep_time(shard);
 		if (worked) {
 			shard->counters.shard_busy_ns += shard->now_ns - began;
-			shard->worked_ns = shard->yielded_ns = shard->now_ns;
+			idle_note_work(&shard->idle, shard->now_ns);
+		} else if (idle_should_sleep(&shard->idle, began, shard->now_ns)) {
+			sleep_for(shard, sleep_length(shard));
 		} else {
-			rest(shard);
+			rte_pause();
 		}
 	}
 	atomic_store(&shard->ended, true);

@@ -30,9 +30,7 @@ static void narrow(struct placement *placement, unsigned shard, unsigned shards)
 void placement_plan(struct placement *placements, unsigned shards)
 {
 	unsigned lcore = -1;
-	cpu_set_t all;
 
-	CPU_ZERO(&all);
 	for (unsigned shard = 0; shard < shards; shard++) {
 		struct placement *placement = &placements[shard];
 
@@ -40,10 +38,7 @@ void placement_plan(struct placement *placements, unsigned shards)
 		placement->lcore = lcore;
 		placement->cpus = rte_lcore_cpuset(lcore);
 		narrow(placement, shard, shards);
-		CPU_OR(&all, &all, &placement->cpus);
 	}
-	for (unsigned shard = 0; shard < shards; shard++)
-		placements[shard].crowded = (unsigned)CPU_COUNT(&all) < shards;
 }
 
 void *placement_alloc(const struct placement *placement, size_t size)

@@ -2,14 +2,12 @@
 #pragma once
 
 #include <sched.h>
-#include <stdbool.h>
 #include <stddef.h>
 
 struct placement {
 	unsigned lcore;
 	int node;
 	cpu_set_t cpus; /* its lcore's, narrowed to the node */
-	bool crowded;	/* the shards outnumber their CPUs, so waiting must give way */
 };
 
 /* Fills one for each shard, from the EAL's worker lcores. */

@@ -4,6 +4,7 @@
 #include "dataplane/net/fast_path.h"
 #include "dataplane/net/udp_socket.h"
 #include "dataplane/shard/datagrams.h"
+#include "dataplane/shard/idle.h"
 #include "dataplane/shard/placement.h"
 #include "dataplane/shard/streams.h"
 
@@ -60,9 +61,8 @@ struct shard {
 	bool report_due; /* and the control core's ring had no room to say so */
 	int poller;
 	uint64_t now_ns;
-	uint64_t worked_ns; /* when a turn last found work */
 	uint64_t polled_ns;
-	uint64_t yielded_ns;
+	struct idle idle;
 	const struct listeners *listeners;
 	atomic_bool ended;
 
