@@ -81,7 +81,8 @@ static const struct cause {
 	{"evicted", "EVICTED", "evicted: 'belayctl curve' shows what more memory would buy"},
 	{"expired", "EXPIRED", "expired: longer expiry times would help, and memory would not"},
 	{"deleted", "DELETED", "deleted or flushed by a client: more memory would not help"},
-	{"never_seen", "NEVER SEEN", "never seen, or not for long: more memory would help little"},
+	{"never_seen", "NEVER SEEN",
+	 "never seen: the keys are new or rare, or the cache is still filling"},
 };
 
 enum {
@@ -139,7 +140,7 @@ void report_misses(struct view *view, json_t *result)
 	view_table(view, columns, rows);
 	buffer_puts(
 		&view->out,
-		"\nCauses are shares of the misses; ~ marks an estimate from a sample of the keys.\n");
+		"\nCauses are shares of the misses so far. ~ marks an estimate from a sample.\n");
 	advise(view, total);
 }
 

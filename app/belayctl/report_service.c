@@ -11,7 +11,7 @@ enum {
 
 static void explain_statistic(json_t *row, const char *name, double value)
 {
-	if (strstr(name, "bytes") && value >= 1024)
+	if ((strstr(name, "bytes") || !strcmp(name, "max_memory")) && value >= 1024)
 		field_set_text(row, "note", "%s", units_bytes(value).text);
 	else if (!strcmp(name, "uptime"))
 		field_set_text(row, "note", "%s", units_seconds(value).text);

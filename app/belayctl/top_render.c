@@ -1,4 +1,5 @@
 /* Lays out one frame of top. */
+#include <math.h>
 #include <stdint.h>
 
 #include "app/belayctl/reports.h"
@@ -37,7 +38,7 @@ static const struct column class_columns[] = {{"CLASS", "label", CELL_TEXT},
 					      {"EVICT/S", "evictions_per_second", CELL_COUNT},
 					      {0}};
 static const struct column move_columns[] = {
-	{"", "time", CELL_CLOCK}, {"DECISION", "decision", CELL_TEXT}, {0}};
+	{"TIME", "time", CELL_CLOCK}, {"DECISION", "decision", CELL_TEXT}, {0}};
 
 static struct units_text rate(const json_t *stats, const char *name)
 {
@@ -74,6 +75,7 @@ static void render_summary(struct view *view, const json_t *stats)
 static void derive_fields(json_t *frame)
 {
 	double memory = field_number(frame, "memory"), page = field_number(frame, "page_size");
+	double largest = 0;
 	json_t *row;
 	size_t i;
 
@@ -84,8 +86,11 @@ static void derive_fields(json_t *frame)
 			       size(row, "chunk_size").text);
 		field_set_number(row, "memory", page * field_number(row, "pages"));
 		field_set_number(row, "target", page * field_number(row, "target_pages"));
-		field_set_number(row, "share", field_number(row, "memory") / memory);
+		largest = fmax(largest, field_number(row, "memory"));
 	}
+	/* Of dozens of classes, none may hold enough of the whole to show. */
+	json_array_foreach (json_object_get(frame, "classes"), i, row)
+		field_set_number(row, "share", field_number(row, "memory") / largest);
 	json_array_foreach (json_object_get(frame, "moves"), i, row) {
 		report_describe_move(row);
 		field_set_text(row, "decision", "%s: %s", field_text(row, "what"),
@@ -132,7 +137,7 @@ static void render_section(struct view *view, const struct section *section)
 	view_table(view, section->columns, rows);
 	if (hidden && section->columns != move_columns) {
 		view->out.len--;
-		buffer_printf(&view->out, "  +%zu\n", hidden);
+		buffer_printf(&view->out, " +%zu more\n", hidden);
 	}
 	json_decref(rows);
 }
