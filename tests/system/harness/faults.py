@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import os
+import resource
 
 from .host import libc, need_privilege
 from .wait import wait_until
@@ -44,6 +45,7 @@ def stalled_control_core(daemon):
     return stalled(daemon.process, daemon.process.pid)
 
 
-def memory_cap(mebibytes):
-    """A `prefix` under which the daemon cannot map more private, writable memory than this."""
-    return ["prlimit", f"--data={mebibytes << 20}"]
+def cap_memory(process, mebibytes):
+    """From now on the process can map only this much more; after that malloc fails."""
+    cap = process.memory("VmData") + (mebibytes << 20)
+    resource.prlimit(process.pid, resource.RLIMIT_DATA, (cap, cap))

@@ -101,8 +101,12 @@ class Process:
     def status(self, field):
         return re.search(rf"^{field}:\s*(.*)$", self.proc("status"), re.M)[1]
 
+    def memory(self, field):
+        """One of the Vm... fields, in bytes."""
+        return int(self.status(field).split()[0]) * 1024
+
     def resident_bytes(self):
-        return int(self.status("VmRSS").split()[0]) * 1024
+        return self.memory("VmRSS")
 
     def threads(self):
         """Thread ids by name."""

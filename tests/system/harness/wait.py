@@ -10,7 +10,8 @@ def wait_until(condition, what, timeout=PATIENCE):
     deadline = time.monotonic() + timeout
     pause = 0.002
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"waited {timeout} s for {what}"
+        if time.monotonic() > deadline:
+            raise AssertionError(f"waited {timeout} s for {what}")
         time.sleep(pause)
         pause = min(pause * 1.5, 0.05)
     return value

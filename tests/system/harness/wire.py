@@ -27,12 +27,8 @@ class Wire:
 
     @property
     def devargs(self):
-        queues = {
-            "af_xdp": f",queue_count={self.queues}",
-            "af_packet": f",qpairs={self.queues}",
-            "tap": "",
-        }[self.transport]
-        return f"net_{self.transport}0,iface={self.device}" + (queues if self.queues > 1 else "")
+        pairs = f",qpairs={self.queues}" if self.transport == "af_packet" else ""
+        return f"net_{self.transport}0,iface={self.device}{pairs}"
 
     @property
     def flags(self):
