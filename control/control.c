@@ -50,7 +50,7 @@ static void obey(void *context, const struct order *order)
 
 	switch (order->kind) {
 	case ORDER_REPORT_DUE:
-		steering_start_round(&control->steering);
+		steering_start_round(&control->steering, PACE_SERVING);
 		break;
 	case ORDER_REASSIGN:
 		if (!fleet_reassign(&control->steering.fleet, order->from, order->to))
@@ -85,6 +85,8 @@ static void end_checkup(struct errand *errand)
 	struct port_status port;
 
 	fleet_sum_stats(&control->steering.fleet, &stats);
+	control->idle = stats.net.shard_requests == control->requests;
+	control->requests = stats.net.shard_requests;
 	hints_check_stats(&control->hints, &stats);
 	if (dataplane_port_status(control->dataplane, &port))
 		hints_check_port(&control->hints, &port);
@@ -99,7 +101,7 @@ static void pulse(struct timer *timer)
 
 	if (!control->checkup.ticket)
 		fleet_send(&control->steering.fleet, VISIT_STATS, &control->checkup);
-	steering_start_round(&control->steering);
+	steering_start_round(&control->steering, control->idle ? PACE_IDLE : PACE_SERVING);
 	log_tick(control->log, loop_now_ms());
 	if (settings->objective == OBJECTIVE_LATENCY)
 		period = MIN(period, settings->latency_interval);

@@ -25,6 +25,8 @@ struct control {
 	struct timer pulse;
 	struct errand checkup;
 	struct hints hints;
+	uint64_t requests; /* as of the last checkup */
+	bool idle;	   /* none came between the last two */
 	uint64_t started_ns;
 	uint64_t unknown_reports;
 	uint64_t reload_failures;

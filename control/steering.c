@@ -1,6 +1,7 @@
 #include "control/steering.h"
 
 #include <inttypes.h>
+#include <time.h>
 
 #include "control/config/convert.h"
 
@@ -30,13 +31,26 @@ static void log_moves(struct steering *steering)
 		steering->moves_logged_ms = moves[count - 1].time_ms;
 }
 
+static uint64_t cpu_time_ns(void)
+{
+	struct timespec used;
+
+	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+	return used.tv_sec * 1000000000ULL + used.tv_nsec;
+}
+
 void steering_catch_up(struct steering *steering)
 {
 	if (!steering->unplanned)
 		return;
+
+	uint64_t before = cpu_time_ns();
+
+	steering->directives.plan = planner_plan(steering->planner, loop_now_ms());
+	steering->plan_cost_ns = cpu_time_ns() - before;
+	steering->planned_at_ns = loop_now_ns();
 	steering->unplanned = false;
 	steering->plans++;
-	steering->directives.plan = planner_plan(steering->planner, loop_now_ms());
 	fleet_send(&steering->fleet, VISIT_PLAN, NULL);
 	if (steering->fleet.log->verbosity)
 		log_moves(steering);
@@ -47,9 +61,10 @@ static void end_round(struct errand *errand)
 	steering_catch_up(OWNER_OF(errand, struct steering, round));
 }
 
-void steering_start_round(struct steering *steering)
+void steering_start_round(struct steering *steering, enum steering_pace pace)
 {
-	if (!steering->round.ticket)
+	if (!steering->round.ticket &&
+	    loop_now_ns() - steering->planned_at_ns >= pace * steering->plan_cost_ns)
 		fleet_send(&steering->fleet, VISIT_REPORT, &steering->round);
 }
 

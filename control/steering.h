@@ -5,6 +5,12 @@
 #include "control/fleet.h"
 #include "control/plan/planner.h"
 
+/* How many times as long as its last plan took the planner rests before the next. */
+enum steering_pace {
+	PACE_SERVING = 25,
+	PACE_IDLE = 250,
+};
+
 struct steering {
 	struct fleet fleet;
 	struct planner *planner;
@@ -12,6 +18,8 @@ struct steering {
 	struct errand round;
 	bool unplanned; /* reports have come in since the last plan */
 	uint64_t plans;
+	uint64_t planned_at_ns;
+	uint64_t plan_cost_ns;
 	uint64_t moves_logged_ms;
 };
 
@@ -23,8 +31,11 @@ void steering_close(struct steering *steering);
 void steering_configure(struct steering *steering, const struct settings *settings,
 			bool tenants_changed);
 
-/* Collects reports and then plans, unless that is under way already. */
-void steering_start_round(struct steering *steering);
+/*
+ * Collects reports and then plans, unless that is under way or the planner is resting. Only with
+ * hundreds of tenants does a plan take long enough for that; credits then add up until the next.
+ */
+void steering_start_round(struct steering *steering, enum steering_pace pace);
 
 /* Plans now if there are new reports, so that the planner's queries reflect them. */
 void steering_catch_up(struct steering *steering);

@@ -148,22 +148,33 @@ static bool open_control_socket(struct daemon *daemon, struct error *error)
 	return daemon->server;
 }
 
-static bool open_monitors(struct daemon *daemon, struct error *error)
+static bool open_metrics(struct daemon *daemon, struct error *error)
+{
+	if (!daemon->setup->metrics.tcp_port)
+		return true;
+	daemon->http = http_open(daemon->control, &daemon->setup->metrics, error);
+	return daemon->http;
+}
+
+static bool open_telemetry(struct daemon *daemon, struct error *error)
 {
 	const char *runtime = rte_eal_get_runtime_dir();
 	char path[PATH_MAX];
 
-	if (daemon->setup->metrics.tcp_port) {
-		daemon->http = http_open(daemon->control, &daemon->setup->metrics, error);
-		if (!daemon->http)
-			return false;
-	}
 	if (!daemon->settings->telemetry)
 		return true;
-	/* DPDK removes these itself, but only as the user that made them. */
 	snprintf(path, sizeof(path), "%s/dpdk_telemetry.v2", runtime);
-	janitor_add(&daemon->janitor, path);
-	janitor_add(&daemon->janitor, runtime);
+	if (access(path, F_OK)) {
+		log_write(
+			daemon->log, LOG_INFO,
+			"no telemetry: DPDK cannot write under /var/run, $XDG_RUNTIME_DIR or /tmp");
+		return true;
+	}
+	/* DPDK removes these itself, but only as the user that made them. */
+	if (daemon->setup->identity.name) {
+		janitor_add(&daemon->janitor, path);
+		janitor_add(&daemon->janitor, runtime);
+	}
 	daemon->telemetry = telemetry_open(daemon->control, error);
 	return daemon->telemetry;
 }
@@ -199,7 +210,8 @@ static bool drop_privilege(struct daemon *daemon, struct error *error)
 static bool start(struct daemon *daemon, struct error *error)
 {
 	if (!prepare_process(daemon, error) || !open_core(daemon, error) ||
-	    !open_control_socket(daemon, error) || !open_monitors(daemon, error))
+	    !open_control_socket(daemon, error) || !open_metrics(daemon, error) ||
+	    !open_telemetry(daemon, error))
 		return false;
 	open_files(daemon);
 	return drop_privilege(daemon, error);

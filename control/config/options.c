@@ -68,11 +68,11 @@ const struct option_spec options[] = {
 
 	{"memory-limit", 'm', "SIZE", OPTION_MEGABYTES, FIELD(memory), "64M",
 	 "Memory for items, index and shadow queues. A bare number counts MiB", .min = MIB,
-	 .max = 64 * TIB, .alias = "memory", .heading = "The cache", .live = true},
+	 .max = 4 * TIB, .alias = "memory", .heading = "The cache", .live = true},
 	{"max-memory", 0, "SIZE", OPTION_MEGABYTES, FIELD(max_memory), NULL,
-	 "How far -m may be raised without a restart; it costs only address space. Without it: "
+	 "How far -m may be raised without a restart; up to 16G a shard it costs only address space. Without it: "
 	 "four times -m, and at least 1G",
-	 .min = MIB, .max = 64 * TIB},
+	 .min = MIB, .max = 4 * TIB},
 	{"threads", 't', "N", OPTION_COUNT, FIELD(threads), "1",
 	 "Shards, each with a thread and a share of the keys", .min = 1,
 	 .max = DATAPLANE_MAX_SHARDS, .alias = "shards"},

@@ -67,6 +67,7 @@ def test_the_flags_reach_the_shards(lab):
         ("-m lots", "'lots' is not a size"),
         ("-m 1", "too little memory"),
         ("-m 2 -t 16", "16 shards need at least"),
+        ("--max-memory 64T", "give 1M to 4T"),
         ("-t 0", "from 1 to 127"),
         ("-p 65536", "from 0 to 65535"),
         ("-I 512", "give 1K to 1G"),

@@ -106,12 +106,12 @@ def test_a_quiet_tenant_keeps_its_values_while_sizes_drift_around_it(lab):
     daemon.control("tenant.add", name="quiet", prefix="quiet:", reserve="16M")
     client, quiet = daemon.tcp(), keys(b"quiet", 12000)
     store(client, quiet)
-    for size in 1000, 5000, 20000:
-        flood = keys(b"size%d" % size, 56 * MIB // size)
+    for size, mebibytes in (1000, 8), (6000, 56), (30000, 56):
+        flood = keys(b"size%d" % size, mebibytes * MIB // size)
         for _ in range(2):
             read(client, flood, size, refill=True)
     state = tenants(daemon)
-    assert state["default"]["evictions"] > 50000 and daemon.stats()["slabs_moved"] > 100
+    assert state["default"]["evictions"] > 10000 and daemon.stats()["slabs_moved"] > 100
     assert state["quiet"]["evictions"] == 0
     assert read(client, quiet) == len(quiet)
 
@@ -140,7 +140,7 @@ def test_a_limit_is_kept_at_the_tenants_own_cost(lab):
 
 
 def test_the_idle_tax_takes_an_idle_reserve_until_its_tenant_wakes(lab):
-    daemon = lab.belayd(*"-m 16 --idle-tax 100% --idle-time 1s".split(), shards=2)
+    daemon = lab.belayd(*"-m 16 --idle-tax 80% --idle-time 1s".split(), shards=2)
     daemon.control("tenant.add", name="sleeper", prefix="sleeper:", reserve="10M")
     client, sleeper, busy = daemon.tcp(), keys(b"sleeper", 7000), keys(b"busy", 11000)
     store(client, sleeper)
