@@ -11,6 +11,8 @@ from .rig import Failure, Json, Load, Server, Words
 # Enough to keep a server busy. memcached's socket buffer holds no more of them.
 MEMIF_WINDOW = ("--window", 512)
 VETH_WINDOW = ("--window", 64)
+# Sets that come faster than the index can grow evict others. The second pass brings those back.
+FILL_TWICE = ("--fills", 2)
 GET_FRAME = 72  # bytes
 
 
@@ -37,7 +39,9 @@ class Trials:
 
     def preload(self, server: Server, *flags: object) -> None:
         """Loads a belayd that has `-l 127.0.0.1` by that way, and leaves its port untouched."""
-        Load((*server.link.there, *rig.pinned(self.load_cpu)), "--tcp", *flags).result()
+        Load(
+            (*server.link.there, *rig.pinned(self.load_cpu)), "--tcp", *FILL_TWICE, *flags
+        ).result()
 
     def belayd(
         self, kind: str, *flags: object, config: str = ""
@@ -71,14 +75,14 @@ class Trials:
             return result | {"stats": server.control("stats")}
 
     def memif_gets(self, *flags: object, daemon: Words = (), config: str = "") -> Json:
-        return all_hits(self.memif(*flags, daemon=daemon, config=config))
+        return all_hits(self.memif(*FILL_TWICE, *flags, daemon=daemon, config=config))
 
     def veth(self, server: contextlib.AbstractContextManager[Server], echo: bool = False) -> Json:
         """The rate with many requests in flight, and as "alone_us" the median with one."""
         flags = ("--spin", "--echo" if echo else "--no-fill")
         with server as running:
             if not echo:
-                self.load(running, "--tcp", "--operations", 1)
+                self.load(running, "--tcp", *FILL_TWICE, "--operations", 1)
             busy = self.load(running, *flags, *VETH_WINDOW, *self.timed())
             alone = self.load(running, *flags, "--window", 1, *self.timed(0.25))
         return all_hits(busy) | {"alone_us": alone["p50_us"]}
@@ -114,7 +118,8 @@ class Trials:
 
     def in_process(self, shards: int, *flags: object) -> Json:
         cpus = ",".join(map(str, [self.server_cpu, self.load_cpu][:shards]))
-        load = Load(("taskset", "--cpu-list", cpus), "--in-process", shards, *self.timed(), *flags)
+        own = ("--in-process", shards, *FILL_TWICE, *self.timed())
+        load = Load(("taskset", "--cpu-list", cpus), *own, *flags)
         return all_hits(load.result())
 
 
