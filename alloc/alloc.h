@@ -84,6 +84,7 @@ struct alloc {
 	bool no_evict;
 	bool has_targets;
 	bool has_reserves;
+	float planned_chunk;
 	uint32_t retarget_left; /* queues that have yet to take their part of the plan */
 	struct alloc_policy policy;
 	struct alloc_hooks hooks;

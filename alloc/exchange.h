@@ -134,9 +134,10 @@ struct share_plan {
 };
 
 struct alloc_plan {
-	uint32_t version;		   /* of the tenant table */
-	bool has_targets;		   /* if not, memory goes first come, first served */
-	uint32_t idle_seconds;		   /* 0 when nobody asks what is idle */
+	uint32_t version;      /* of the tenant table */
+	bool has_targets;      /* if not, memory goes first come, first served */
+	float mean_chunk;      /* once memory is where it is heading, for sizing the index; or 0 */
+	uint32_t idle_seconds; /* 0 when nobody asks what is idle */
 	uint16_t taxed[ALLOC_MAX_TENANTS]; /* the part of each reserve that is not in force, of
 					      65535 */
 	uint32_t share_count;

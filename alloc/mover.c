@@ -47,6 +47,14 @@ static int richest(const struct alloc *alloc, int64_t least, int except)
 	return best;
 }
 
+unsigned mover_donor(const struct alloc *alloc, unsigned pool)
+{
+	int donor = alloc->has_targets && surplus(alloc, pool) < 0 ? richest(alloc, 1, NO_POOL)
+								   : NO_POOL;
+
+	return donor == NO_POOL || alloc->policy.no_automove ? pool : (unsigned)donor;
+}
+
 void mover_wake(struct alloc *alloc)
 {
 	alloc->mover.awake = true;

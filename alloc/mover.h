@@ -44,6 +44,9 @@ bool mover_seize(struct alloc *alloc, unsigned pool, int payer);
 /* Pools count from 0, and `from` is -1 for any. Returns false if it has no page to give. */
 bool mover_reassign(struct alloc *alloc, int from, unsigned to);
 
+/* The pool that should shrink so that this one can have another item: itself, if no other. */
+unsigned mover_donor(const struct alloc *alloc, unsigned pool);
+
 /* Call when targets, reserves or the arena's limit have changed. */
 void mover_wake(struct alloc *alloc);
 void mover_check_limits(struct alloc *alloc);

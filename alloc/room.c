@@ -191,9 +191,10 @@ static bool free_chunks(struct search *search, int payer)
 static bool free_index_slot(struct search *search, int payer)
 {
 	unsigned pools = search->alloc->arena.pool_count;
+	unsigned first = mover_donor(search->alloc, search->pool);
 
 	for (unsigned i = 0; i < pools; i++)
-		if (evict_in_pool(search, (search->pool + i) % pools, payer))
+		if (evict_in_pool(search, (first + i) % pools, payer))
 			return true;
 	return false;
 }

@@ -56,6 +56,7 @@ static void drop_plan(struct alloc *alloc)
 {
 	alloc->has_targets = false;
 	alloc->retarget_left = 0;
+	alloc->planned_chunk = 0;
 	for (unsigned share = 0; share < alloc_share_count(alloc); share++)
 		set_rules(alloc, &alloc->shares[share], &(struct share_plan){0});
 }
@@ -284,6 +285,7 @@ void alloc_apply(struct alloc *alloc, const struct alloc_plan *plan)
 	renew_floors(alloc);
 	mover_wake(alloc);
 	alloc->has_targets &= plan->has_targets;
+	alloc->planned_chunk = plan->mean_chunk;
 	alloc->retarget_left = plan->has_targets ? alloc->queue_count : 0;
 	if (plan->has_targets)
 		retarget_slice(alloc);

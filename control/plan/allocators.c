@@ -25,6 +25,7 @@ static struct bidder bidder_of(const struct planner *planner, const struct share
 		.weight = (float)planner->tenants[share->tenant].weight,
 		.held = (float)held,
 		.most = (float)(held + fmin(fmin(2 * inflow + page, 16 * inflow), step)),
+		.sight = (float)(4 * held + 2 * step),
 		.loyalty = LOYALTY,
 	};
 }
@@ -126,19 +127,31 @@ static void bid_by_curve(struct planner *planner, struct share_state *share, boo
 	expected_curve(planner, share, &curve, &curve);
 	hull_of(&hull, &planner->axis, &curve);
 	auction_bid_hull(&planner->auction, &bidder, &hull);
-	share->worth_below = hull_slope(&hull, hull_vertex_after(&hull, bidder.held * 0.99F));
-	share->worth_above = hull_slope(&hull, hull_vertex_after(&hull, bidder.held));
+	share->worth_below =
+		bidder.weight * hull_slope(&hull, hull_vertex_after(&hull, bidder.held * 0.99F));
+	share->worth_above =
+		bidder.weight * hull_slope(&hull, hull_vertex_after(&hull, bidder.held));
 }
 
-static void settle(struct planner *planner)
+static void run_auction(struct planner *planner, bool later)
 {
 	for (unsigned slot = 0; slot < planner->tenant_count; slot++)
 		planner->bounds[slot].won = 0;
 	for (unsigned i = 0; i < planner->active_count; i++)
 		planner->won[planner->active[i]->number] = 0;
-	auction_settle(&planner->auction, planner->capacity, planner->bounds, planner->won);
+	auction_settle(&planner->auction, planner->capacity, later, planner->bounds, planner->won);
+}
+
+static void settle(struct planner *planner)
+{
+	auction_sort(&planner->auction);
+	run_auction(planner, true);
+	for (unsigned i = 0; i < planner->active_count; i++)
+		planner->active[i]->heading = planner->won[planner->active[i]->number];
+	run_auction(planner, false);
 	for (unsigned i = 0; i < planner->active_count; i++)
 		planner->active[i]->target = planner->won[planner->active[i]->number];
+	planner->auction.count = 0;
 }
 
 static void divide_by_slope(struct planner *planner, bool may_partition)

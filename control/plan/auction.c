@@ -7,7 +7,8 @@
 /* Neighbouring stretches of a hull whose slopes are this close make one bid. */
 #define SAME_SLOPE 0.95F
 
-static void add(struct auction *auction, const struct bidder *bidder, float worth, float bytes)
+static void add(struct auction *auction, const struct bidder *bidder, float worth, float bytes,
+		bool later)
 {
 	if (bytes <= 0)
 		return;
@@ -21,16 +22,18 @@ static void add(struct auction *auction, const struct bidder *bidder, float wort
 		auction->bids = bids;
 		auction->capacity = capacity;
 	}
-	auction->bids[auction->count++] = (struct bid){worth, bytes, bidder->share, bidder->tenant};
+	auction->bids[auction->count++] =
+		(struct bid){worth, bytes, 0, bidder->share, bidder->tenant, later};
 }
 
 void auction_bid(struct auction *auction, const struct bidder *bidder, float worth, float from,
 		 float to)
 {
-	to = fminf(to, bidder->most);
+	to = fminf(to, bidder->sight);
 	worth = fmaxf(worth * bidder->weight, FLT_MIN);
-	add(auction, bidder, worth * bidder->loyalty, fminf(to, bidder->held) - from);
-	add(auction, bidder, worth, to - fmaxf(from, bidder->held));
+	add(auction, bidder, worth * bidder->loyalty, fminf(to, bidder->held) - from, false);
+	add(auction, bidder, worth, fminf(to, bidder->most) - fmaxf(from, bidder->held), false);
+	add(auction, bidder, worth, to - fmaxf(from, bidder->most), true);
 }
 
 void auction_bid_hull(struct auction *auction, const struct bidder *bidder, const struct hull *hull)
@@ -39,7 +42,7 @@ void auction_bid_hull(struct auction *auction, const struct bidder *bidder, cons
 		struct vertex from = hull->vertices[first];
 		float least = hull_slope(hull, first + 1) * SAME_SLOPE;
 
-		if (from.size >= bidder->most)
+		if (from.size >= bidder->sight)
 			return;
 		for (last = first + 1;
 		     last + 1 < hull->count && hull_slope(hull, last + 1) >= least;)
@@ -81,25 +84,26 @@ static double bound_in(const struct bounds *tenant, enum round round)
 	return round == ROUND_LIMITS ? tenant->limit : fmin(wanted, tenant->limit);
 }
 
-void auction_settle(struct auction *auction, double memory, struct bounds tenants[], double won[])
+void auction_settle(struct auction *auction, double memory, bool later, struct bounds tenants[],
+		    double won[])
 {
-	auction_sort(auction);
+	for (size_t i = 0; i < auction->count; i++)
+		auction->bids[i].won = 0;
 	for (enum round round = ROUND_FLOORS; round <= ROUND_LIMITS; round++) {
 		for (size_t i = 0; i < auction->count && memory > 0; i++) {
 			struct bid *bid = &auction->bids[i];
 			struct bounds *tenant = &tenants[bid->tenant];
 			double room = fmin(memory, bound_in(tenant, round) - tenant->won);
-			double bytes = fmin(bid->bytes, room);
+			double bytes = fmin(bid->bytes - bid->won, room);
 
-			if (bytes <= 0)
+			if (bytes <= 0 || (bid->later && !later))
 				continue;
-			bid->bytes -= (float)bytes;
+			bid->won += (float)bytes;
 			won[bid->share] += bytes;
 			tenant->won += bytes;
 			memory -= bytes;
 		}
 	}
-	auction->count = 0;
 }
 
 void auction_free(struct auction *auction)

@@ -25,7 +25,7 @@ static void add_share(struct planner *planner, struct selection *selection,
 {
 	struct fading reads = ledger_reads(planner, share);
 	float intensity = reads.slow > 0 ? (float)(reads.fast / reads.slow) : 0;
-	struct bidder bidder = {.weight = 1, .most = INFINITY};
+	struct bidder bidder = {.weight = 1, .most = INFINITY, .sight = INFINITY};
 	struct hull hull;
 
 	profile_curve(&share->profile, planner->config.cache.policy.eviction, &selection->curve);

@@ -63,15 +63,26 @@ static void explain(struct planner *planner, const struct share_state *giver,
 	const struct tenant_state *tenant = &planner->tenants[taker->tenant];
 	struct move_end from = {.share = giver};
 	struct move_end to = {.share = taker};
+	uint64_t limit = planner->table.entries[giver->tenant].limit;
 	bool rivals = giver->tenant != taker->tenant;
 	double per_million = (1 << 20) * 1e6 / fmax(planner->requests.fast, 1);
 
 	if (rivals && holding_charge(&tenant->holding) < (double)tenant->reserve)
 		moves_add(planner, from, to, bytes, "the taker's reserve is coming back to it");
+	else if (rivals && limit && planner->tenants[giver->tenant].target > (double)limit * 0.99)
+		moves_add(planner, from, to, bytes, "the giver's tenant is at its limit");
 	else if (rivals && planner->follows_latency)
 		moves_add(planner, from, to, bytes, "the tenants' targets follow their latencies");
 	else if (planner->config.cache.policy.allocator == ALLOCATOR_CLIFFHANGER)
 		moves_add(planner, from, to, bytes, "the taker's shadow queue earns more credits");
+	else if (taker->worth_above <= giver->worth_below)
+		moves_add(planner, from, to, bytes,
+			  "the giver held more than its target, and the taker less");
+	else if (rivals && tenant->weight != planner->tenants[giver->tenant].weight)
+		moves_add(
+			planner, from, to, bytes,
+			"in a million requests, a MiB earns the taker %.0f hits and the giver %.0f, each times its tenant's weight",
+			taker->worth_above * per_million, giver->worth_below * per_million);
 	else
 		moves_add(
 			planner, from, to, bytes,

@@ -87,6 +87,22 @@ static void write_target(struct planner *planner, const struct share_state *shar
 		       tenant->target >= holding_charge(&tenant->holding) * 0.999;
 }
 
+static float mean_chunk(const struct planner *planner)
+{
+	double charge = 0;
+	double items = 0;
+
+	for (unsigned i = 0; i < planner->active_count; i++) {
+		charge += planner->active[i]->heading;
+		items += planner->active[i]->heading /
+			 ledger_item_charge(planner, planner->active[i]);
+	}
+	/* In a cache that is filling, the bids say nothing yet of what it will hold. */
+	return items > 0 && planner->spare < planner->capacity / 8
+		       ? (float)(charge / items - ALLOC_INDEX_CHARGE)
+		       : 0;
+}
+
 const struct alloc_plan *planner_plan(struct planner *planner, uint64_t now_ms)
 {
 	struct alloc_plan *plan = &planner->plan;
@@ -106,6 +122,7 @@ const struct alloc_plan *planner_plan(struct planner *planner, uint64_t now_ms)
 		planner->tenants[planner->active[i]->tenant].target += planner->active[i]->target;
 	for (unsigned i = 0; i < planner->active_count && plan->has_targets; i++)
 		write_target(planner, planner->active[i]);
+	plan->mean_chunk = plan->has_targets ? mean_chunk(planner) : 0;
 	ledger_fade(planner);
 	return plan;
 }

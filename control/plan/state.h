@@ -35,6 +35,7 @@ struct share_state {
 	struct holding holding;
 	double held_before; /* at the last plan */
 	double target;
+	double heading;	   /* its target, were there no limit to a step */
 	double unlogged;   /* what it has gained at other shares' cost, or lost to them */
 	float worth_below; /* of the last byte that it holds, in hits a byte */
 	float worth_above;

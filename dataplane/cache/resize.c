@@ -3,9 +3,18 @@
 #include "dataplane/cache/state.h"
 
 enum {
-	FIRST_BYTES_PER_ENTRY = 512,
-	MAX_FIRST_ENTRIES = 120000,
-	GROWTH = 8, /* while memory is plentiful, a table is this much ahead of its items */
+	FIRST_BYTES_PER_ENTRY = 256,
+	MAX_FIRST_ENTRIES = 960000,
+
+	/*
+	 * While memory is plentiful a table costs nothing, so it stays far enough ahead of the
+	 * fastest fill. These are its entries for each item: when it grows, after that, and when it
+	 * shrinks.
+	 */
+	GROW_AT = 8,
+	GROW_TO = 32,
+	SHRINK_AT = 128,
+
 	CHECK_EVERY = 64,
 	RETRY_TICKS = CACHE_TICKS_PER_SECOND,
 
@@ -50,12 +59,13 @@ bool resize_init(struct cache *cache, int numa_node)
 	return true;
 }
 
-/* How many items of the present mix would fit beside a table. */
+/* How many items would fit beside a table, in the present mix or the one that is planned. */
 static double room_beside(const struct alloc *alloc, uint32_t entries)
 {
 	double left = (double)alloc->memory - (double)(alloc_overhead(alloc) + table_cost(entries));
+	double mean = (double)alloc->bytes / (double)alloc->items;
 
-	return left * (double)alloc->items / (double)alloc->bytes;
+	return left / (alloc->planned_chunk > 0 ? MIN(mean, alloc->planned_chunk) : mean);
 }
 
 /* The table with which a full cache holds most, with `headroom` times the entries that it needs. */
@@ -84,14 +94,14 @@ static uint32_t larger_table(const struct cache *cache)
 	const struct alloc *alloc = &cache->alloc;
 	uint32_t entries = cache->index.table.entries;
 	bool nearly_full = alloc->items > entries - entries / 32;
-	double room = alloc->items > entries / 3 ? room_beside(alloc, entries) : 0;
+	double room = alloc->items > entries / GROW_AT ? room_beside(alloc, entries) : 0;
 
 	if (room < entries * (nearly_full ? 1 : AMPLE))
 		return 0;
 
 	uint32_t best = best_for_full(alloc, room < entries * AMPLE ? AMPLE : SNUG);
 
-	best = MIN(best, table_round_down(alloc->items * GROWTH));
+	best = MIN(best, table_round_down(alloc->items * GROW_TO));
 	return best > entries + entries / 32 && room_beside(alloc, best) > entries * 0.95 ? best
 											  : 0;
 }
@@ -102,8 +112,8 @@ static uint32_t smaller_table(const struct cache *cache)
 	uint32_t entries = cache->index.table.entries;
 	size_t cost = table_cost(entries);
 
-	if (alloc->items < entries / (GROWTH * 4) && entries > first_entries(alloc) * 2)
-		return MAX(first_entries(alloc), table_round_up(alloc->items * GROWTH));
+	if (alloc->items < entries / SHRINK_AT && entries > first_entries(alloc) * 5 / 4)
+		return MAX(first_entries(alloc), table_round_up(alloc->items * GROW_TO / 2));
 	if (!alloc->items || arena_spare(&alloc->arena) > alloc->arena.limit / 32)
 		return 0;
 
@@ -165,7 +175,7 @@ static void migrate(struct cache *cache)
 			alloc_remove(alloc, items[i], digests[i], FATE_EVICTED);
 	if (arena_page_done(&alloc->arena, cursor))
 		*cursor = (struct arena_cursor){.page = cursor->page + 1};
-	if (cursor->page > alloc->arena.top)
+	if (cursor->page > cache->resize.last_page)
 		cache->resize.stage = RESIZE_FREEING;
 }
 
@@ -245,6 +255,7 @@ void cache_chore_return(struct cache *cache, struct cache_chore *chore)
 	} else if (chore->kind == CHORE_BUILD && chore->table.hash) {
 		adopt(cache, &chore->table);
 		cache->resize.cursor = (struct arena_cursor){0};
+		cache->resize.last_page = cache->alloc.arena.top;
 		cache->resize.stage = RESIZE_MIGRATING;
 	} else {
 		finish(cache, chore->kind == CHORE_BUILD ? RETRY_TICKS : 0);

@@ -43,6 +43,8 @@ struct resize {
 	uint64_t checked_cas;
 	uint32_t checked_at;
 	struct arena_cursor cursor;
+	uint32_t
+		last_page; /* any higher one has only items that went straight into the new table */
 	bool chore_out;
 	struct cache_chore chore;
 };
