@@ -16,6 +16,10 @@ from .wait import PATIENCE, wait_until
 
 CLONE_NEWNET = 0x40000000
 OWN_NAMESPACE = "/proc/thread-self/ns/net"
+SANITIZER_OPTIONS = {
+    "UBSAN_OPTIONS": "print_stacktrace=1:halt_on_error=1",
+    "TSAN_OPTIONS": "atexit_sleep_ms=0",
+}
 
 
 def libc(function, *arguments):
@@ -150,6 +154,7 @@ class Host:
         return any(r[1].endswith(f":{port:04X}") and r[3] == "0A" for r in map(str.split, rows))
 
     def _child_options(self, env):
-        environment = {"UBSAN_OPTIONS": "print_stacktrace=1:halt_on_error=1"} | dict(os.environ)
+        environment = SANITIZER_OPTIONS | dict(os.environ)
+        environment.setdefault("LSAN_OPTIONS", self._lab.leak_options)
         environment["PATH"] += ":/usr/sbin:/sbin"
         return {"env": environment | (env or {}), "process_group": self._lab.reaper.group}

@@ -27,6 +27,8 @@ class Lab:
         self.directory = pathlib.Path(tempfile.mkdtemp(prefix="belay-test-"))
         self.directory.chmod(0o1777)
         self.defer(shutil.rmtree, self.directory)
+        leaks = shutil.copy(pathlib.Path(__file__).with_name("leaks.supp"), self.directory)
+        self.leak_options = f"suppressions={leaks}:print_suppressions=0"
         self.reaper = Reaper()
         self.defer(self.reaper.close)
 

@@ -14,7 +14,8 @@ SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|FATAL|SUMMARY): \w+Sanitizer|: ru
 def assert_no_sanitizer_report(output):
     if isinstance(output, bytes):
         output = output.decode(errors="replace")
-    assert not SANITIZER_REPORT.search(output), f"a sanitizer reported:\n{output}"
+    if SANITIZER_REPORT.search(output):
+        raise AssertionError(f"a sanitizer reported:\n{output}")
 
 
 class Reaper:
