@@ -276,7 +276,7 @@ bool sim_options_parse(int argc, char **argv, struct sim_options *sim, struct er
 	struct option longs[sizeof(flags) / sizeof(*flags)] = {0};
 
 	*sim = (struct sim_options){.workload.seed = 1, .progress = isatty(STDERR_FILENO)};
-	for (size_t i = 0; flags[i].name; i++)
+	for (size_t i = 0; i + 1 < sizeof(flags) / sizeof(*flags); i++)
 		longs[i] = (struct option){flags[i].name, !!flags[i].argument, NULL, FLAG_AXIS + i};
 	for (int id; (id = getopt_long(argc, argv, ":w:m:t:I:f:hV", longs, NULL)) != -1;) {
 		const struct flag *flag = id >= FLAG_AXIS ? &flags[id - FLAG_AXIS] : flags;

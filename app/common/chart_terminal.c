@@ -132,7 +132,7 @@ static void put_label(const struct canvas *c, int *column, int centre, const cha
 
 	size_t len = text_fit(safe.data, safe.len, edge);
 	int width = (int)text_width(safe.data, len);
-	int start = (int)fmax(0, fmin(centre - width / 2, edge - width));
+	int start = (int)fmax(0, fmin(centre - floor(width / 2.0), edge - width));
 
 	if (!*column || start > *column) {
 		text_repeat(c->out, " ", start - *column);

@@ -83,7 +83,7 @@ static const char *take_field(const char *at, const char *end, char separator,
 
 	if (close == end)
 		fields->unbalanced = true;
-	else if (close == field.text + field.len - 1)
+	else if (close && close == field.text + field.len - 1)
 		field = span_trim((struct span){at + 1, field.len - 2});
 	fields->at[fields->parts++] = field;
 	if (field.len)

@@ -13,22 +13,22 @@ struct workload {
 	uint64_t done, limit;
 };
 
-struct workload *workload_open(const struct workload_config *given, struct error *error)
+struct workload *workload_open(const struct workload_config *config, struct error *error)
 {
 	struct workload *workload = calloc(1, sizeof(*workload));
-	struct workload_config config = *given;
+	struct workload_config full = *config;
 
 	if (!workload) {
 		error_set(error, "out of memory");
 		return NULL;
 	}
-	config.scale = config.scale ? config.scale : 1;
-	config.rate = config.rate ? config.rate : WORKLOAD_DEFAULT_RATE;
-	workload->limit = config.limit ? config.limit : UINT64_MAX;
-	if (config.generator)
-		workload->generator = generator_create(&config, error);
+	full.scale = full.scale ? full.scale : 1;
+	full.rate = full.rate ? full.rate : WORKLOAD_DEFAULT_RATE;
+	workload->limit = full.limit ? full.limit : UINT64_MAX;
+	if (full.generator)
+		workload->generator = generator_create(&full, error);
 	else
-		workload->trace = trace_open(&config, error);
+		workload->trace = trace_open(&full, error);
 	if (workload->generator || workload->trace)
 		return workload;
 	free(workload);
