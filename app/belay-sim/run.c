@@ -34,10 +34,13 @@ bool run_start(struct run *run, const struct roster *roster, struct error *error
 		return error_set(error, "out of memory");
 	if (!node_open(&run->node, &run->settings, error))
 		return false;
+
+	/* In a cache without tenants, `default` is everyone, and so not the roster's. */
+	unsigned known = run->settings.tenants.count > 1 ? roster->count : 0;
+
 	for (unsigned i = 0; i < TENANTS_MAX; i++)
 		run->tenants[i].slot =
-			i < roster->count ? planner_tenant_slot(run->node.planner, roster->names[i])
-					  : -1;
+			i < known ? planner_tenant_slot(run->node.planner, roster->names[i]) : -1;
 	return attach_backends(run, roster, error);
 }
 

@@ -10,6 +10,7 @@ enum {
 
 struct latencies {
 	double total;
+	double highest;
 	double counts[LATENCY_BUCKETS];
 };
 

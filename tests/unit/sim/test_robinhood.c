@@ -70,7 +70,7 @@ static void one_percent_goes_from_the_fastest_to_the_slowest(void **state)
 	assert_int_equal(decision.from, 1);
 	assert_int_equal(decision.to, 2);
 	assert_int_equal(decision.bytes, 9000);
-	assert_near(decision.to_p99_us, 20000, 2500);
+	assert_near(decision.to_p99_us, 20000, 50);
 }
 
 static void the_tail_decides_and_not_the_mean(void **state)
@@ -181,7 +181,7 @@ static void quantiles_are_close_at_every_magnitude(void **state)
 		for (uint64_t i = 0; i < 10000; i++)
 			latencies_add(&latencies, i * unit);
 		assert_near(latencies_quantile(&latencies, 0.5), 5000.0 * unit, 50.0 * unit);
-		assert_near(latencies_quantile(&latencies, 0.99), 9900.0 * unit, 700.0 * unit);
+		assert_near(latencies_quantile(&latencies, 0.99), 9900.0 * unit, 50.0 * unit);
 	}
 	assert_int_equal(latency_bucket(UINT32_MAX), LATENCY_BUCKETS - 1);
 	assert_int_equal(latency_bucket(UINT64_MAX), LATENCY_BUCKETS - 1);
