@@ -1,0 +1,245 @@
+"""Measures the miss ratios of docs/miss-ratios.md, and prints its tables."""
+
+import argparse
+import contextlib
+import functools
+import json
+import statistics
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from . import page, rig, scenarios
+from .rig import Json
+from .scenarios import MIB, MIXES, simulate
+
+Points = Iterable[Sequence[float]]
+Section = tuple[str, dict[str, Json]]  # Markdown, and charts by name
+
+MISS_RATIO = {"label": "miss ratio", "unit": "ratio"}
+
+
+def chart(title: str, series: Mapping[str, Points], **rest: object) -> Json:
+    lines = [{"name": name, "points": list(points)} for name, points in series.items()]
+    return {"title": title, "series": lines, **rest}
+
+
+def percent(ratio: float) -> str:
+    return f"{ratio:.1%}"
+
+
+def change(new: float, old: float) -> str:
+    return f"{new / old - 1:+.1%}".replace("-", "−")
+
+
+def replay(server: contextlib.AbstractContextManager[rig.Server], workload: str) -> float:
+    with server as running:
+        load = rig.Load(running.link.client, *running.link.load_flags, "--workload", workload)
+        return float(load.result()["miss_ratio"])
+
+
+@functools.cache
+def memcached_miss_ratio(workload: str) -> float:
+    return replay(rig.memcached("loopback", None, "-m", 64), workload)
+
+
+def compare() -> Section:
+    """belayd beside memcached, both real"""
+    theirs = [memcached_miss_ratio(mix) for mix in MIXES]
+    ours = [replay(rig.belayd("loopback", None, "-m", 64), mix) for mix in MIXES]
+    name = rig.run("memcached", "-V").strip()
+    rows = [
+        [f"`{m}`", percent(t), percent(o), change(o, t)] for m, t, o in zip(MIXES, theirs, ours)
+    ]
+    mean = change(statistics.geometric_mean(ours), statistics.geometric_mean(theirs))
+    rows.append(["geometric mean", "", "", f"**{mean}**"])
+    bars = chart(
+        "Misses in the same 64 MiB",
+        {"Belay": enumerate(ours), name: enumerate(theirs)},
+        subtitle="Both daemons with default settings, under a look-aside client. Lower is better.",
+        kind="bars",
+        categories=MIXES,
+        y=MISS_RATIO,
+    )
+    return page.table(["Workload", name, "Belay", "Misses"], rows), {"miss-ratios": bars}
+
+
+def match() -> Section:
+    """the memory in which Belay misses as often as memcached"""
+
+    def row(mix: str) -> list[str]:
+        target = memcached_miss_ratio(mix)
+        memory = simulate("-w", mix, "--allocator=curve", "--target-miss-ratio", target)[0][
+            "memory"
+        ]
+        return [f"`{mix}`", percent(target), f"{memory / MIB:.1f} MiB", f"{memory / MIB / 64:.0%}"]
+
+    headings = ["Workload", "memcached's miss ratio", "Belay needs", "Of 64 MiB"]
+    return page.table(headings, map(row, MIXES)), {}
+
+
+def policies() -> Section:
+    """each allocator with each eviction policy"""
+    columns = [simulate("-w", mix, "--allocator=all", "--eviction=all") for mix in MIXES]
+    rows = (
+        [runs[0]["allocator"], runs[0]["eviction"], *(percent(run["miss_ratio"]) for run in runs)]
+        for runs in zip(*columns)
+    )
+    return page.table(["Allocator", "Eviction", *(f"`{mix}`" for mix in MIXES)], rows), {}
+
+
+def shards() -> Section:
+    """four shards against one"""
+
+    def row(mix: str) -> list[str]:
+        runs = simulate("-w", mix, "--scale=4", "-m256", "-t1,4", "--allocator=curve")
+        one, four = (run["miss_ratio"] for run in runs)
+        return [f"`{mix}`", percent(one), percent(four), change(four, one)]
+
+    return page.table(["Workload", "One shard", "Four shards", "Misses"], map(row, MIXES)), {}
+
+
+def settled(run: Json) -> tuple[float, int]:
+    """The miss ratio of the last fifth, and from when on it stays within 5% of that or below."""
+    samples = run["timeline"]
+    steady = statistics.mean(sample["miss_ratio"] for sample in samples[-len(samples) // 5 :])
+    return steady, max(s["requests"] for s in samples if s["miss_ratio"] > steady * 1.05)
+
+
+def below(run: Json, miss_ratio: float) -> str:
+    last = max(s["requests"] for s in run["timeline"] if s["miss_ratio"] > miss_ratio)
+    return "never" if last == run["timeline"][-1]["requests"] else f"{last / 1e6:.1f}M"
+
+
+def paper() -> Section:
+    """the slab reassignment paper's two-phase workload at full size"""
+    files = {
+        "Belay": scenarios.config(),
+        "Belay, lama and lru": scenarios.config(allocator="lama", eviction="lru"),
+        "Belay, static and lru": scenarios.config(allocator="static", eviction="lru"),
+    }
+    runs = dict(zip(files, simulate("-w", "paper-two-phase", "-m384", configs=[*files.values()])))
+    rows = [["The paper's fast reassignment", "20.9%", "21%", "16.5M", "16.5M"]]
+    for name, run in runs.items():
+        steady, since = settled(run)
+        ratios = map(percent, (run["miss_ratio"], steady))
+        rows.append([name, *ratios, f"{since / 1e6:.1f}M", below(run, 0.21)])
+    lines = chart(
+        "The two-phase workload in 384 MiB",
+        {n: ((s["requests"], s["miss_ratio"]) for s in r["timeline"]) for n, r in runs.items()},
+        x={"label": "requests"},
+        y=MISS_RATIO,
+        marks=[{"label": "a second size arrives", "x": 13e6}],
+    )
+    headings = ["", "Mean miss ratio", "Steady miss ratio", "Steady from", "At 21% or less from"]
+    return page.table(headings, rows), {"two-phase": lines}
+
+
+def hard() -> Section:
+    """the default against static with lru, where that should do well"""
+
+    def row(name: str, workload: str) -> list[str]:
+        ours, theirs = (run["miss_ratio"] for run in simulate("-w", workload))
+        return [name, f"{theirs:.2%}", f"{ours:.2%}", change(ours, theirs)]
+
+    rows = (row(*case) for case in scenarios.HARD_CASES.items())
+    return page.table(["Workload", "static, lru", "Default", "Misses"], rows), {}
+
+
+def sharing() -> Section:
+    """half of the memory reserved, against a static split"""
+    runs = scenarios.sharing()
+    split = runs["equal static split"]["miss_ratio"]
+    names = list(scenarios.by_name(runs["half reserved"]))
+    rows = (
+        [name, *(f"{part['miss_ratio']:.2%}" for part in (*run["tenants"], run))]
+        + [change(run["miss_ratio"], split)]
+        for name, run in runs.items()
+    )
+    return page.table(["", *names, "All", "Against the split"], rows), {}
+
+
+def idle() -> Section:
+    """the idle tax"""
+    runs = scenarios.idle_tax()
+    rows = (
+        [name, *(f"{scenarios.held(run, 't1', at) / MIB:.1f} MiB" for at in scenarios.NAP_SECONDS)]
+        + [percent(tenant["miss_ratio"]) for tenant in run["tenants"]]
+        for name, run in runs.items()
+    )
+    samples = runs["tax of 90%"]["timeline"]
+    areas = chart(
+        "Memory by tenant under an idle tax of 90%",
+        {t: [(s["seconds"], s["tenant_bytes"][t]) for s in samples] for t in ("t1", "t0")},
+        kind="stacked",
+        x={"label": "time", "unit": "seconds"},
+        y={"label": "memory", "unit": "bytes", "max": 64 * MIB},
+        marks=[{"label": "t1 sleeps", "x": 40}, {"label": "t1 wakes", "x": 100}],
+    )
+    headings = ["", "t1 holds, before", "asleep", "awake again", "t0 misses", "t1 misses"]
+    return page.table(headings, rows), {"idle-tax": areas}
+
+
+def latency_table(headings: Sequence[str], p99s: Mapping[str, Sequence[float]]) -> str:
+    """The last column sets each row's highest figure against the static split's."""
+    rows = (
+        [name, *(f"{us / 1000:.1f} ms" for us in row), change(max(row), max(p99s["static split"]))]
+        for name, row in p99s.items()
+    )
+    return page.table(["", *headings, "Against the split"], rows)
+
+
+def robinhood() -> Section:
+    """RobinHood's two rules in belay-sim"""
+    queries = {
+        name: [tenant["backend"]["p99_us"] for tenant in run["tenants"]]
+        for name, run in scenarios.surge().items()
+    }
+    whole = {name: [run["request_p99_us"]] for name, run in scenarios.surge("--fan-out=10").items()}
+    tables = (
+        latency_table(["t0's P99", "t1's P99"], queries),
+        "With `--fan-out 10`, ten gets make one request, and the blocking rule is in force:",
+        latency_table(["Requests' P99"], whole),
+    )
+    return "\n\n".join(tables), {}
+
+
+def live() -> Section:
+    """RobinHood in the real daemon, with simulated back ends"""
+    p99s = {}
+    for name, config in scenarios.surge_configs().items():
+        with rig.belayd("loopback", None, "-m", scenarios.SURGE_MEMORY, config=config) as server:
+            client = (*server.link.client, sys.executable, "-B", "-m", "benchlib.surge")
+            p99s[name] = json.loads(rig.run(*client))
+    return latency_table(["t0's P99", "t1's P99"], p99s), {}
+
+
+SECTIONS: dict[str, Callable[[], Section]] = {
+    section.__name__: section
+    for section in (compare, match, policies, shards, paper, hard, sharing, idle, robinhood, live)
+}
+
+
+def main() -> bool:
+    parser = argparse.ArgumentParser(
+        "scripts/miss-ratios",
+        description=__doc__,
+        epilog="\n".join(f"{name:12}{section.__doc__}" for name, section in SECTIONS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--write", action="store_true", help="update the page and its charts")
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help="all, unless some are named")
+    options = parser.parse_args()
+    for unknown in set(options.sections) - set(SECTIONS):
+        parser.error(f"no section {unknown}; there are {', '.join(SECTIONS)}")
+    for name in options.sections or SECTIONS:
+        text, charts = SECTIONS[name]()
+        print(f"{name}: {SECTIONS[name].__doc__}\n\n{text}\n", flush=True)
+        if options.write:
+            page.fill(page.DOCS / "miss-ratios.md", {name: text})
+            for chart_name, description in charts.items():
+                page.draw(chart_name, description)
+    return True
+
+
+if __name__ == "__main__":
+    rig.main(main)
