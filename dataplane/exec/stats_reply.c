@@ -1,5 +1,6 @@
 /* The replies to `stats`: memcached's fields wherever they have a meaning, and then Belay's own. */
 #include <stdio.h>
+#include <sys/param.h>
 #include <sys/resource.h>
 #include <time.h>
 #include <unistd.h>
@@ -117,6 +118,8 @@ static void general(const struct page *page, const struct executor *executor,
 static void settings(const struct page *page, const struct service *service,
 		     const struct cache_summary *summary)
 {
+	double factor = service->cache.growth_factor;
+	unsigned min_item = service->cache.min_item;
 	char digits[32];
 
 	number(page, "maxbytes", service->cache.memory);
@@ -130,9 +133,9 @@ static void settings(const struct page *page, const struct service *service,
 	snprintf(digits, sizeof(digits), "%o", service->unix_mode);
 	text(page, "umask", digits);
 	yes_no(page, "shutdown_command", false);
-	snprintf(digits, sizeof(digits), "%.2f", service->cache.growth_factor);
+	snprintf(digits, sizeof(digits), "%.2f", factor > 0 ? factor : summary->growth_factor);
 	text(page, "growth_factor", digits);
-	number(page, "chunk_size", service->cache.min_item);
+	number(page, "chunk_size", min_item ? min_item : summary->min_item);
 	number(page, "num_threads", service->cache.shards);
 	number(page, "num_threads_per_udp", service->cache.shards);
 	yes_no(page, "detail_enabled", false);
@@ -145,7 +148,6 @@ static void settings(const struct page *page, const struct service *service,
 	yes_no(page, "maxconns_fast", true);
 	yes_no(page, "slab_reassign", true);
 	number(page, "slab_automove", service->automove);
-	number(page, "slab_chunk_max", summary->chunk_size[summary->class_count - 1]);
 	number(page, "slab_page_size", summary->page_size);
 	yes_no(page, "flush_enabled", !service->no_flush);
 	yes_no(page, "dump_enabled", !service->no_dump);
@@ -163,9 +165,16 @@ static void items(struct page *page, const struct cache_summary *summary)
 			continue;
 		snprintf(page->prefix, sizeof(page->prefix), "items:%u:", (uint8_t)(i + 1));
 		number(page, "number", class->items);
+		number(page, "age", summary->age[i]);
 		number(page, "mem_requested", class->bytes);
 		number(page, "evicted", class->evictions);
+		number(page, "evicted_nonzero", class->evicted_nonzero);
+		number(page, "evicted_time", summary->evicted_time[i]);
+		number(page, "outofmemory", class->outofmemory);
 		number(page, "tailrepairs", 0);
+		number(page, "reclaimed", class->reclaimed);
+		number(page, "expired_unfetched", class->expired_unfetched);
+		number(page, "evicted_unfetched", class->evicted_unfetched);
 	}
 }
 
@@ -178,13 +187,14 @@ static void slabs(struct page *page, const struct stats_part *sum)
 	for (unsigned i = 0; i < summary->class_count; i++) {
 		const struct cache_class_totals *class = &summary->classes[i];
 
-		if (!class->pages)
+		if (!class->pages && !class->items)
 			continue;
 		active++;
 		pages += class->pages;
 		snprintf(page->prefix, sizeof(page->prefix), "%u:", (uint8_t)(i + 1));
 		number(page, "chunk_size", summary->chunk_size[i]);
-		number(page, "chunks_per_page", summary->page_size / summary->chunk_size[i]);
+		number(page, "chunks_per_page",
+		       MAX(summary->page_size / summary->chunk_size[i], 1));
 		number(page, "total_pages", class->pages);
 		number(page, "total_chunks", class->used_chunks + class->free_chunks);
 		number(page, "used_chunks", class->used_chunks);

@@ -124,7 +124,8 @@ static const char *parse_flags(struct line *line, unsigned first, struct request
 					      ? "CLIENT_ERROR error decoding key"
 					      : parse_argument(*word, request, arguments);
 
-		fault = problem ? problem : fault;
+		if (problem && !(fault && letter == 'F')) /* its error says the least */
+			fault = problem;
 	}
 	return fault;
 }
