@@ -5,6 +5,9 @@ fuzz_targets = {}
 fuzz_targets += {'belayctl': [belayctl_dep]}
 fuzz_targets += {'frame': [net_dep]}
 fuzz_targets += {'trace': [workload_dep]}
+foreach protocol : ['text', 'meta', 'binary']
+  fuzz_targets += {protocol: [exec_dep, transcript_dep]}
+endforeach
 fuzz_targets += {'config': [config_dep], 'control': [control_dep]}
 
 foreach name, dependencies : fuzz_targets
