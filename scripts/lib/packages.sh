@@ -41,6 +41,7 @@ test_packages=(
 	python3-pymemcache
 	python3-pytest
 	python3-pytest-xdist
+	ruby
 	ruby-dalli
 	tmux
 	zstd
