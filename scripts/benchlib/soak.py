@@ -17,7 +17,8 @@ from .rig import Failure, Json, Load, Server, Words
 MIB = 1 << 20
 PHASES_AT_LEAST, LONGEST_PHASE, SHORT_TTL = 4, 15, 1
 SMALL_VALUE, LEAST_SMALL_ITEM = 16, 75  # bytes; the second with its key, header and index entry
-RESIDENT_NOISE = 4 * MIB  # two huge pages
+RESIDENT_NOISE = 8 * MIB  # huge pages, and buffers that are touched for the first time
+RESIDENT_SWING = 32 * MIB  # while the index is resized, two tables stand side by side
 TENANTS = 4
 
 
@@ -74,7 +75,6 @@ class Soak:
         print(
             f"filled: {stats['curr_items']:,} items, {held / self.memory:.1%} of the memory in use,"
             f" {self.resident() / MIB:.1f} MiB resident",
-            flush=True,
         )
         check(not result["unfilled"], f"{result['unfilled']} sets were refused")
         check(0.95 < held / self.memory < 1.01, "pages are missing, or over the limit")
@@ -159,26 +159,27 @@ class Soak:
     def run(self, seconds: float) -> None:
         mbufs = self.free_mbufs()
         self.fill()
-        peaks, started = [self.resident()], time.monotonic()
-        while len(peaks) <= PHASES_AT_LEAST or time.monotonic() - started < seconds:
+        before, started = self.resident(), time.monotonic()
+        peaks: list[int] = []
+        while len(peaks) < PHASES_AT_LEAST or time.monotonic() - started < seconds:
             peaks.append(self.phase(round(min(seconds / PHASES_AT_LEAST, LONGEST_PHASE), 3)))
             stats = self.server.control("stats")
             print(
                 f"{time.monotonic() - started:5.0f} s: {self.totals['replies']:,} replies,"
                 f" {stats['curr_items']:,} items, {stats['slabs_moved']:,} pages moved,"
-                f" {peaks[-1] / MIB:.1f} of {stats['limit_maxbytes'] / MIB:.0f} MiB resident",
-                flush=True,
+                f" -m {stats['limit_maxbytes'] / MIB:.0f}, {peaks[-1] / MIB:.1f} MiB resident",
             )
-        early, late = max(peaks[: len(peaks) // 2]), max(peaks[len(peaks) // 2 :])
-        print(f"resident: at most {early / MIB:.1f} MiB in the first half, then {late / MIB:.1f}")
         print(", ".join(f"{count:,} {name}" for name, count in self.totals.items()))
-        check(late <= early + RESIDENT_NOISE, "resident memory grew")
         check(not self.totals["stray"], "replies came twice or very late")
         self.restore()
         self.empty()
         self.fill()
-        mbufs_after = self.free_mbufs()
+        after, mbufs_after = self.resident(), self.free_mbufs()
+        print(f"resident: {before / MIB:.1f} MiB before, {after / MIB:.1f} after", end=", ")
+        print(f"{max(peaks) / MIB:.1f} at the peak")
         print(f"free mbufs: {mbufs} before, {mbufs_after} after")
+        check(after <= before + RESIDENT_NOISE, "resident memory grew")
+        check(max(peaks) <= before + RESIDENT_SWING, "resident memory had a peak")
         check(mbufs_after >= mbufs, "mbufs have leaked")
 
 

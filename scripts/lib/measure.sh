@@ -7,7 +7,7 @@ source "$(dirname "${BASH_SOURCE[0]}")/build.sh"
 # run_benchlib MODULE [ARGUMENT...]: builds, and runs the module as root in a new network namespace.
 run_benchlib() {
 	local python=(env "PYTHONPATH=$root/scripts" "BELAY_BUILD=$(build_directory plain)"
-		/usr/bin/python3 -B -m "benchlib.$1" "${@:2}")
+		/usr/bin/python3 -B -u -m "benchlib.$1" "${@:2}")
 
 	if [[ " $* " == *" -h "* || " $* " == *" --help "* ]]; then
 		exec "${python[@]}"
