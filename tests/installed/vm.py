@@ -8,17 +8,20 @@ import pathlib
 import pwd
 import random
 import re
+import signal
+import socket
 import subprocess
 
 import pytest
 
-from harness import ROOT, Lab, Server, wait_until
+from harness import ROOT, Lab, Server, Tcp, wait_until
 
 if "belay.test" not in pathlib.Path("/proc/cmdline").read_text().split():
     raise RuntimeError("this rebinds NICs, so it runs only inside scripts/test --vm")
 
 GUIDE = (ROOT / "docs/deploying.md").read_text()
 SERVER, CLIENT = "192.0.2.10", "192.0.2.2"
+SERVER6, CLIENT6 = "2001:db8::10", "2001:db8::2"
 SETTINGS = {"ADDRESS": f"{SERVER}/24", "MEMORY": "128", "SHARDS": "2"}
 VIRTIO, E1000, XDP = 1, 2, 3  # the cables
 
@@ -79,10 +82,14 @@ def lab():
 
 
 @contextlib.contextmanager
-def client_on(lab, cable):
+def client_on(lab, cable, vlan=None):
     name, client = interface(cable, 2).name, lab.host()
     shell(f"ip link set {name} netns {client.namespace_path}")
-    client.ip(f"link set {name} up", f"address add {CLIENT}/24 dev {name}")
+    client.ip(f"link set {name} mtu {9000 if vlan else 1500} up")
+    if vlan:
+        client.ip(f"link add tagged link {name} up type vlan id {vlan}")
+        client.ip(f"address add {CLIENT6}/64 dev tagged nodad")
+    client.ip(f"address add {CLIENT}/24 dev {'tagged' if vlan else name}")
     try:
         yield Server(None, None, client, SERVER, 11211)
     finally:
@@ -90,11 +97,11 @@ def client_on(lab, cable):
         shell("belayctl ports")
 
 
-def check_traffic(server):
+def check_traffic(server, largest=1200):
     wait_until(lambda: belayctl("ports")["ports"][0]["link_up"], "the link")
     server.client.run("ping", "-c", 1, "-w", 30, SERVER)
     udp, tcp, rng = server.udp(), server.tcp(), random.Random(1)
-    values = {f"key{n}": rng.randbytes(rng.randrange(1, 1200)) for n in range(100)}
+    values = {f"key{n}": rng.randbytes(rng.randrange(1, largest)) for n in range(100)}
     for key, value in values.items():
         udp.set(key, value)
     for key, value in values.items():
@@ -108,19 +115,20 @@ def check_traffic(server):
         assert udp.get(key) == tcp.get(key) == value
 
 
-def check_placement():
+def check_placement(huge):
     """Memory that is bound to a node is all there, and holds its shard's items."""
     shards = belayctl("shards")["shards"]
     assert [shard["numa_node"] for shard in shards] == [0, 1]
     assert all(shard["items"] for shard in shards)
     resident = collections.Counter()
     for line in daemon_file("numa_maps").splitlines():
-        print(line) if "file=/usr" not in line and " N" in line else None
         policy = re.search(r" (?:prefer|bind)[^:]*:(\d) .*kernelpagesize_kB=(\d+)", line)
         if policy:
+            print(line)
             pages = dict(re.findall(r" N(\d)=(\d+)", line))
             assert list(pages) == [policy[1]]
-            resident[int(policy[1])] += int(pages[policy[1]]) * int(policy[2]) * 1024
+            if not huge or " huge " in line:
+                resident[int(policy[1])] += int(pages[policy[1]]) * int(policy[2]) * 1024
     for shard in shards:
         assert resident[shard["numa_node"]] >= shard["bytes"]
 
@@ -138,16 +146,39 @@ def check_clean_stop():
     assert not list(pathlib.Path("/sys/class/net").glob("belay*"))
 
 
-def check_port(lab, cable):
+def check_port(lab, cable, huge=True):
     with client_on(lab, cable) as server:
         check_traffic(server)
-    check_placement()
+    check_placement(huge)
     check_privileges()
+
+
+def check_full_cache():
+    client = Tcp(socket.create_connection((SERVER, 11211), timeout=60))
+    for n in range(300):
+        client.set(f"filler{n}", bytes(500_000))
+    client.close()
+    assert belayctl("stats")["evictions"]
+    check_placement(huge=True)
+
+
+def check_restart_on_a_vlan(lab, cable):
+    """systemd restarts a killed daemon, which takes the NIC over in whatever state it was left."""
+    killed = belayctl("stats")["pid"]
+    shell(f"printf 'vlan = 5\\nmtu = 9000\\nip = {SERVER6}/64\\n' >>/etc/belay/belayd.conf")
+    os.kill(killed, signal.SIGKILL)
+    state = ["systemctl", "show", "--property=MainPID,SubState", "belayd"]
+    running = re.compile(rf"MainPID=(?!{killed}\n)\d+\nSubState=running")
+    wait_until(lambda: running.match(subprocess.check_output(state, text=True)), "the restart")
+    with client_on(lab, cable, vlan=5) as server:
+        check_traffic(server, largest=8000)
+        assert server.udp(SERVER6).get("streamed")
 
 
 def test_the_package_serves_on_sockets(lab):
     assert follow("Install").endswith("hello")
     check_privileges()
+    shell("systemd-analyze security --threshold=50 belayd | tail -n 1; exit $PIPESTATUS")
     shell("sed -i s/64M/96M/ /etc/belay/belayd.conf; systemctl reload belayd")
     wait_until(lambda: belayctl("memory")["memory"] == 96 << 20, "the reload")
     check_clean_stop()
@@ -163,6 +194,8 @@ def test_virtio_on_vfio(lab):
     follow("Bind the NIC", **nic)
     assert "net_virtio" in follow("Configure, check and start", **nic)
     check_port(lab, VIRTIO)
+    check_full_cache()
+    check_restart_on_a_vlan(lab, VIRTIO)
 
     follow("Cores and NUMA", CPUS="1")
     assert [shard["numa_node"] for shard in belayctl("shards")["shards"]] == [1, 1]
@@ -179,12 +212,14 @@ def test_e1000(lab, driver):
     follow("Bind the NIC", **nic)
     assert "net_e1000_em" in follow("Configure, check and start", **nic)
     check_port(lab, E1000)
+    if driver == "vfio-pci":
+        check_restart_on_a_vlan(lab, E1000)
     check_clean_stop()
 
 
 def test_af_xdp(lab):
     name = interface(XDP, 1).name
     follow("AF_XDP, with no rebinding", INTERFACE=name)
-    check_port(lab, XDP)
+    check_port(lab, XDP, huge=False)
     check_clean_stop()
     assert "xdp" not in shell(f"ip link show {name}")

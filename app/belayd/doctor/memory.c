@@ -1,6 +1,7 @@
 /* Whether the cache fits in memory, and in huge pages. */
 #include <inttypes.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "app/belayd/doctor/exam.h"
 
@@ -9,8 +10,10 @@
 enum {
 	MIB = 1 << 20,
 	OVERHEAD = 64 * MIB, /* resident beside -m */
-	DMA_BASE = 64 * MIB,
-	DMA_PER_SHARD = 32 * MIB,
+	DMA_BASE = 32 * MIB,
+	BUFFERS_PER_SHARD = 4096,
+	LEAST_BUFFER = 4096,
+	BUFFER_OVERHEAD = 2560, /* headers, rounding, and a share of the rings */
 };
 
 /* The huge pages of the default size, on the NIC's node when that is known. */
@@ -24,7 +27,9 @@ struct pool {
 
 uint64_t exam_dma_memory(const struct exam *exam)
 {
-	return DMA_BASE + (uint64_t)DMA_PER_SHARD * exam->config->service.cache.shards;
+	uint64_t buffer = MAX(exam->config->nic.mtu + BUFFER_OVERHEAD, LEAST_BUFFER);
+
+	return DMA_BASE + buffer * BUFFERS_PER_SHARD * exam->config->service.cache.shards;
 }
 
 static int64_t meminfo(const struct exam *exam, const char *key)

@@ -203,15 +203,15 @@ static void missing_device_files(void **state)
 	expect(*state, 2, 0, "modprobe vfio-pci", "modprobe tun", NULL);
 }
 
-/* 24 pages are in other hands, and the cache and the NIC want 576. */
+/* 24 pages are in other hands, and the cache and the NIC want 544. */
 static void too_few_huge_pages(void **state)
 {
 	put(*state, POOL "/nr_hugepages", "124\n");
 	put(*state, POOL "/free_hugepages", "100\n");
-	expect(*state, 0, 1, "200 MiB are free on node 1", "echo 600 | sudo tee " POOL, NULL);
+	expect(*state, 0, 1, "200 MiB are free on node 1", "echo 568 | sudo tee " POOL, NULL);
 	put(*state, POOL "/nr_hugepages", "24\n");
 	put(*state, POOL "/free_hugepages", "0\n");
-	expect(*state, 1, 0, "echo 600 | sudo tee " POOL "/nr_hugepages", NULL);
+	expect(*state, 1, 0, "echo 568 | sudo tee " POOL "/nr_hugepages", NULL);
 }
 
 static void transparent_pages_off(void **state)
