@@ -170,11 +170,9 @@ static bool open_telemetry(struct daemon *daemon, struct error *error)
 			"no telemetry: DPDK cannot write under /var/run, $XDG_RUNTIME_DIR or /tmp");
 		return true;
 	}
-	/* DPDK removes these itself, but only as the user that made them. */
-	if (daemon->setup->identity.name) {
-		janitor_add(&daemon->janitor, path);
-		janitor_add(&daemon->janitor, runtime);
-	}
+	/* DPDK leaves the directory behind, and after a change of user the socket too. */
+	janitor_add(&daemon->janitor, path);
+	janitor_add(&daemon->janitor, runtime);
 	daemon->telemetry = telemetry_open(daemon->control, error);
 	return daemon->telemetry;
 }

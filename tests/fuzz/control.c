@@ -3,6 +3,7 @@
  * line of JSON, and a refused request must leave the settings as they were.
  */
 #include <fcntl.h>
+#include <sanitizer/lsan_interface.h>
 
 #include "control/config/convert.h"
 #include "control/socket/query.h"
@@ -15,6 +16,7 @@ static struct {
 	struct settings settings;
 	struct dataplane_config config;
 	struct control *control;
+	bool changed; /* the settings, by this input */
 } rig;
 
 int LLVMFuzzerInitialize(int *argc, char ***argv)
@@ -33,8 +35,12 @@ int LLVMFuzzerInitialize(int *argc, char ***argv)
 		.max_connections = 1,
 	};
 
+	/* The shards never close, and the leak checker cannot see into their mappings. */
+	__lsan_disable();
+
 	struct dataplane *dataplane = dataplane_open(&rig.config, &error);
 
+	__lsan_enable();
 	FUZZ_CHECK(dataplane);
 	rig.control = control_open(&(struct control_config){&rig.log, &rig.source, &rig.settings,
 							    &rig.config, dataplane},
@@ -73,13 +79,15 @@ static void try_line(const char *line, size_t len)
 	json_t *reply = json_loadb(out.data, out.len, 0, NULL);
 	const char *code =
 		json_string_value(json_object_get(json_object_get(reply, "error"), "code"));
+	bool changed = before.len != after.len || memcmp(before.data, after.data, after.len);
 
+	rig.changed |= changed;
 	FUZZ_CHECK(memchr(out.data, '\n', out.len) == out.data + out.len - 1);
 	if (json_is_true(json_object_get(reply, "ok"))) {
 		FUZZ_CHECK(json_is_object(json_object_get(reply, "result")));
 	} else {
 		FUZZ_CHECK(code && strcmp(code, "busy"));
-		FUZZ_CHECK(before.len == after.len && !memcmp(before.data, after.data, after.len));
+		FUZZ_CHECK(!changed);
 	}
 	json_decref(reply);
 	buffer_free(&before);
@@ -98,7 +106,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		try_line(line, next - line);
 		line = next;
 	}
-	*control_draft(rig.control) = rig.settings;
-	FUZZ_CHECK(control_commit(rig.control, &error));
+	if (rig.changed) {
+		*control_draft(rig.control) = rig.settings;
+		FUZZ_CHECK(control_commit(rig.control, &error));
+		rig.changed = false;
+	}
 	return 0;
 }

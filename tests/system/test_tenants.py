@@ -105,14 +105,16 @@ def test_a_quiet_tenant_keeps_its_values_while_sizes_drift_around_it(lab):
     daemon = lab.belayd("-m", 64, shards=2)
     daemon.control("tenant.add", name="quiet", prefix="quiet:", reserve="16M")
     client, quiet = daemon.tcp(), keys(b"quiet", 12000)
-    store(client, quiet)
-    for size, mebibytes in (1000, 8), (6000, 56), (30000, 56):
-        flood = keys(b"size%d" % size, mebibytes * MIB // size)
-        for _ in range(2):
+    # Every page of the class then holds both tenants' items, and cannot leave without the mover.
+    store(client, list(itertools.chain(*zip(quiet, keys(b"x", 12000), keys(b"y", 12000)))))
+    shared = max(daemon.control("classes")["classes"], key=lambda entry: entry["pages"])
+    for size in 6000, 30000:
+        flood = keys(b"size%d" % size, 44 * MIB // size)
+        for _ in range(4):
             read(client, flood, size, refill=True)
-    state = tenants(daemon)
-    assert state["default"]["evictions"] > 10000 and daemon.stats()["slabs_moved"] > 100
-    assert state["quiet"]["evictions"] == 0
+    pages = {entry["class"]: entry["pages"] for entry in daemon.control("classes")["classes"]}
+    assert pages[shared["class"]] < 0.75 * shared["pages"]
+    assert tenants(daemon)["quiet"]["evictions"] == 0
     assert read(client, quiet) == len(quiet)
 
 
