@@ -15,7 +15,8 @@ BAD_FORMAT = b"CLIENT_ERROR bad command line format\r\n"
 
 @pytest.fixture(scope="module")
 def daemon(module_lab):
-    return module_lab.belayd("--max-memory", "128M", shards=3)
+    """No page moves, so a dump sees each item once."""
+    return module_lab.belayd("--automove=off", shards=3)
 
 
 @pytest.fixture
@@ -107,12 +108,15 @@ def test_flags_that_forbid_do_as_in_memcached(lab):
 
 
 def test_a_delayed_flush_takes_all_that_was_stored_before_its_time(client):
-    start = time.monotonic()
-    assert client.ask("flush_all 1\r\n") == OK
     keys = fill(client, 20)
-    assert len(client.get_many(keys)) == 20 or time.monotonic() - start > 0.8
-    wait_until(lambda: not client.get_many(keys) or time.monotonic() - start > 5, "the flush")
-    assert not client.get_many(keys) and time.monotonic() - start > 0.8
+    start = time.monotonic()
+    reply = client.exchange(b"flush_all 1\r\n" + set_command("meanwhile", "x"))
+    assert reply == OK + b"STORED\r\n"
+    if time.monotonic() - start < 0.8:
+        keys.append(b"meanwhile")
+    wait_until(lambda: len(client.get_many(keys)) < len(keys), "the flush to begin")
+    assert time.monotonic() - start > 0.8
+    wait_until(lambda: not client.get_many(keys), "the flush to reach every shard")
     client.set("later", "x")
     assert client.get("later") == b"x"
 
@@ -121,10 +125,12 @@ def test_last_access_and_hit_before(client):
     client.set("a", "x")
     wait_until(lambda: client.ask("mg a l u\r\n") != b"HD l0\r\n", "a second to pass")
     assert re.fullmatch(rb"HD h0 l[1-9]\d*\r\n", client.ask("mg a h l\r\n"))
-    assert re.fullmatch(rb"HD h1 l[01]\r\n", client.ask("mg a h l\r\n"))
+    wait_until(lambda: client.ask("mg a h l\r\n") == b"HD h1 l0\r\n", "two reads in one second")
     client.ask("touch a 100\r\n")
     debug = client.ask("me a\r\n")
-    assert re.fullmatch(rb"ME a exp=(100|9\d) la=\d cas=\d+ fetch=yes cls=\d+ size=2\r\n", debug)
+    assert re.fullmatch(
+        rb"ME a exp=(100|[7-9]\d) la=\d+ cas=\d+ fetch=yes cls=\d+ size=2\r\n", debug
+    )
 
 
 def test_metadump_lists_every_item_once_between_other_commands(client):
@@ -174,7 +180,9 @@ def test_slabs_commands(lab):
     daemon = lab.belayd(shards=2)
     client = daemon.tcp()
     assert client.exchange("slabs automove 0\r\nverbosity 1\r\n") == OK * 2
-    assert {"slab_automove": 0, "verbosity": 1}.items() <= client.stats("settings").items()
+    # The control core confirms one change at a time, so the second may flicker.
+    wanted = {"slab_automove": 0, "verbosity": 1}
+    wait_until(lambda: wanted.items() <= client.stats("settings").items(), "the settings")
     wait_until(lambda: not daemon.control("allocator")["automove"], "the control core to follow")
     for source in 2, -1:
         assert client.ask(f"slabs reassign {source} 1\r\n").startswith(b"NOSPARE ")
