@@ -52,6 +52,7 @@ class Ketama:
         names = {}
         exec(localize(documented("python"), nodes), names)
         self.client = names["cache"]
+        self.client.behaviors.update({"connect_timeout": 30000, "_poll_timeout": 30000})
         self.get_many = self.client.get_multi
 
     def set(self, key, value):
@@ -76,8 +77,8 @@ def read(cluster):
 @pytest.mark.parametrize("kind", [Twemproxy, Ketama])
 def test_a_node_that_dies_costs_its_own_keys_and_leaves_nothing_stale(lab, kind):
     nodes = [lab.belayd(shards=2) for _ in range(3)]
-    cluster = kind(lab, nodes)
     with lab.local.entered():
+        cluster = kind(lab, nodes)
         stored = write(cluster, "first")
         assert len(stored) == len(KEYS) and cluster.get_many(KEYS) == stored
         shares = [{key.decode() for key in node.tcp().get_many(KEYS)} for node in nodes]

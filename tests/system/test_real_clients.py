@@ -77,10 +77,9 @@ def test_pymemcache(empty):
 
 @pytest.mark.parametrize("binary", [False, True])
 def test_pylibmc(empty, binary):
+    behaviors = {"cas": True, "tcp_nodelay": True, "connect_timeout": 30000, "_poll_timeout": 30000}
     with empty.client.entered():
-        cache = pylibmc.Client(
-            [empty.endpoint], binary=binary, behaviors={"cas": True, "tcp_nodelay": True}
-        )
+        cache = pylibmc.Client([empty.endpoint], binary=binary, behaviors=behaviors)
         values = {f"key{n}": {"number": n} for n in range(300)} | {"long": b"v" * 1_000_000}
         assert cache.set_multi(values) == []
         assert cache.get_multi([*values, "absent"]) == values
