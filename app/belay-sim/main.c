@@ -1,5 +1,6 @@
 #include <errno.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <sysexits.h>
 #include <unistd.h>
 
@@ -8,9 +9,17 @@
 #include "app/belay-sim/search.h"
 #include "dataplane/eal.h"
 
+/* Before the run, so that a long one is not wasted. */
+static bool make_directory(const char *path, struct error *error)
+{
+	return !path || ((!mkdir(path, 0777) || errno == EEXIST) && !access(path, W_OK | X_OK)) ||
+	       error_set(error, "cannot draw in %s: %s", path, strerror(errno));
+}
+
 static bool simulate(struct study *study, struct error *error)
 {
-	if (!eal_start(&(struct eal_config){.program = "belay-sim"}, error))
+	if (!make_directory(study->sim->svg_directory, error) ||
+	    !eal_start(&(struct eal_config){.program = "belay-sim"}, error))
 		return false;
 
 	bool good = study->sim->target_miss_ratio

@@ -10,5 +10,4 @@ void report_json(const struct study *study, struct buffer *out);
 /* Against size when there are several, and otherwise over time. */
 void report_plot(const struct study *study, const struct terminal *terminal, struct buffer *out);
 
-/* Makes the directory if need be. */
 bool report_svg(const struct study *study, const char *directory, struct error *error);

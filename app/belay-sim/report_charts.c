@@ -1,6 +1,5 @@
 #include <errno.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 
 #include "app/belay-sim/report.h"
 #include "app/common/chart.h"
@@ -218,9 +217,6 @@ static bool save_all(const struct study *study, struct figure *figure, const cha
 
 bool report_svg(const struct study *study, const char *directory, struct error *error)
 {
-	if (mkdir(directory, 0777) && errno != EEXIST)
-		return error_set(error, "cannot make %s: %s", directory, strerror(errno));
-
 	struct figure *figure = malloc(sizeof(*figure));
 	bool good = figure ? save_all(study, figure, directory, error)
 			   : error_set(error, "out of memory");

@@ -197,7 +197,9 @@ static void draw_bars(const struct drawing *d, size_t series)
 		double x = LEFT + (point.x + 0.5) * group +
 			   (series - chart->series_count / 2.0) * width;
 		double y = y_of(d, point.y);
-		struct units_text value = units_format(chart->y.unit, point.y);
+		struct units_text value = chart->y.unit == UNIT_RATIO
+						  ? units_percent(point.y, 1)
+						  : units_format(chart->y.unit, point.y);
 
 		buffer_printf(d->out, "<path d=\"M%.1f %.1fV%.1fh%.1fV%.1fz\"", x + 1, d->bottom, y,
 			      width - 2, d->bottom);

@@ -122,6 +122,7 @@ def test_charts_are_well_formed_and_keep_names_as_text(tmp_path):
         (["-", "--config=/nonexistent"], b"", 64, "/nonexistent"),
         (["/nonexistent"], b"", 1, "/nonexistent: No such file"),
         (["-"], b"", 1, "no requests"),
+        (["-", "--svg=/dev/null/charts"], b"", 1, "cannot draw in /dev/null/charts"),
         (["-"], b"key,size\na,1\nb,\x1b[2J\n", 1, "standard input, line 3: the size is '\\x1b[2J'"),
         (["-", "--target-miss-ratio=0.1"], b"a\n", 1, "a file and not a pipe"),
         (["-", "--backend=web"], b"a\n", 1, "no tenant 'web'"),
