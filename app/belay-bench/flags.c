@@ -76,9 +76,7 @@ const struct flag flags[] = {
 	 AT(synthetic.tenants), 1, TALLY_TENANTS},
 	{"look-aside", NULL, "set each key that misses, in place of the fill", FLAG_SWITCH,
 	 SCOPE_ANY, AT(load.feed.look_aside)},
-	{"fills", "N", "how many times to set every key first (1)", FLAG_COUNT, SCOPE_SYNTHETIC,
-	 AT(fills), 1, 100},
-	{"no-fill", NULL, "do not set them at all", FLAG_SWITCH, SCOPE_ANY, AT(no_fill)},
+	{"no-fill", NULL, "do not set every key first", FLAG_SWITCH, SCOPE_ANY, AT(no_fill)},
 
 	{.help = "Look-aside replay"},
 	{"workload", "SPEC", "one of belay-sim's workloads", FLAG_TEXT, SCOPE_ANY,

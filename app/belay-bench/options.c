@@ -173,7 +173,6 @@ bool options_parse(struct options *options, int argc, char **argv, struct error 
 	const struct flag *given[SCOPE_REPLAY + 1] = {0};
 
 	*options = (struct options){
-		.fills = 1,
 		.transport = {.port = 11211, .flows = 1, .memory = 256 << 20},
 		.synthetic = {.keys = 1000000, .prefix = "key:", .value_size = 32, .seed = 1},
 	};

@@ -9,7 +9,6 @@ struct options {
 	struct synthetic_config synthetic;
 	struct workload_config workload;
 	bool tcp, udp;
-	uint64_t fills;
 	bool no_fill;
 	bool json;
 	bool help, version;

@@ -106,10 +106,9 @@ static bool fill(const struct options *options, struct transport *transport, str
 		return error_set(error, "out of memory");
 
 	bool ok = run_stage(options, STAGE_PROBE, transport, filled, error) &&
-		  (filled->replies || error_set(error, "the server does not answer"));
+		  (filled->replies || error_set(error, "the server does not answer")) &&
+		  run_stage(options, STAGE_FILL, transport, filled, error);
 
-	for (uint64_t pass = 0; ok && pass < options->fills; pass++)
-		ok = run_stage(options, STAGE_FILL, transport, filled, error);
 	tally->wrong += filled->wrong;
 	tally->unfilled += filled->lost + filled->refused;
 	free(filled);

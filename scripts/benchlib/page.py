@@ -157,16 +157,19 @@ def _draw_charts(results: Json) -> None:
     _draw_bars("speed-veth", "UDP gets on one veth pair, one CPU", "count", "gets a second", veth)
 
 
-def write(new: Json) -> None:
-    """Rows that were not run keep their last results."""
-    results = (json.loads(RESULTS.read_text()) if RESULTS.exists() else {}) | new
-    sections = {
+def sections(results: Json) -> dict[str, str]:
+    return {
         "machine": results["machine"],
         "ratios": f"{ratios_table(results)}\n\n{losses(results)}",
         "nanoseconds": nanoseconds_table(results),
         "projection": projection(results),
     }
-    fill(DOCS / "performance.md", sections)
+
+
+def write(new: Json) -> None:
+    """Rows that were not run keep their last results."""
+    results = (json.loads(RESULTS.read_text()) if RESULTS.exists() else {}) | new
+    fill(DOCS / "performance.md", sections(results))
     _draw_charts(results)
     lines = (f"{json.dumps(name)}: {json.dumps(row)}" for name, row in results.items())
     RESULTS.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -7,7 +7,7 @@ import time
 
 from . import rig
 from .rig import Json
-from .trials import FILL_TWICE, MEMIF_WINDOW, Trials, all_hits, require
+from .trials import MEMIF_WINDOW, Trials, all_hits, require
 
 # A sample belongs to the first stage that matches its library or, in belayd itself, the innermost
 # inlined function that any stage matches. Functions are written "path:name".
@@ -63,9 +63,7 @@ def one_get(trials: Trials) -> Json:
     with trials.belayd("memif") as server:
         process = server.process
         base = int(re.findall(r"^(\w+)-.*/belayd$", process.proc("maps").read_text(), re.M)[0], 16)
-        load = trials.start(
-            server, *MEMIF_WINDOW, *FILL_TWICE, "--warmup", "1s", "--duration", "60s"
-        )
+        load = trials.start(server, *MEMIF_WINDOW, "--warmup", "1s", "--duration", "60s")
         try:
             load.wait_for(lambda: server.control("stats")["cmd_get"], "the fill to end")
             time.sleep(1)

@@ -2,11 +2,12 @@
 
 import dataclasses
 import functools
+import time
 from collections.abc import Callable
 
 from . import profile, rig
 from .rig import Json, Words
-from .trials import Trials, require
+from .trials import MEMIF_WINDOW, Trials, require
 
 RATE = "requests_per_second"
 Contestants = dict[str, Callable[[], Json]]
@@ -94,69 +95,68 @@ def multiget(trials: Trials) -> Contestants:
 @row(Ratio("Every get misses and is then set", "curve", "static", least=0.96))
 def shadows(trials: Trials) -> Contestants:
     def missing(allocator: str) -> Json:
-        load = ("--look-aside", "--keys", "4G", "--warmup", "1s")
-        result = trials.memif(*load, daemon=("-m", 64, "--allocator", allocator))
-        require(result["stats"]["evictions"] >= result["sets"] * 0.99, "the cache was not full")
-        return result
+        with trials.preloaded(("-m", 64, "--allocator", allocator), "--prefix", "old:") as server:
+            require(server.control("stats")["evictions"] > 0, "the cache was not full")
+            load = ("--look-aside", "--keys", "4G", *MEMIF_WINDOW, *trials.timed())
+            return trials.load(server, *load)
 
     return {name: functools.partial(missing, name) for name in ("curve", "static")}
 
 
 def half_load(trials: Trials, *flags: object, daemon: Words = ()) -> Words:
-    return ("--rate", round(trials.memif(*flags, daemon=daemon)[RATE] / 2), "--window", 8192)
+    return ("--rate", round(trials.memif(*flags, daemon=daemon)[RATE] / 2), "--no-fill")
 
 
 @row(Ratio("p99 at half load while memory changes class", "moving", "steady", "p99_us", most=1.5))
 def moves(trials: Trials) -> Contestants:
     """The large values need just over half the memory, which the small ones hold at first."""
-    daemon = ("-m", 256, "-l", "127.0.0.1")
-    small = ("--prefix", "small:", "--keys", "3M", "--operations", 1)
-    large = ("--keys", "560k", "--value-size", 200)
-    load = (*large, "--sets", 0.1)
-    rate = half_load(trials, *load, daemon=daemon)
+    memory = 128
+    large = ("--keys", "300k", "--value-size", 200, "--sets", 0.5)
+    rate = half_load(trials, *large, daemon=("-m", memory))
 
-    def largest_class(server: rig.Server) -> int:
+    def large_share(server: rig.Server) -> float:
         sizes = server.control("classes")
         pages = sum(row["pages"] for row in sizes["classes"] if row["chunk_size"] > 200)
-        return int(pages * sizes["page_size"])
+        return float(pages * sizes["page_size"] / (memory << 20))
 
     def trial(*first: object) -> Json:
-        with trials.belayd("memif", *daemon) as server:
-            trials.preload(server, *first)
-            before = largest_class(server)
-            timed = ("--warmup", "20ms", "--operations", "6M")
-            result = trials.load(server, *load, *rate, "--no-fill", *timed)
-            return result | {"moved_share": (largest_class(server) - before) / (256 << 20)}
+        with trials.preloaded(("-m", memory), *first) as server:
+            before = large_share(server)
+            result = trials.load(server, *large, *rate, "--warmup", "20ms", "--operations", "2500k")
+            return result | {"moved_share": large_share(server) - before}
 
     def moving() -> Json:
-        result = trial(*small)
-        require(result["moved_share"] > 0.45, f"{result['moved_share']:.0%} of the memory moved")
+        result = trial("--prefix", "small:", "--keys", "1500k")
+        require(result["moved_share"] > 0.4, f"{result['moved_share']:.0%} of the memory moved")
         return result
 
-    return {"steady": lambda: trial(*large, "--operations", 1), "moving": moving}
+    return {"steady": lambda: trial(*large), "moving": moving}
 
 
 @row(Ratio("p99 at half load while the index grows", "growing", "steady", "p99_us", most=1.5))
 def resize(trials: Trials) -> Contestants:
-    """The index has to treble, in memory that the small values have been using before."""
-    daemon = ("-m", 256, "-l", "127.0.0.1")
-    load = ("--keys", "2M", "--sets", 0.5)
+    """A full cache is given more memory as the measurement starts, or else the same again."""
+    daemon, load = ("-m", 64, "--max-memory", "256M"), ("--keys", "2M", "--sets", 0.5)
     rate = half_load(trials, *load, daemon=daemon)
 
-    def trial(keys: str) -> Json:
-        with trials.belayd("memif", *daemon) as server:
-            trials.preload(server, "--keys", keys, "--operations", 1)
-            before = server.control("stats")["hash_bytes"]
-            timed = ("--warmup", "20ms", "--operations", "3M")
-            result = trials.load(server, *load, *rate, "--no-fill", *timed)
-            return result | {"index_growth": server.control("stats")["hash_bytes"] / before}
+    def trial(size: str) -> Json:
+        with trials.preloaded(daemon, "--keys", "1M") as server:
+            before = server.control("stats")
+            running = trials.start(server, *load, *rate, "--warmup", "300ms", "--duration", "1s")
+            running.wait_for(lambda: server.control("stats")["cmd_get"] > 1, "its first gets")
+            time.sleep(0.3)
+            server.control("memory", size=size)
+            result = running.result()
+            return result | {
+                "index_growth": server.control("stats")["hash_bytes"] / before["hash_bytes"]
+            }
 
     def growing() -> Json:
-        result = trial("400k")
+        result = trial("256M")
         require(result["index_growth"] > 1.5, "the index did not grow")
         return result
 
-    return {"steady": lambda: trial("2M"), "growing": growing}
+    return {"steady": lambda: trial("64M"), "growing": growing}
 
 
 @row(Ratio("Gets over memif, larger cache", "10M keys", "1M keys", least=0.75))

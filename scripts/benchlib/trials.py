@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import re
 import time
+from collections.abc import Iterator
 
 from . import rig
 from .rig import Failure, Json, Load, Server, Words
@@ -11,8 +12,6 @@ from .rig import Failure, Json, Load, Server, Words
 # Enough to keep a server busy. memcached's socket buffer holds no more of them.
 MEMIF_WINDOW = ("--window", 512)
 VETH_WINDOW = ("--window", 64)
-# Sets that come faster than the index can grow evict others. The second pass brings those back.
-FILL_TWICE = ("--fills", 2)
 GET_FRAME = 72  # bytes
 
 
@@ -37,11 +36,13 @@ class Trials:
     def load(self, server: Server, *flags: object) -> Json:
         return self.start(server, *flags).result()
 
-    def preload(self, server: Server, *flags: object) -> None:
-        """Loads a belayd that has `-l 127.0.0.1` by that way, and leaves its port untouched."""
-        Load(
-            (*server.link.there, *rig.pinned(self.load_cpu)), "--tcp", *FILL_TWICE, *flags
-        ).result()
+    @contextlib.contextmanager
+    def preloaded(self, daemon: Words, *keys: object) -> Iterator[Server]:
+        """belayd on memif, with the keys stored by way of loopback."""
+        with self.belayd("memif", "-l", "127.0.0.1", *daemon) as server:
+            prefix = (*server.link.there, *rig.pinned(self.load_cpu))
+            Load(prefix, "--tcp", *keys, "--operations", 1).result()
+            yield server
 
     def belayd(
         self, kind: str, *flags: object, config: str = ""
@@ -75,14 +76,14 @@ class Trials:
             return result | {"stats": server.control("stats")}
 
     def memif_gets(self, *flags: object, daemon: Words = (), config: str = "") -> Json:
-        return all_hits(self.memif(*FILL_TWICE, *flags, daemon=daemon, config=config))
+        return all_hits(self.memif(*flags, daemon=daemon, config=config))
 
     def veth(self, server: contextlib.AbstractContextManager[Server], echo: bool = False) -> Json:
         """The rate with many requests in flight, and as "alone_us" the median with one."""
         flags = ("--spin", "--echo" if echo else "--no-fill")
         with server as running:
             if not echo:
-                self.load(running, "--tcp", *FILL_TWICE, "--operations", 1)
+                self.load(running, "--tcp", "--operations", 1)
             busy = self.load(running, *flags, *VETH_WINDOW, *self.timed())
             alone = self.load(running, *flags, "--window", 1, *self.timed(0.25))
         return all_hits(busy) | {"alone_us": alone["p50_us"]}
@@ -118,7 +119,7 @@ class Trials:
 
     def in_process(self, shards: int, *flags: object) -> Json:
         cpus = ",".join(map(str, [self.server_cpu, self.load_cpu][:shards]))
-        own = ("--in-process", shards, *FILL_TWICE, *self.timed())
+        own = ("--in-process", shards, *self.timed())
         load = Load(("taskset", "--cpu-list", cpus), *own, *flags)
         return all_hits(load.result())
 

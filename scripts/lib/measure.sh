@@ -13,7 +13,7 @@ run_benchlib() {
 		exec "${python[@]}"
 	fi
 	install_packages "${bench_packages[@]}"
-	build plain --quiet
+	build plain --quiet >&2
 	((EUID == 0)) || exec sudo unshare --net "${python[@]}"
 	exec unshare --net "${python[@]}"
 }
