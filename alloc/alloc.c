@@ -73,11 +73,12 @@ static inline void book(struct alloc *alloc, struct queue *queue, const struct i
 }
 
 static void enqueue(struct alloc *alloc, struct queue *queue, struct item *item, uint64_t digest,
-		    bool proven)
+		    enum entrance entrance)
 {
 	if (!queue->items)
 		room_enlist(alloc, queue);
-	queue_insert(&alloc->arena, queue, &alloc_share(alloc, queue)->rules, item, digest, proven);
+	queue_insert(&alloc->arena, queue, &alloc_share(alloc, queue)->rules, item, digest,
+		     entrance);
 	book(alloc, queue, item, 1);
 }
 
@@ -206,10 +207,10 @@ struct item *alloc_store(struct alloc *alloc, const struct alloc_request *reques
 	}
 
 	struct item *item = build(alloc, request, class_id);
-	bool proven = request->standing.present ? request->standing.proven
-						: returns_soon(alloc, queue, request->digest);
+	bool returning = !request->standing.present && returns_soon(alloc, queue, request->digest);
 
-	enqueue(alloc, queue, item, request->digest, proven);
+	enqueue(alloc, queue, item, request->digest,
+		returning ? ENTRANCE_RETURNING : request->standing.entrance);
 	count_store(alloc, queue, chunk_bytes(alloc, item), !request->standing.present);
 	note_write(alloc, item, request->digest);
 	return item;
@@ -222,9 +223,14 @@ static void discard(struct alloc *alloc, struct item *item, uint64_t digest)
 	chain_free(&alloc->arena, item);
 }
 
+static enum entrance entrance_of(const struct item *item)
+{
+	return item->segment == SEGMENT_MAIN ? ENTRANCE_PROVEN : ENTRANCE_NEW;
+}
+
 struct standing alloc_displace(struct alloc *alloc, struct item *item, uint64_t digest)
 {
-	struct standing standing = {true, item->segment == SEGMENT_MAIN, item->uses};
+	struct standing standing = {true, item->uses, entrance_of(item)};
 
 	discard(alloc, item, digest);
 	return standing;
@@ -283,29 +289,32 @@ static void reorder(struct alloc *alloc, struct share *share, struct item *item,
 	queue_hit(&alloc->arena, alloc_queue_of(alloc, item), &share->rules, item, digest);
 }
 
+/* It reads the header before writing to it: a wide load after a narrow store would stall. */
 void alloc_hit(struct alloc *alloc, struct item *item, uint64_t digest)
 {
 	unsigned tenant = item_tenant(item);
-	struct share *share =
-		&alloc->shares[alloc_share_of(tenant, item->class_id, alloc->band_shift)];
+	unsigned class_id = item->class_id;
+	unsigned uses = item->uses;
+	unsigned marks = item->marks;
+	struct share *share = &alloc->shares[alloc_share_of(tenant, class_id, alloc->band_shift)];
 
 	alloc->requests++;
-	alloc->by_class[item->class_id].counters.hits++;
+	alloc->by_class[class_id].counters.hits++;
 	alloc->accounts[tenant].counts.hits++;
 	share->counts.hits++;
-	if (item->uses < ITEM_MAX_USES || !(item->marks & ITEM_FETCHED)) {
-		item->uses += item->uses < ITEM_MAX_USES;
-		item->marks |= ITEM_FETCHED;
-	}
 	if (item->accessed != second_of(alloc))
 		note_access(alloc, item);
 	if (share->moves_on_hit)
 		reorder(alloc, share, item, digest);
-	if (shadow_samples(&alloc->shadow, item->class_id, digest)) {
+	if (shadow_samples(&alloc->shadow, class_id, digest)) {
 		struct shadow_item sampled = for_shadow(alloc, item, digest);
 
 		shadow_hit(&alloc->shadow, &sampled);
 	}
+	if (!(marks & ITEM_FETCHED))
+		item->marks = marks | ITEM_FETCHED;
+	if (uses < ITEM_MAX_USES)
+		item->uses = uses + 1;
 }
 
 void alloc_miss(struct alloc *alloc, unsigned tenant, uint64_t digest)
@@ -328,12 +337,12 @@ void alloc_set_expiry(struct alloc *alloc, struct item *item, uint32_t expires)
 
 void alloc_set_tenant(struct alloc *alloc, struct item *item, unsigned tenant)
 {
-	bool proven = item->segment == SEGMENT_MAIN;
+	enum entrance entrance = entrance_of(item);
 	struct queue *queue = queue_for(alloc, tenant, item->class_id);
 
 	dequeue(alloc, item);
 	item_set_tenant(item, tenant);
-	enqueue(alloc, queue, item, alloc_digest(alloc, item), proven);
+	enqueue(alloc, queue, item, alloc_digest(alloc, item), entrance);
 	if (alloc->accounts[tenant].limit)
 		mover_check_limits(alloc);
 }

@@ -14,6 +14,9 @@ enum {
 	CLASSES_GRAIN = 4,
 };
 
+/* Of one shard. Handles reach this far with chunks aligned to 256 bytes. */
+#define CLASSES_MAX_MEMORY (1ULL << 40)
+
 struct classes {
 	uint32_t page_shift;
 	uint32_t handle_shift; /* chunks are aligned to this power of two */

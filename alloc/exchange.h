@@ -17,7 +17,7 @@ enum {
 	ALLOC_MAX_TENANTS = 1024,
 	ALLOC_MAX_SHARES = 2048,
 	ALLOC_MAX_CREDITS = 4096,
-	ALLOC_DEFAULT_SMALL = 16, /* S3-FIFO's small queue, out of 256 */
+	ALLOC_SMALL_PARTS = 16,	  /* S3-FIFO's small queue is one of these */
 	ALLOC_INDEX_CHARGE = 36,  /* an item's part of the index and the ghost table */
 	ALLOC_SHADOW_RATIO = 128, /* bytes of memory for each byte of shadow queue */
 };
@@ -86,6 +86,7 @@ struct share_report {
 	uint64_t bytes; /* of chunks */
 	uint32_t items;
 	uint32_t share;
+	float proven; /* charged bytes of the keys in its shadow queue that have been read again */
 	struct share_counts counts;
 };
 
@@ -128,7 +129,6 @@ struct share_plan {
 	uint64_t target;    /* bytes of chunks, for all shards together */
 	uint16_t left_keys; /* the left partition's part of the keys, out of 65536 */
 	uint16_t left_size; /* and of the memory */
-	uint8_t small;	    /* S3-FIFO's small queue, out of 256; 0 for the default */
 	bool recency;	    /* LRU serves this traffic better than S3-FIFO does */
 	bool yields; /* it shrinks for its own tenant's sake, so the reserve does not protect it */
 };

@@ -31,8 +31,8 @@ struct item {
 	uint32_t side : 1;
 	uint32_t segment : 2;
 	uint32_t uses : 2;
-	uint32_t marks : 4;
 	uint32_t has_flags : 1;
+	uint32_t marks : 4;
 	uint32_t class_id : ALLOC_CLASS_BITS;
 	uint32_t value_len : 14; /* unless chained */
 	uint32_t newer;		 /* in a link: the chunk before it */

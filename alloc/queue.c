@@ -73,12 +73,37 @@ void queue_repoint(struct arena *arena, struct queue *queue, const struct item *
 		arena_at(arena, item->older)->newer = handle;
 }
 
-void queue_insert(struct arena *arena, struct queue *queue, const struct queue_rules *rules,
-		  struct item *item, uint64_t digest, bool proven)
+/*
+ * Were a scan slightly larger than its partition, its returning keys would push each other out of
+ * the main queue until none hit. So there a key enters only in place of one that is not being read.
+ */
+static bool main_admits(struct arena *arena, struct queue *queue, enum side side)
 {
-	bool main = proven || rules->eviction == EVICTION_LRU;
+	const struct list *lists = queue->lists[side];
 
-	push(arena, queue, item, queue_side_of(rules, digest), main ? SEGMENT_MAIN : SEGMENT_SMALL);
+	if (lists[SEGMENT_SMALL].chunks * (ALLOC_SMALL_PARTS - 1ULL) >
+		    lists[SEGMENT_MAIN].chunks * 2ULL ||
+	    !lists[SEGMENT_MAIN].tail)
+		return true;
+
+	struct item *tail = arena_at(arena, lists[SEGMENT_MAIN].tail);
+
+	if (!tail->uses)
+		return true;
+	tail->uses--;
+	move(arena, queue, tail, side, SEGMENT_MAIN);
+	return false;
+}
+
+void queue_insert(struct arena *arena, struct queue *queue, const struct queue_rules *rules,
+		  struct item *item, uint64_t digest, enum entrance entrance)
+{
+	enum side side = queue_side_of(rules, digest);
+	bool main = entrance != ENTRANCE_NEW && rules->eviction != EVICTION_LRU;
+
+	if (main && entrance == ENTRANCE_RETURNING && rules->left_keys && !rules->probing)
+		main = main_admits(arena, queue, side);
+	push(arena, queue, item, side, main ? SEGMENT_MAIN : SEGMENT_SMALL);
 }
 
 void queue_hit(struct arena *arena, struct queue *queue, const struct queue_rules *rules,
@@ -88,7 +113,8 @@ void queue_hit(struct arena *arena, struct queue *queue, const struct queue_rule
 
 	if (rules->eviction != EVICTION_S3FIFO || item->side != side ||
 	    item->segment == SEGMENT_LAST)
-		move(arena, queue, item, side, SEGMENT_MAIN);
+		move(arena, queue, item, side,
+		     rules->eviction == EVICTION_LRU ? SEGMENT_SMALL : SEGMENT_MAIN);
 }
 
 static struct item *tail_of(const struct arena *arena, const struct list *list)
@@ -108,8 +134,8 @@ static struct item *s3fifo_victim(struct arena *arena, struct queue *queue,
 	const struct list *lists = queue->lists[side];
 
 	for (;;) {
-		bool small =
-			lists[SEGMENT_SMALL].chunks * 256ULL > ordered_chunks(lists) * rules->small;
+		bool small = (uint64_t)lists[SEGMENT_SMALL].chunks * ALLOC_SMALL_PARTS >
+			     ordered_chunks(lists);
 		struct item *item = tail_of(arena, &lists[small ? SEGMENT_SMALL : SEGMENT_MAIN]);
 
 		if (!item->uses || !*patience)
@@ -134,9 +160,10 @@ static struct item *policy_victim(struct arena *arena, struct queue *queue,
 
 	if (rules->eviction == EVICTION_S3FIFO)
 		return s3fifo_victim(arena, queue, rules, side, patience);
-	if (rules->eviction == EVICTION_MIDPOINT)
-		for (unsigned i = 0; i < STEPS_PER_CALL && main->chunks > small->chunks; i++)
-			move(arena, queue, tail_of(arena, main), side, SEGMENT_SMALL);
+	if (rules->eviction == EVICTION_LRU)
+		return tail_of(arena, main->chunks ? main : small);
+	for (unsigned i = 0; i < STEPS_PER_CALL && main->chunks > small->chunks; i++)
+		move(arena, queue, tail_of(arena, main), side, SEGMENT_SMALL);
 	return tail_of(arena, small->chunks ? small : main);
 }
 

@@ -8,6 +8,7 @@
 #include "alloc/arena.h"
 #include "alloc/policy.h"
 
+/* LRU keeps all in the small list, from which S3-FIFO can sort them at once if it takes over. */
 enum segment {
 	SEGMENT_SMALL, /* S3-FIFO's small queue, or the half below the midpoint */
 	SEGMENT_MAIN,
@@ -42,7 +43,6 @@ struct queue {
 
 struct queue_rules {
 	uint8_t eviction;
-	uint8_t small; /* out of 256 */
 	bool probing;
 	uint16_t left_keys; /* out of 65536 */
 	uint16_t left_size;
@@ -59,9 +59,14 @@ static inline bool queue_moves_on_hit(const struct queue_rules *rules)
 	return rules->eviction != EVICTION_S3FIFO || rules->probing || rules->left_keys;
 }
 
-/* `proven` items skip probation. */
+enum entrance {
+	ENTRANCE_NEW,
+	ENTRANCE_RETURNING, /* found in the ghost table */
+	ENTRANCE_PROVEN,    /* in place of an item that was past probation */
+};
+
 void queue_insert(struct arena *arena, struct queue *queue, const struct queue_rules *rules,
-		  struct item *item, uint64_t digest, bool proven);
+		  struct item *item, uint64_t digest, enum entrance entrance);
 void queue_remove(struct arena *arena, struct queue *queue, struct item *item);
 void queue_hit(struct arena *arena, struct queue *queue, const struct queue_rules *rules,
 	       struct item *item, uint64_t digest);

@@ -11,6 +11,8 @@ enum {
 	MAX_SETS = 1 << 15,
 	ALL_KEYS = 1 << 16,
 	PURGE_SLICE = 16,
+	ALLOWANCE_SMOOTHING = 2,
+	LEAST_ALLOWANCE = 16 * UNITS_PER_ENTRY,
 };
 
 /* A way of a set. `entry` is NULL for none. */
@@ -66,6 +68,14 @@ void shadow_scale(struct shadow *shadow, const struct classes *classes, size_t m
 
 		shadow->thresholds[class_id] = (uint32_t)ceilf(fminf(share, 1) * ALL_KEYS);
 	}
+}
+
+void shadow_allow(struct shadow *shadow, unsigned share, float bytes)
+{
+	float *allowance = &shadow->stacks[share].allowance;
+
+	if (shadow->unit > 0)
+		*allowance += (bytes / shadow->unit - *allowance) / ALLOWANCE_SMOOTHING;
 }
 
 static uint16_t tag_of(uint64_t digest)
@@ -128,8 +138,7 @@ static struct slot claim(struct shadow *shadow, uint64_t digest)
 			return slot;
 
 		const struct stack *stack = &shadow->stacks[slot.entry->share];
-		float reach = (float)(shadow->set_mask + 1) * SHADOW_WAYS * UNITS_PER_ENTRY;
-		float pressure = (float)stack->total / (stack->allowance + reach / REACH / 2);
+		float pressure = (float)stack->total / (stack->allowance + LEAST_ALLOWANCE);
 		float score = (float)(shadow->clock - slot.entry->stamp) * pressure * pressure;
 
 		if (score > most) {

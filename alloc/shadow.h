@@ -68,6 +68,9 @@ void shadow_scale(struct shadow *shadow, const struct classes *classes, size_t m
 /* Forgets all keys of `count` shares, in a time that does not depend on how many there are. */
 void shadow_forget_shares(struct shadow *shadow, unsigned first, unsigned count);
 
+/* Shares divide the table in proportion to these: what each holds, and might soon. */
+void shadow_allow(struct shadow *shadow, unsigned share, float bytes);
+
 static inline bool shadow_samples(const struct shadow *shadow, unsigned class_id, uint64_t digest)
 {
 	return digest >> 48 < shadow->thresholds[class_id];

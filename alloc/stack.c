@@ -77,6 +77,7 @@ void stack_push(struct stack *stack, struct stack_entry entry, enum ageing agein
 		open_bucket(stack, entry.stamp, ageing);
 	stack->buckets[0].weight[entry.proven] += entry.weight;
 	stack->total += entry.weight;
+	stack->proven += entry.proven * entry.weight;
 }
 
 void stack_remove(struct stack *stack, struct stack_entry entry)
@@ -87,6 +88,7 @@ void stack_remove(struct stack *stack, struct stack_entry entry)
 		bucket++;
 	bucket->weight[entry.proven] -= entry.weight;
 	stack->total -= entry.weight;
+	stack->proven -= entry.proven * entry.weight;
 }
 
 /*

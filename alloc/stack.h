@@ -22,6 +22,7 @@ struct bucket {
 /* All zeros is empty. */
 struct stack {
 	uint32_t total;
+	uint32_t proven; /* the part of the total that is */
 	uint32_t count;
 	float mean_depth;		      /* of recent hits */
 	float allowance;		      /* its claim on the shadow table */
@@ -48,7 +49,7 @@ static inline bool stack_holds(const struct stack *stack, uint64_t stamp)
 
 static inline void stack_clear(struct stack *stack)
 {
-	stack->total = stack->count = 0;
+	stack->total = stack->proven = stack->count = 0;
 }
 
 /* Stamps must rise from one push to the next. */

@@ -42,7 +42,6 @@ static void set_rules(const struct alloc *alloc, struct share *share, const stru
 
 	share->rules = (struct queue_rules){
 		.eviction = recency ? EVICTION_LRU : policy->eviction,
-		.small = plan->small ?: ALLOC_DEFAULT_SMALL,
 		.probing = policy->allocator == ALLOCATOR_CLIFFHANGER && !policy->no_cliff_scaling,
 		.left_keys = plan->left_keys,
 		.left_size = plan->left_size,
@@ -170,6 +169,8 @@ static void report_memory(const struct alloc *alloc, struct alloc_report *report
 
 static void report_shares(struct alloc *alloc, struct alloc_report *report)
 {
+	uint64_t fills = 0;
+
 	report->band_shift = alloc->band_shift;
 	report->share_count = 0;
 	for (unsigned number = 0; number < alloc_share_count(alloc); number++) {
@@ -177,12 +178,22 @@ static void report_shares(struct alloc *alloc, struct alloc_report *report)
 
 		if (!share->items && !share->counts.stores && !share->counts.hits)
 			continue;
-		report->shares[report->share_count++] =
-			(struct share_report){share->bytes, share->items, number, share->counts};
+		report->shares[report->share_count++] = (struct share_report){
+			.bytes = share->bytes,
+			.items = share->items,
+			.share = number,
+			.proven = (float)alloc->shadow.stacks[number].proven * alloc->shadow.unit,
+			.counts = share->counts,
+		};
+		fills += share->counts.fills;
 		share->counts = (struct share_counts){0};
-		if (alloc->shadow.unit > 0)
-			alloc->shadow.stacks[number].allowance =
-				(float)share->bytes / alloc->shadow.unit;
+	}
+	for (unsigned i = 0; i < report->share_count && fills; i++) {
+		const struct share_report *row = &report->shares[i];
+
+		shadow_allow(&alloc->shadow, row->share,
+			     (float)row->bytes + (float)alloc->memory * (float)row->counts.fills /
+							 (float)fills);
 	}
 }
 

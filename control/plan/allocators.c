@@ -4,11 +4,18 @@
 
 #include "control/plan/state.h"
 
-#define LOYALTY 1.2
+#define LOYALTY 1.2F
 #define MAX_STEP 0.05 /* of the memory, for one share in one plan */
-#define STEADY 0.01
+#define STEADY 0.02
 #define LAMA_MIN_GAIN 0.002F
 #define MIN_PARTITION 0.005F
+
+/* A share that has gone quiet keeps this much of its worth, and so its hottest items, a while. */
+#define QUIET_WORTH 0.15
+
+/* Parts of a share's reads: for its first bytes, and for each doubling of its size. */
+#define HOPE_AT_FIRST 0.05F
+#define HOPE_PER_OCTAVE 0.001F
 
 static struct bidder bidder_of(const struct planner *planner, const struct share_state *share)
 {
@@ -40,11 +47,12 @@ static void add_hopes(const struct planner *planner, const struct share_state *s
 {
 	const struct profile *profile = &share->profile;
 	float first = (float)planner->config.cache.memory / 2048;
-	float unseen = (float)ledger_reads(planner, share).fast * 0.05;
-	double steady = (planner->requests.fast + 1) / (planner->requests.slow + 1);
-	float per_point = (float)(fmax(profile->hits.fast, profile->hits.slow * steady * 0.1) +
-				  profile->fills.fast / 100) *
-			  0.001 / CURVE_PER_OCTAVE;
+	float unseen = (float)ledger_reads(planner, share).fast * HOPE_AT_FIRST;
+	double steady = ledger_steady_intensity(planner);
+	float per_point =
+		(float)(fmax(profile->hits.fast, profile->hits.slow * steady * QUIET_WORTH) +
+			profile->fills.fast / 100) *
+		HOPE_PER_OCTAVE / CURVE_PER_OCTAVE;
 
 	for (unsigned i = 0; i < CURVE_POINTS; i++)
 		curve->hits[i] += unseen * fminf(planner->axis.sizes[i] / first, 1) +
@@ -54,8 +62,8 @@ static void add_hopes(const struct planner *planner, const struct share_state *s
 static void expected_curve(const struct planner *planner, const struct share_state *share,
 			   const struct curve *measured, struct curve *curve)
 {
-	double steady = (planner->requests.fast + 1) / (planner->requests.slow + 1);
-	float intensity = (float)fmax(ledger_intensity(planner, share), steady * 0);
+	double steady = ledger_steady_intensity(planner);
+	float intensity = (float)fmax(ledger_intensity(planner, share), steady * QUIET_WORTH);
 
 	for (unsigned i = 0; i < CURVE_POINTS; i++)
 		curve->hits[i] = measured->hits[i] * intensity;
@@ -74,11 +82,8 @@ static void choose_partition(struct planner *planner, struct share_state *share,
 	struct arrangement *rules = &share->profile.arrangement;
 	struct move_end self = {.share = share};
 	bool was_split = rules->high > 0;
-	struct hull hull;
-
-	hull_of(&hull, &planner->axis, curve);
-
-	float gain = profile_choose_partition(&share->profile, &planner->axis, curve, &hull);
+	float gain = profile_choose_partition(&share->profile, &planner->axis, curve,
+					      planner->config.cache.policy.eviction);
 
 	if (rules->high > 0)
 		set_partition(&planner->plan.shares[share->number],
@@ -95,23 +100,21 @@ static void choose_partition(struct planner *planner, struct share_state *share,
 
 static void choose_eviction(struct planner *planner, struct share_state *share)
 {
-	struct arrangement *rules = &share->profile.arrangement;
-	struct share_plan *plan = &planner->plan.shares[share->number];
 	struct move_end self = {.share = share};
-	bool was_lru = rules->small <= 0;
+	bool before = share->profile.arrangement.recency;
 
 	if (planner->config.cache.policy.eviction != EVICTION_S3FIFO)
 		return;
-	profile_choose_small(&share->profile, &planner->axis,
-			     rules->high > 0 ? rules->high : rules->size, ledger_window(planner));
-	plan->small = (uint8_t)(rules->small * 256);
-	plan->recency = rules->small <= 0;
-	if (plan->recency != was_lru)
+	profile_choose_eviction(&share->profile, ledger_window(planner));
+
+	bool recency = share->profile.arrangement.recency;
+
+	planner->plan.shares[share->number].recency = recency;
+	if (recency != before)
 		moves_add(
 			planner, self, self, 0,
-			plan->recency
-				? "evicts by LRU: recency predicts its reads better than frequency"
-				: "evicts by S3-FIFO again: frequency predicts its reads better");
+			recency ? "evicts by LRU: S3-FIFO was missing keys that LRU would have kept"
+				: "evicts by S3-FIFO again: it would hit more keys than LRU");
 }
 
 static void bid_by_curve(struct planner *planner, struct share_state *share, bool may_partition)
@@ -120,7 +123,7 @@ static void bid_by_curve(struct planner *planner, struct share_state *share, boo
 	struct curve curve;
 	struct hull hull;
 
-	profile_curve(&share->profile, planner->config.cache.policy.eviction, &curve);
+	curve_accumulate(&curve, &share->profile.credits);
 	if (may_partition)
 		choose_partition(planner, share, &curve);
 	choose_eviction(planner, share);
@@ -202,7 +205,7 @@ static void divide_by_lama(struct planner *planner)
 		const struct share_state *share = planner->active[i];
 		struct curve *curve = &planner->lama[i].curve;
 
-		profile_curve(&share->profile, planner->config.cache.policy.eviction, curve);
+		curve_accumulate(curve, &share->profile.credits);
 		expected_curve(planner, share, curve, curve);
 		for (unsigned point = 0; point < CURVE_POINTS; point++)
 			curve->hits[point] *= (float)planner->tenants[share->tenant].weight;

@@ -4,8 +4,10 @@
 #include <math.h>
 #include <stdlib.h>
 
-/* Neighbouring stretches of a hull whose slopes are this close make one bid. */
-#define SAME_SLOPE 0.95F
+/* Stretches of a hull whose slopes are this close make one bid: near what is held, and elsewhere.
+ */
+#define SAME_SLOPE_NEAR 0.93F
+#define SAME_SLOPE_FAR 0.6F
 
 static void add(struct auction *auction, const struct bidder *bidder, float worth, float bytes,
 		bool later)
@@ -40,7 +42,10 @@ void auction_bid_hull(struct auction *auction, const struct bidder *bidder, cons
 {
 	for (unsigned first = 0, last; first + 1 < hull->count; first = last) {
 		struct vertex from = hull->vertices[first];
-		float least = hull_slope(hull, first + 1) * SAME_SLOPE;
+		bool far = bidder->held > 0 &&
+			   (from.size < bidder->held / 3 || from.size > bidder->held * 1.5F);
+		float least =
+			hull_slope(hull, first + 1) * (far ? SAME_SLOPE_FAR : SAME_SLOPE_NEAR);
 
 		if (from.size >= bidder->sight)
 			return;

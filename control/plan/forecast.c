@@ -3,12 +3,16 @@
 
 #include "control/plan/state.h"
 
+#define MAX_GAIN_RATIO 1.25
+
 /* The traffic of some shares, in the fast window. */
 struct selection {
 	const struct share_state *only; /* if there is just one, and it was asked for by class */
 	double held;
 	double reads;
-	double unexplained; /* real hits less the model's, at the sizes that the shares have had */
+	double unsampled; /* real hits less the sample's: hot keys that it lacks, or has to excess
+			   */
+	double over_lru;  /* what the eviction policy has gained */
 	struct curve curve;
 };
 
@@ -28,14 +32,16 @@ static void add_share(struct planner *planner, struct selection *selection,
 	struct bidder bidder = {.weight = 1, .most = INFINITY, .sight = INFINITY};
 	struct hull hull;
 
-	profile_curve(&share->profile, planner->config.cache.policy.eviction, &selection->curve);
+	curve_accumulate(&selection->curve, &share->profile.credits);
 	for (unsigned i = 0; i < CURVE_POINTS; i++)
 		selection->curve.hits[i] *= intensity;
 	hull_of(&hull, &planner->axis, &selection->curve);
 	auction_bid_hull(&planner->auction, &bidder, &hull);
 	selection->held += holding_charge(&share->holding);
 	selection->reads += reads.fast;
-	selection->unexplained += (share->profile.hits.slow - share->profile.explained) * intensity;
+	selection->unsampled += (share->profile.hits.slow - share->profile.sample_hits) * intensity;
+	if (planner->config.cache.policy.eviction != EVICTION_LRU)
+		selection->over_lru += share->profile.over_lru * intensity;
 }
 
 /* Misses that no store followed belong to no class. */
@@ -70,22 +76,40 @@ static void select_shares(struct planner *planner, int slot, int class_id,
 
 /* Several shares divide the memory as the planner would. One shows its own curve, cliffs and all.
  */
-static double hit_ratio_at(const struct planner *planner, const struct selection *selection,
-			   double size)
+static double lru_hits_at(const struct planner *planner, const struct selection *selection,
+			  double size)
 {
-	double hits = selection->unexplained;
+	double hits = 0;
 
-	if (size <= 0)
-		return 0;
 	if (selection->only)
-		hits += curve_at(&planner->axis, &selection->curve, (float)size);
-	for (size_t i = 0; !selection->only && i < planner->auction.count && size > 0; i++) {
+		return curve_at(&planner->axis, &selection->curve, (float)size);
+	for (size_t i = 0; i < planner->auction.count && size > 0; i++) {
 		const struct bid *bid = &planner->auction.bids[i];
 
 		hits += fmin(size, bid->bytes) * bid->worth;
 		size -= bid->bytes;
 	}
-	return fmin(fmax(hits / selection->reads, 0), 1);
+	return hits;
+}
+
+/*
+ * A policy's gain over LRU is measured at one size only. It is taken to shrink towards both ends:
+ * where nothing fits, and where everything does.
+ */
+static double hit_ratio_at(const struct planner *planner, const struct selection *selection,
+			   double size)
+{
+	double hits = lru_hits_at(planner, selection, size);
+	double now = lru_hits_at(planner, selection, selection->held);
+	double most = lru_hits_at(planner, selection, planner->axis.sizes[CURVE_POINTS - 1]);
+	double gain = fmin(selection->over_lru, most - now);
+
+	if (size <= 0)
+		return 0;
+	if (now > 0 && most > now)
+		hits += gain * fmin(hits / now, 1) *
+			fmin(sqrt(fmax(most - hits, 0) / (most - now)), MAX_GAIN_RATIO);
+	return fmin(fmax((fmin(hits, most) + selection->unsampled) / selection->reads, 0), 1);
 }
 
 void planner_curve(struct planner *planner, int slot, int class_id, struct planner_curve *curve)
@@ -112,7 +136,9 @@ void planner_curve(struct planner *planner, int slot, int class_id, struct plann
 	}
 	for (unsigned i = 0; i < curve->count; i++) {
 		curve->points[i].size = (uint64_t)(i * step);
-		curve->points[i].hit_ratio = hit_ratio_at(planner, &selection, i * step * reach);
+		curve->points[i].hit_ratio =
+			fmax(hit_ratio_at(planner, &selection, i * step * reach),
+			     i ? curve->points[i - 1].hit_ratio : 0);
 	}
 	planner->auction.count = 0;
 }

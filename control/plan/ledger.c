@@ -6,8 +6,8 @@
 #include "control/plan/state.h"
 
 /* The windows' lengths, in requests for each item that the cache holds. */
-#define SLOW_WINDOW 8
-#define FAST_WINDOW 0.5
+#define SLOW_WINDOW 8.0
+#define FAST_WINDOW 1.0
 
 enum {
 	MIN_WINDOW_ITEMS = 20000,
@@ -27,7 +27,6 @@ static struct share_state *share_for(struct planner *planner, unsigned number)
 	share->number = (uint16_t)number;
 	share->tenant = (uint16_t)(number << planner->band_shift >> ALLOC_CLASS_BITS);
 	share->class_id = (uint8_t)((number << planner->band_shift) % (1U << ALLOC_CLASS_BITS));
-	profile_start(&share->profile, planner->config.cache.policy.eviction);
 	planner->active[planner->active_count++] = share;
 	return planner->shares[number] = share;
 }
@@ -56,6 +55,7 @@ static void absorb_counts(struct planner *planner, struct share_state *share,
 
 	fading_add(&share->profile.hits, counts->hits);
 	fading_add(&share->profile.fills, counts->fills);
+	fading_add(&share->profile.evictions, counts->evictions);
 	fading_add(&planner->tenants[share->tenant].fills, counts->fills);
 	climbing->climbs += counts->climbs;
 	for (unsigned side = 0; side < SIDES; side++) {
@@ -74,7 +74,8 @@ static void absorb_shares(struct planner *planner, struct shard_state *shard,
 		const struct share_report *row = &report->shares[i];
 		struct share_state *share = share_for(planner, row->share);
 
-		shard->shares[i] = (struct share_holding){row->bytes, row->items, row->share};
+		shard->shares[i] =
+			(struct share_holding){row->bytes, row->items, row->share, row->proven};
 		if (share)
 			absorb_counts(planner, share, &row->counts);
 	}
@@ -130,6 +131,7 @@ static void add_shard(struct planner *planner, const struct shard_state *shard)
 		if (share) {
 			share->holding.bytes += shard->shares[i].bytes;
 			share->holding.items += shard->shares[i].items;
+			share->profile.proven += shard->shares[i].proven;
 		}
 	}
 	for (unsigned slot = 0; slot < planner->tenant_count; slot++) {
@@ -144,8 +146,10 @@ static void add_shard(struct planner *planner, const struct shard_state *shard)
 void ledger_sum(struct planner *planner)
 {
 	planner->spare = 0;
-	for (unsigned i = 0; i < planner->active_count; i++)
+	for (unsigned i = 0; i < planner->active_count; i++) {
 		planner->active[i]->holding = (struct holding){0};
+		planner->active[i]->profile.proven = 0;
+	}
 	for (unsigned slot = 0; slot < planner->tenant_count; slot++)
 		planner->tenants[slot].holding = (struct holding){0};
 	for (unsigned shard = 0; shard < planner->config.cache.shards; shard++)
@@ -207,10 +211,15 @@ struct fading ledger_reads(const struct planner *planner, const struct share_sta
 	};
 }
 
+double ledger_steady_intensity(const struct planner *planner)
+{
+	return (planner->requests.fast + 1) / (planner->requests.slow + 1);
+}
+
 double ledger_intensity(const struct planner *planner, const struct share_state *share)
 {
 	struct fading reads = ledger_reads(planner, share);
-	double steady = (planner->requests.fast + 1) / (planner->requests.slow + 1);
+	double steady = ledger_steady_intensity(planner);
 
 	return (reads.fast + TRUSTED_READS * steady) / (reads.slow + TRUSTED_READS);
 }

@@ -44,7 +44,7 @@ static void change_policy(struct planner *planner)
 	for (unsigned i = 0; i < planner->active_count; i++) {
 		struct share_state *share = planner->active[i];
 
-		profile_start(&share->profile, planner->config.cache.policy.eviction);
+		profile_start(&share->profile);
 		share->climber = (struct climber){.target = holding_charge(&share->holding)};
 	}
 }
@@ -60,8 +60,8 @@ void planner_configure(struct planner *planner, const struct planner_config *con
 	planner->config = *config;
 	axis_init(&planner->axis, config->cache.memory);
 	for (unsigned i = 0; i < planner->active_count; i++)
-		profile_rescale(&planner->active[i]->profile,
-				planner->axis.first_octave - first_octave);
+		curve_rescale(&planner->active[i]->profile.credits,
+			      planner->axis.first_octave - first_octave);
 	if (old.policy.allocator != config->cache.policy.allocator ||
 	    old.policy.eviction != config->cache.policy.eviction ||
 	    old.policy.allocator == ALLOCATOR_STATIC)

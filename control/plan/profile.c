@@ -2,215 +2,141 @@
 
 #include <math.h>
 
-#define DEFAULT_SMALL (ALLOC_DEFAULT_SMALL / 256.0F)
+#define MAIN_PART (1 - 1.0F / ALLOC_SMALL_PARTS)
 
-/* The small queue's sizes to choose from, in octaves below the whole. */
+/* The evidence for leaving S3-FIFO and for returning, in standard errors. */
+#define ERRORS_TO_LEAVE 2.5
+#define ERRORS_TO_RETURN 1
+#define SKEW 0.01
+
+/* A partition must save this part of the misses that memory could, by this many standard errors. */
+#define PARTITION_SAVING 0.1F
+#define PARTITION_ERRORS 4
+
+/* The sample may put a cliff a little too near. S3-FIFO would lose a few hits by that, LRU all. */
+#define PAST_THE_CLIFF_S3FIFO 1.02F
+#define PAST_THE_CLIFF 1.06F
+
 enum {
-	LARGEST_SMALL = 1,
-	SMALLEST_SMALL = 6,
+	LONGEST_HOLD = 16 /* windows */
 };
 
-void profile_start(struct profile *profile, enum eviction eviction)
+void profile_start(struct profile *profile)
 {
 	profile->arrangement = (struct arrangement){0};
-	if (eviction != EVICTION_LRU)
-		profile->arrangement.small = eviction == EVICTION_MIDPOINT ? 0.5F : DEFAULT_SMALL;
-	profile->beat_lru = profile->lost_to_lru = profile->recency_hold = 0;
+	profile->wins = profile->losses = profile->recency_hold = profile->recency_term = 0;
 }
 
-static float explained(const struct arrangement *rules, float depth, float own_depth, bool proven)
+static float lru_hits(const struct arrangement *rules, float depth)
 {
-	if (rules->high > 0) {
-		struct talus split = talus_split(rules->low, rules->size, rules->high);
-
-		return depth <= rules->low ? 1 : (float)(depth <= rules->high) * (1 - split.keys);
-	}
-	if (depth <= rules->size || rules->small <= 0)
-		return rules->small <= 0 || proven ? depth <= rules->size
-						   : own_depth <= rules->size * rules->small;
-	return own_depth <= rules->size * (proven ? 1 - rules->small : rules->small);
+	if (rules->high <= 0)
+		return depth <= rules->size;
+	if (depth <= rules->low || depth > rules->high)
+		return depth <= rules->low;
+	return 1 - talus_split(rules->low, rules->size, rules->high).keys;
 }
 
-static void add_to_bin(struct curve *bins, const struct axis *axis, float depth, float reads)
+/* S3-FIFO as two LRU stacks, of proven keys and of others. Those get what these cannot fill. */
+static bool s3fifo_would_hit(const struct profile *profile, bool proven, float own_depth)
 {
-	unsigned point = axis_point(axis, depth);
+	float size = profile->arrangement.size;
 
-	if (point < CURVE_POINTS)
-		bins->hits[point] += reads;
+	return own_depth <=
+	       (proven ? size * MAIN_PART : size - fminf(size * MAIN_PART, profile->proven));
+}
+
+static void compare_with_lru(struct profile *profile, const struct credit *credit, float reads,
+			     float shards)
+{
+	const struct arrangement *rules = &profile->arrangement;
+	float lru = lru_hits(rules, credit->depth * shards);
+	bool s3fifo = credit->hit;
+
+	if (rules->recency)
+		s3fifo = s3fifo_would_hit(profile, credit->proven, credit->own_depth * shards);
+	profile->over_lru += reads * ((float)credit->hit - lru);
+	if (rules->high <= 0 && s3fifo != (lru > 0))
+		*(s3fifo ? &profile->wins : &profile->losses) += 1;
 }
 
 void profile_credit(struct profile *profile, const struct axis *axis, const struct credit *credit,
 		    float reads, unsigned shards)
 {
-	const struct arrangement *rules = &profile->arrangement;
-	float depth = credit->depth * (float)shards;
-	float own_depth = credit->own_depth * (float)shards;
+	unsigned point = axis_point(axis, credit->depth * (float)shards);
 
-	add_to_bin(&profile->by_depth, axis, depth, reads);
-	add_to_bin(&profile->by_own_depth[credit->proven], axis, own_depth, reads);
+	if (point < CURVE_POINTS)
+		profile->credits.hits[point] += reads;
 	profile->samples++;
 	profile->credited += reads;
-	profile->explained +=
-		reads *
-		(rules->steady ? explained(rules, depth, own_depth, credit->proven) : credit->hit);
-	if (rules->steady && rules->small > 0 && rules->high <= 0 &&
-	    credit->hit != (depth <= rules->size))
-		*(credit->hit ? &profile->beat_lru : &profile->lost_to_lru) += 1;
-}
-
-static void fade_bins(struct curve *bins, float keep)
-{
-	/* Denormal numbers are slow. */
-	for (unsigned i = 0; i < CURVE_POINTS; i++)
-		bins->hits[i] = bins->hits[i] > 1e-6F ? bins->hits[i] * keep : 0;
+	profile->sample_hits += credit->hit ? reads : 0;
+	if (profile->arrangement.steady && profile->evictions.fast >= 1)
+		compare_with_lru(profile, credit, reads, (float)shards);
 }
 
 void profile_fade(struct profile *profile, struct fading keep, double requests)
 {
-	fade_bins(&profile->by_depth, (float)keep.slow);
-	fade_bins(&profile->by_own_depth[false], (float)keep.slow);
-	fade_bins(&profile->by_own_depth[true], (float)keep.slow);
+	/* Denormal numbers are slow. */
+	for (float *bin = profile->credits.hits; bin < profile->credits.hits + CURVE_POINTS; bin++)
+		*bin = *bin > 1e-6F ? *bin * (float)keep.slow : 0;
 	fading_scale(&profile->hits, keep);
 	fading_scale(&profile->fills, keep);
+	fading_scale(&profile->evictions, keep);
 	profile->samples *= keep.slow;
 	profile->credited *= keep.slow;
-	profile->explained *= keep.slow;
-	profile->beat_lru *= sqrt(keep.slow * keep.fast);
-	profile->lost_to_lru *= sqrt(keep.slow * keep.fast);
+	profile->sample_hits *= keep.slow;
+	profile->over_lru *= keep.slow;
+	profile->wins *= keep.slow * keep.slow;
+	profile->losses *= keep.slow * keep.slow;
 	profile->recency_hold = fmax(profile->recency_hold - requests, 0);
 }
 
-void profile_rescale(struct profile *profile, int octaves)
+/* By so many standard errors, and by more than an error in the sampled depths could explain. */
+static bool clearly_more(double these, double those, double errors)
 {
-	curve_rescale(&profile->by_depth, octaves);
-	curve_rescale(&profile->by_own_depth[false], octaves);
-	curve_rescale(&profile->by_own_depth[true], octaves);
+	return these - those > errors * sqrt(these + those + 1) + (these + those) * SKEW;
 }
 
-struct model {
-	struct curve lru;
-	struct curve probation;
-	struct curve proven;
-};
-
-static void model_of(struct model *model, const struct profile *profile)
+/* Only the model speaks for going back, so each time that it was wrong doubles the wait. */
+void profile_choose_eviction(struct profile *profile, double window)
 {
-	curve_accumulate(&model->lru, &profile->by_depth);
-	curve_accumulate(&model->probation, &profile->by_own_depth[false]);
-	curve_accumulate(&model->proven, &profile->by_own_depth[true]);
-}
+	struct arrangement *rules = &profile->arrangement;
 
-/* Adds the hits of a part of each size, which on a geometric scale is a fixed step back. */
-static void add_part(struct curve *sum, const struct curve *curve, float part)
-{
-	float steps = -log2f(part) * CURVE_PER_OCTAVE;
-	unsigned whole = (unsigned)steps;
-	float rest = steps - (float)whole;
-
-	for (unsigned i = 0; i <= whole; i++)
-		sum->hits[i] += curve->hits[0] * part;
-	for (unsigned i = whole + 1; i < CURVE_POINTS; i++)
-		sum->hits[i] +=
-			curve->hits[i - whole] * (1 - rest) + curve->hits[i - whole - 1] * rest;
-}
-
-static void raise_to_split(struct curve *curve, const struct model *model, float small)
-{
-	struct curve split = {0};
-
-	add_part(&split, &model->probation, small);
-	add_part(&split, &model->proven, 1 - small);
-	for (unsigned i = 0; i < CURVE_POINTS; i++)
-		curve->hits[i] = split.hits[i] > curve->hits[i] ? split.hits[i] : curve->hits[i];
-}
-
-void profile_curve(const struct profile *profile, enum eviction eviction, struct curve *curve)
-{
-	struct model model;
-
-	model_of(&model, profile);
-	*curve = model.lru;
-	if (eviction == EVICTION_MIDPOINT)
-		raise_to_split(curve, &model, 0.5F);
-	for (int octaves = LARGEST_SMALL; eviction == EVICTION_S3FIFO && octaves <= SMALLEST_SMALL;
-	     octaves++)
-		raise_to_split(curve, &model, ldexpf(1, -octaves));
-}
-
-static float hits_with_small(const struct model *model, const struct axis *axis, float size,
-			     float small)
-{
-	if (small <= 0)
-		return curve_at(axis, &model->lru, size);
-	return curve_at(axis, &model->probation, size * small) +
-	       curve_at(axis, &model->proven, size * (1 - small));
-}
-
-/* The hits by which two curves may differ by chance, where `hits` of them depend on the choice. */
-static float noise(const struct profile *profile, float hits)
-{
-	return sqrtf(fmaxf(hits, 0) * (float)(profile->credited / fmax(profile->samples, 1)));
-}
-
-static bool lost_to_lru(const struct profile *profile)
-{
-	double disputed = profile->beat_lru + profile->lost_to_lru;
-
-	return profile->lost_to_lru - profile->beat_lru > 3 * sqrt(disputed) + disputed * 0.1 + 4;
-}
-
-void profile_choose_small(struct profile *profile, const struct axis *axis, float size,
-			  double window)
-{
-	float *chosen = &profile->arrangement.small;
-	struct model model;
-
-	if (*chosen > 0 && lost_to_lru(profile)) {
-		profile->recency_term = fmin(fmax(2 * profile->recency_term, window), 16 * window);
-		profile->recency_hold = profile->recency_term;
-		*chosen = 0;
-	}
-	if (profile->recency_hold > 0)
+	if (rules->recency ? profile->recency_hold > 0 ||
+				     !clearly_more(profile->wins, profile->losses, ERRORS_TO_RETURN)
+			   : !clearly_more(profile->losses, profile->wins, ERRORS_TO_LEAVE))
 		return;
-	model_of(&model, profile);
-
-	float current = hits_with_small(&model, axis, size, *chosen);
-	float at_stake =
-		curve_at(axis, &model.lru, 2 * size) - curve_at(axis, &model.lru, size / 8);
-	float margin = 1 * noise(profile, at_stake) + at_stake * 0.01;
-	float best = current + margin;
-	float before = *chosen;
-
-	for (int octaves = LARGEST_SMALL - 1; octaves <= 6; octaves++) {
-		float small = octaves ? ldexpf(1, -octaves) : 0;
-		float hits = hits_with_small(&model, axis, size, small);
-
-		if (hits > best) {
-			best = hits;
-			*chosen = small;
-		}
-	}
-	if (*chosen != before || *chosen <= 0)
-		profile->beat_lru = profile->lost_to_lru = 0;
+	rules->recency = !rules->recency;
+	profile->wins = profile->losses = 0;
+	if (rules->recency)
+		profile->recency_hold = profile->recency_term =
+			fmin(fmax(2 * profile->recency_term, window / 4), LONGEST_HOLD * window);
 }
 
 float profile_choose_partition(struct profile *profile, const struct axis *axis,
-			       const struct curve *curve, const struct hull *hull)
+			       const struct curve *curve, enum eviction eviction)
 {
 	struct arrangement *rules = &profile->arrangement;
-	unsigned top = hull_vertex_after(hull, rules->size);
-	float plain = curve_at(axis, curve, rules->size);
-	float gain = hull_at(hull, rules->size) - plain;
-	float reusable = curve->hits[CURVE_POINTS - 1] - plain;
-	float needed =
-		fmaxf(reusable * 0.1,
-		      4 * noise(profile, hull->vertices[top].hits - hull->vertices[top - 1].hits));
+	bool was_split = rules->high > 0;
+	struct hull hull;
 
-	if (gain <= (rules->high > 0 ? needed / 2 : needed) || rules->size <= 0) {
-		rules->low = rules->high = 0;
+	rules->low = rules->high = 0;
+	if (rules->size <= 0 || profile->evictions.fast < 1 || profile->samples < 1)
 		return 0;
-	}
-	rules->low = hull->vertices[top - 1].size;
-	rules->high = hull->vertices[top].size * 1.02;
+	hull_of(&hull, axis, curve);
+
+	const struct vertex *top = &hull.vertices[hull_vertex_after(&hull, rules->size)];
+	float plain = curve_at(axis, curve, rules->size);
+	float gain = hull_at(&hull, rules->size) - plain;
+	float error =
+		sqrtf((top->hits - top[-1].hits) * (float)(profile->credited / profile->samples));
+	float needed = fmaxf((curve->hits[CURVE_POINTS - 1] - plain) * PARTITION_SAVING,
+			     PARTITION_ERRORS * error);
+
+	if (gain <= (was_split ? needed / 2 : needed))
+		return 0;
+	rules->low = top[-1].size;
+	rules->high =
+		top->size * (eviction == EVICTION_S3FIFO && !rules->recency ? PAST_THE_CLIFF_S3FIFO
+									    : PAST_THE_CLIFF);
 	return gain;
 }

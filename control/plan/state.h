@@ -24,6 +24,7 @@ struct shard_state {
 		uint64_t bytes;
 		uint32_t items;
 		uint32_t share;
+		float proven;
 	} shares[ALLOC_MAX_SHARES];
 	struct holding tenants[ALLOC_MAX_TENANTS];
 };
@@ -117,6 +118,9 @@ struct fading ledger_reads(const struct planner *planner, const struct share_sta
 
 /* What turns a share's hits of the slow window into hits at its present rate, in the fast one. */
 double ledger_intensity(const struct planner *planner, const struct share_state *share);
+
+/* The same for a share whose part of the traffic has not changed. */
+double ledger_steady_intensity(const struct planner *planner);
 
 /* What one of the share's items costs. */
 double ledger_item_charge(const struct planner *planner, const struct share_state *share);

@@ -45,7 +45,9 @@ static bool start(struct cache *cache, const struct cache_config *config, int nu
 {
 	struct alloc_config alloc = {
 		.classes = {.memory = config->memory / config->shards,
-			    .max_memory = MAX(config->max_memory, config->memory) / config->shards,
+			    .max_memory =
+				    MIN(MAX(config->max_memory, config->memory) / config->shards,
+					CLASSES_MAX_MEMORY),
 			    .max_value = config->max_item,
 			    .growth_factor = config->growth_factor,
 			    .min_item = config->min_item},
@@ -76,7 +78,8 @@ struct cache *cache_create(const struct cache_config *config, unsigned shard, in
 			  config->shards, CACHE_MIN_SHARD_MEMORY >> 10);
 		return NULL;
 	}
-	if (region_map(&self, sizeof(struct cache), numa_node)) {
+	if (config->memory / config->shards <= CLASSES_MAX_MEMORY &&
+	    region_map(&self, sizeof(struct cache), numa_node)) {
 		struct cache *cache = (struct cache *)self.base;
 
 		cache->self = self;
@@ -86,8 +89,8 @@ struct cache *cache_create(const struct cache_config *config, unsigned shard, in
 	}
 	error_set(
 		error,
-		"cannot map %zu MiB for shard %u: lower -m, --max-memory or -t, or raise the limit on address space (ulimit -v)",
-		MAX(config->max_memory, config->memory) / config->shards >> 20, shard);
+		"cannot map %zu MiB for shard %u: lower -m, or raise the limit on address space (ulimit -v)",
+		config->memory / config->shards >> 20, shard);
 	return NULL;
 }
 
