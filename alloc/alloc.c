@@ -73,12 +73,11 @@ static inline void book(struct alloc *alloc, struct queue *queue, const struct i
 }
 
 static void enqueue(struct alloc *alloc, struct queue *queue, struct item *item, uint64_t digest,
-		    enum entrance entrance)
+		    bool proven)
 {
 	if (!queue->items)
 		room_enlist(alloc, queue);
-	queue_insert(&alloc->arena, queue, &alloc_share(alloc, queue)->rules, item, digest,
-		     entrance);
+	queue_insert(&alloc->arena, queue, &alloc_share(alloc, queue)->rules, item, digest, proven);
 	book(alloc, queue, item, 1);
 }
 
@@ -207,10 +206,10 @@ struct item *alloc_store(struct alloc *alloc, const struct alloc_request *reques
 	}
 
 	struct item *item = build(alloc, request, class_id);
-	bool returning = !request->standing.present && returns_soon(alloc, queue, request->digest);
+	bool proven = request->standing.present ? request->standing.proven
+						: returns_soon(alloc, queue, request->digest);
 
-	enqueue(alloc, queue, item, request->digest,
-		returning ? ENTRANCE_RETURNING : request->standing.entrance);
+	enqueue(alloc, queue, item, request->digest, proven);
 	count_store(alloc, queue, chunk_bytes(alloc, item), !request->standing.present);
 	note_write(alloc, item, request->digest);
 	return item;
@@ -223,14 +222,9 @@ static void discard(struct alloc *alloc, struct item *item, uint64_t digest)
 	chain_free(&alloc->arena, item);
 }
 
-static enum entrance entrance_of(const struct item *item)
-{
-	return item->segment == SEGMENT_MAIN ? ENTRANCE_PROVEN : ENTRANCE_NEW;
-}
-
 struct standing alloc_displace(struct alloc *alloc, struct item *item, uint64_t digest)
 {
-	struct standing standing = {true, item->uses, entrance_of(item)};
+	struct standing standing = {true, item->segment == SEGMENT_MAIN, item->uses};
 
 	discard(alloc, item, digest);
 	return standing;
@@ -337,12 +331,12 @@ void alloc_set_expiry(struct alloc *alloc, struct item *item, uint32_t expires)
 
 void alloc_set_tenant(struct alloc *alloc, struct item *item, unsigned tenant)
 {
-	enum entrance entrance = entrance_of(item);
+	bool proven = item->segment == SEGMENT_MAIN;
 	struct queue *queue = queue_for(alloc, tenant, item->class_id);
 
 	dequeue(alloc, item);
 	item_set_tenant(item, tenant);
-	enqueue(alloc, queue, item, alloc_digest(alloc, item), entrance);
+	enqueue(alloc, queue, item, alloc_digest(alloc, item), proven);
 	if (alloc->accounts[tenant].limit)
 		mover_check_limits(alloc);
 }

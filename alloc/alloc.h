@@ -112,8 +112,8 @@ void alloc_fini(struct alloc *alloc);
 /* What a store of a key that was present carries over. */
 struct standing {
 	bool present;
+	bool proven;
 	uint8_t uses;
-	enum entrance entrance;
 };
 
 struct alloc_request {

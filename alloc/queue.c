@@ -73,37 +73,12 @@ void queue_repoint(struct arena *arena, struct queue *queue, const struct item *
 		arena_at(arena, item->older)->newer = handle;
 }
 
-/*
- * Were a scan slightly larger than its partition, its returning keys would push each other out of
- * the main queue until none hit. So there a key enters only in place of one that is not being read.
- */
-static bool main_admits(struct arena *arena, struct queue *queue, enum side side)
-{
-	const struct list *lists = queue->lists[side];
-
-	if (lists[SEGMENT_SMALL].chunks * (ALLOC_SMALL_PARTS - 1ULL) >
-		    lists[SEGMENT_MAIN].chunks * 2ULL ||
-	    !lists[SEGMENT_MAIN].tail)
-		return true;
-
-	struct item *tail = arena_at(arena, lists[SEGMENT_MAIN].tail);
-
-	if (!tail->uses)
-		return true;
-	tail->uses--;
-	move(arena, queue, tail, side, SEGMENT_MAIN);
-	return false;
-}
-
 void queue_insert(struct arena *arena, struct queue *queue, const struct queue_rules *rules,
-		  struct item *item, uint64_t digest, enum entrance entrance)
+		  struct item *item, uint64_t digest, bool proven)
 {
-	enum side side = queue_side_of(rules, digest);
-	bool main = entrance != ENTRANCE_NEW && rules->eviction != EVICTION_LRU;
+	bool main = proven && rules->eviction != EVICTION_LRU;
 
-	if (main && entrance == ENTRANCE_RETURNING && rules->left_keys && !rules->probing)
-		main = main_admits(arena, queue, side);
-	push(arena, queue, item, side, main ? SEGMENT_MAIN : SEGMENT_SMALL);
+	push(arena, queue, item, queue_side_of(rules, digest), main ? SEGMENT_MAIN : SEGMENT_SMALL);
 }
 
 void queue_hit(struct arena *arena, struct queue *queue, const struct queue_rules *rules,

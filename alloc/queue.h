@@ -59,14 +59,9 @@ static inline bool queue_moves_on_hit(const struct queue_rules *rules)
 	return rules->eviction != EVICTION_S3FIFO || rules->probing || rules->left_keys;
 }
 
-enum entrance {
-	ENTRANCE_NEW,
-	ENTRANCE_RETURNING, /* found in the ghost table */
-	ENTRANCE_PROVEN,    /* in place of an item that was past probation */
-};
-
+/* `proven` items skip probation. */
 void queue_insert(struct arena *arena, struct queue *queue, const struct queue_rules *rules,
-		  struct item *item, uint64_t digest, enum entrance entrance);
+		  struct item *item, uint64_t digest, bool proven);
 void queue_remove(struct arena *arena, struct queue *queue, struct item *item);
 void queue_hit(struct arena *arena, struct queue *queue, const struct queue_rules *rules,
 	       struct item *item, uint64_t digest);

@@ -82,8 +82,7 @@ static void choose_partition(struct planner *planner, struct share_state *share,
 	struct arrangement *rules = &share->profile.arrangement;
 	struct move_end self = {.share = share};
 	bool was_split = rules->high > 0;
-	float gain = profile_choose_partition(&share->profile, &planner->axis, curve,
-					      planner->config.cache.policy.eviction);
+	float gain = profile_choose_partition(&share->profile, &planner->axis, curve);
 
 	if (rules->high > 0)
 		set_partition(&planner->plan.shares[share->number],
@@ -283,6 +282,7 @@ bool allocators_run(struct planner *planner)
 		struct arrangement *rules = &share->profile.arrangement;
 
 		share->target = holding_charge(&share->holding);
+		share->profile.item_charge = ledger_item_charge(planner, share);
 		rules->size = (float)share->target;
 		rules->steady = fabs(share->target - share->held_before) <= share->target * STEADY;
 	}

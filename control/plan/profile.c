@@ -13,12 +13,15 @@
 #define PARTITION_SAVING 0.1F
 #define PARTITION_ERRORS 4
 
-/* The sample may put a cliff a little too near. S3-FIFO would lose a few hits by that, LRU all. */
-#define PAST_THE_CLIFF_S3FIFO 1.02F
-#define PAST_THE_CLIFF 1.06F
+/* How far past a cliff's top a partition aims: at first, more each time it falls short, at most. */
+#define FIRST_MARGIN 0.025F
+#define MARGIN_STEP 0.02F
+#define MAX_MARGIN 0.15F
+#define SHORTFALL 0.08
 
 enum {
-	LONGEST_HOLD = 16 /* windows */
+	LONGEST_HOLD = 16, /* windows */
+	MIN_TRIAL_HITS = 100,
 };
 
 void profile_start(struct profile *profile)
@@ -45,6 +48,28 @@ static bool s3fifo_would_hit(const struct profile *profile, bool proven, float o
 	       (proven ? size * MAIN_PART : size - fminf(size * MAIN_PART, profile->proven));
 }
 
+/*
+ * The sample may put a cliff a little too near, and a partition just short of one hits nothing. So
+ * it is tried for one pass over its keys, after one to fill it, and aims further if it fell short.
+ */
+static void note_trial(struct profile *profile, float reads, float promised, bool hit)
+{
+	struct trial *trial = &profile->trial;
+	double pass = profile->arrangement.high / profile->item_charge;
+
+	trial->reads += reads;
+	if (trial->reads < pass)
+		return;
+	trial->promised += promised;
+	trial->hits += hit;
+	if (trial->reads < 1.5 * pass || trial->promised < MIN_TRIAL_HITS)
+		return;
+	if (trial->hits < trial->promised * (1 - SHORTFALL) - 2 * sqrt(trial->promised))
+		*trial = (struct trial){.margin = fminf(trial->margin + MARGIN_STEP, MAX_MARGIN)};
+	else
+		*trial = (struct trial){.margin = trial->margin, .reads = pass};
+}
+
 static void compare_with_lru(struct profile *profile, const struct credit *credit, float reads,
 			     float shards)
 {
@@ -55,7 +80,9 @@ static void compare_with_lru(struct profile *profile, const struct credit *credi
 	if (rules->recency)
 		s3fifo = s3fifo_would_hit(profile, credit->proven, credit->own_depth * shards);
 	profile->over_lru += reads * ((float)credit->hit - lru);
-	if (rules->high <= 0 && s3fifo != (lru > 0))
+	if (rules->high > 0)
+		note_trial(profile, reads, lru, credit->hit);
+	else if (s3fifo != (lru > 0))
 		*(s3fifo ? &profile->wins : &profile->losses) += 1;
 }
 
@@ -113,12 +140,14 @@ void profile_choose_eviction(struct profile *profile, double window)
 }
 
 float profile_choose_partition(struct profile *profile, const struct axis *axis,
-			       const struct curve *curve, enum eviction eviction)
+			       const struct curve *curve)
 {
 	struct arrangement *rules = &profile->arrangement;
 	bool was_split = rules->high > 0;
 	struct hull hull;
 
+	if (!was_split)
+		profile->trial = (struct trial){0};
 	rules->low = rules->high = 0;
 	if (rules->size <= 0 || profile->evictions.fast < 1 || profile->samples < 1)
 		return 0;
@@ -135,8 +164,6 @@ float profile_choose_partition(struct profile *profile, const struct axis *axis,
 	if (gain <= (was_split ? needed / 2 : needed))
 		return 0;
 	rules->low = top[-1].size;
-	rules->high =
-		top->size * (eviction == EVICTION_S3FIFO && !rules->recency ? PAST_THE_CLIFF_S3FIFO
-									    : PAST_THE_CLIFF);
+	rules->high = top->size * (1 + FIRST_MARGIN + profile->trial.margin);
 	return gain;
 }

@@ -33,11 +33,20 @@ struct arrangement {
 	bool recency; /* it evicts by LRU in place of S3-FIFO */
 };
 
+/* Whether a partition gets the hits that its curve promised. */
+struct trial {
+	float margin; /* what it has had to add to the cliff's top */
+	double reads;
+	double promised;
+	double hits;
+};
+
 struct profile {
 	struct curve credits; /* bins by depth, fading slowly */
 	struct fading hits;
 	struct fading fills;
 	struct fading evictions;
+	double item_charge;
 	float proven; /* the most that S3-FIFO's main queue could hold */
 
 	/* These fade slowly. */
@@ -53,6 +62,7 @@ struct profile {
 	double recency_term;
 
 	struct arrangement arrangement;
+	struct trial trial;
 };
 
 /* Puts the rules to what a shard uses until it is told otherwise. */
@@ -68,4 +78,4 @@ void profile_choose_eviction(struct profile *profile, double window);
 
 /* Partitions the queue if that gains enough on its curve. Returns the hits that it gains. */
 float profile_choose_partition(struct profile *profile, const struct axis *axis,
-			       const struct curve *curve, enum eviction eviction);
+			       const struct curve *curve);
