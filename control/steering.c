@@ -84,11 +84,10 @@ void steering_configure(struct steering *steering, const struct settings *settin
 	};
 	if (tenants_changed)
 		directives->tenants = planner_set_tenants(steering->planner, &settings->tenants);
-	/* A round that is under way would plan from reports that predate the change. */
-	fleet_forget(&steering->fleet, &steering->round);
+	/* A round that is under way keeps its place, or a stream of changes would starve it. */
 	fleet_send(&steering->fleet,
 		   VISIT_SETTINGS | (tenants_changed ? VISIT_TENANTS : 0) | VISIT_REPORT,
-		   &steering->round);
+		   steering->round.ticket ? NULL : &steering->round);
 }
 
 void steering_flush_tenant(struct steering *steering, unsigned slot)

@@ -192,12 +192,16 @@ const struct tenant_spec *tenants_overcommitted(const struct tenant_list *list, 
 
 bool tenants_equal(const struct tenant_list *a, const struct tenant_list *b)
 {
+	if (a->count != b->count)
+		return false;
 	for (const struct tenant_spec *x = a->specs; x < a->specs + a->count; x++) {
-		const struct tenant_spec *y = tenants_find(b, x->name, NULL);
+		const struct tenant_spec *y = &b->specs[x - a->specs];
 
-		if (!y || strcmp(x->prefix, y->prefix) || x->reserve != y->reserve ||
-		    x->limit != y->limit || x->weight != y->weight)
+		if (strcmp(x->name, y->name))
+			y = tenants_find(b, x->name, NULL);
+		if (!y || strcmp(x->name, y->name) || strcmp(x->prefix, y->prefix) ||
+		    x->reserve != y->reserve || x->limit != y->limit || x->weight != y->weight)
 			return false;
 	}
-	return a->count == b->count;
+	return true;
 }

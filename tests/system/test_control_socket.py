@@ -147,6 +147,14 @@ def test_stuck_deaf_and_garbage_clients_hold_up_nobody(daemon, connect):
     assert reply_to(stuck[-1], STATS[9:])["ok"]
 
 
+@pytest.mark.plain
+def test_a_client_that_never_ends_its_line_is_closed_and_an_idle_one_is_not(connect):
+    idle, stuck = connect(), connect()
+    stuck.send(STATS[:9])
+    assert stuck.read_to_close() == b""
+    assert reply_to(idle, STATS)["ok"]
+
+
 def test_changes_reach_a_stalled_shard_when_it_wakes(lab):
     daemon = lab.belayd(shards=2)
     daemon.control("tenant.add", name="web", prefix="web:")

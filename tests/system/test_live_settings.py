@@ -140,6 +140,15 @@ def test_a_client_cannot_shrink_memory_below_the_reserves(lab, path):
     assert daemon.stats()["limit_maxbytes"] == client.stats()["limit_maxbytes"] == 32 * MIB
 
 
+def test_a_stream_of_changes_from_a_client_holds_up_nothing(lab):
+    daemon = lab.belayd(shards=2)
+    client, plans = daemon.tcp(), daemon.stats()["plans"]
+    client.exchange("verbosity 1 noreply\r\nverbosity 0 noreply\r\n" * 2000)
+    assert daemon.control("memory", size="32M")["memory"] == 32 * MIB
+    assert daemon.stats()["plans"] > plans
+    assert 0 < daemon.process.log.count("verbose is now") <= 100
+
+
 @pytest.mark.threads
 def test_every_policy_can_be_switched_to_with_no_item_lost(lab):
     daemon = lab.belayd(shards=2)

@@ -86,8 +86,7 @@ static void spellings_of_one_file_read_the_same(void **state)
 		"memory-limit=2048m\rallocator=lama\r[tenant web]\rprefix=Web:\rreserve=16384K",
 		"[BELAYD]\nMemory_Limit = 2 GiB\nAllocator = LAMA\n[Tenant web]\nPREFIX = Web:\nReserve = 16 MB\n",
 		"; note\n  memory: 2048 # MiB\n\n\tallocator\t=\t\"lama\" ; x\n[ tenant \"web\" ] # y\nprefix = 'Web:'\nreserve = 16M\n",
-		"[tenant.web]\nprefix: Web:\nreserve\xc2\xa0=\xc2\xa0"
-		"16M\n[server]\n-m 2048\n--allocator=lama\n",
+		"[tenant.web]\nprefix: Web:\nreserve\u00a0=\u00a016M\n[server]\n-m 2048\n--allocator=lama\n",
 	};
 	static const uint16_t utf16[] =
 		u"\ufeffmemory = 2G\r\nallocator = lama\r\n[tenant web]\r\nprefix = Web:\r\nreserve = 16M";
