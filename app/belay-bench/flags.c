@@ -63,7 +63,7 @@ const struct flag flags[] = {
 	{"key-size", "SIZE", "(16, or what the prefix needs)", FLAG_SIZE, SCOPE_SYNTHETIC,
 	 AT(synthetic.key_size), SYNTHETIC_KEY_DIGITS, WORKLOAD_MAX_KEY},
 	{"value-size", "SIZE", "(32); also for a trace that has no sizes", FLAG_SIZE, SCOPE_ANY,
-	 AT(synthetic.value_size), 0, CALL_MAX_VALUE / 2},
+	 AT(synthetic.value_size), 0, CALL_MAX_VALUE >> 1},
 	{"etc", NULL, "key and value sizes of Facebook's ETC pool", FLAG_SWITCH, SCOPE_SYNTHETIC,
 	 AT(synthetic.etc)},
 	{"sets", "SHARE", "the share of requests that are sets, 0 to 1 (0)", FLAG_REAL,
@@ -98,32 +98,12 @@ const struct flag flags[] = {
 	{0},
 };
 
-/* A number that may end in k, M or G, which count in thousands. */
-static bool read_scaled(const struct flag *flag, const char *text, double *number,
-			struct error *error)
-{
-	static const char suffixes[] = "kKmMgG";
-	size_t len = strlen(text);
-	const char *suffix = len ? strchr(suffixes, text[len - 1]) : NULL;
-	long thousands = suffix ? (suffix - suffixes) / 2 + 1 : 0;
-	char digits[64];
-
-	snprintf(digits, sizeof(digits), "%.*s", (int)(len - !!suffix), text);
-	if (len >= sizeof(digits) || !quantity_parse_real(digits, 0, 1e18, number, error))
-		return error_set(error, "'%s' is not a number such as 500, 20k or 1.5M", text);
-	*number *= pow(1000, (double)thousands);
-	if (*number < flag->min || *number > flag->max)
-		return error_set(error, "'%s' is not from %.16g to %.16g", text, flag->min,
-				 flag->max);
-	return true;
-}
-
 static bool read_count(const struct flag *flag, const char *text, uint64_t *count,
 		       struct error *error)
 {
 	double number;
 
-	if (!read_scaled(flag, text, &number, error))
+	if (!workload_parse_number(text, flag->min, flag->max, &number, error))
 		return false;
 	*count = (uint64_t)llround(number);
 	return fabs(number - (double)*count) < 1e-3 ||
@@ -185,7 +165,7 @@ bool flag_read(const struct flag *flag, const char *text, struct options *option
 	case FLAG_REAL:
 		return quantity_parse_real(text, flag->min, flag->max, field, error);
 	case FLAG_RATE:
-		return read_scaled(flag, text, field, error);
+		return workload_parse_number(text, flag->min, flag->max, field, error);
 	case FLAG_SERVER:
 		return read_server(text, &options->transport, error);
 	case FLAG_ADDRESS:

@@ -153,19 +153,19 @@ static bool attach_lanes(struct in_process *self, const struct transport_config 
 	return true;
 }
 
-struct transport *in_process_open(const struct transport_config *given, struct error *error)
+struct transport *in_process_open(const struct transport_config *config, struct error *error)
 {
 	struct in_process *self = aligned_alloc(_Alignof(struct in_process), sizeof(*self));
-	struct transport_config config = *given;
+	struct transport_config link = *config;
 
 	if (!self) {
 		error_set(error, "out of memory");
 		return NULL;
 	}
-	*self = (struct in_process){{config.shards, MAX_REQUEST, run, close_in_process}};
-	self->started = address_parse(&config.server, "192.0.2.1/24", error) &&
-			address_parse(&config.source, "192.0.2.2", error) &&
-			open_dataplane(self, &config, error) && attach_lanes(self, &config, error);
+	*self = (struct in_process){{config->shards, MAX_REQUEST, run, close_in_process}};
+	self->started = address_parse(&link.server, "192.0.2.1/24", error) &&
+			address_parse(&link.source, "192.0.2.2", error) &&
+			open_dataplane(self, &link, error) && attach_lanes(self, &link, error);
 	if (!self->started) {
 		close_in_process(&self->transport);
 		return NULL;

@@ -5,6 +5,7 @@
 
 enum {
 	SWEEPS_A_TIMEOUT = 8,
+	SILENT_TIMEOUTS = 5,
 	MAX_PATIENCE = 10000000
 };
 
@@ -69,10 +70,19 @@ static void skip_until(struct load *load, double time)
 
 static void stop_sending(struct load *load)
 {
-	if (load->phase == LOAD_WARMING)
+	if (load->phase < LOAD_MEASURING)
 		load->start = load->now;
 	load->phase = LOAD_DRAINING;
 	load->end = load->now;
+}
+
+/* A stage that only its stream can end would take a timeout for each window of a dead server. */
+static void check_for_life(struct load *load)
+{
+	double patience = SILENT_TIMEOUTS * ((double)load->config.timeout + load->interval);
+
+	if ((double)(load->now - load->heard) > patience)
+		load->failed = !error_set(&load->error, "the server does not answer");
 }
 
 static void advance(struct load *load)
@@ -81,8 +91,10 @@ static void advance(struct load *load)
 
 	if (load->phase == LOAD_NEW) {
 		begin(load, LOAD_WARMING, config->warmup_rate);
-		load->last_sweep = load->now;
+		load->last_sweep = load->heard = load->now;
 	}
+	if (load->silent && !config->duration)
+		check_for_life(load);
 	if (load->phase == LOAD_WARMING && load->now - load->start >= config->warmup)
 		begin(load, LOAD_MEASURING, config->rate);
 
@@ -100,11 +112,12 @@ static void advance(struct load *load)
 bool load_tick(struct load *load, uint64_t now)
 {
 	load->now = now;
-	if (load->phase != LOAD_DRAINING)
+	if (load->phase != LOAD_DRAINING && !load->failed)
 		advance(load);
-	if (load->failed)
-		return false;
-	if (load->phase != LOAD_DRAINING || load->in_flight || load->feed.missed_count)
+	if (load->failed && load->phase != LOAD_DRAINING)
+		stop_sending(load);
+	if (!load->failed &&
+	    (load->phase != LOAD_DRAINING || load->in_flight || load->feed.missed_count))
 		return true;
 	load->tally.seconds = (double)(load->end - load->start) / 1e9;
 	load->tally.wrong += load->warmup_tally.wrong;
@@ -233,11 +246,12 @@ void load_finish(struct load *load, struct call *call, enum call_verdict verdict
 
 	if (verdict != CALL_INCOMPLETE) {
 		count_reply(load, tally, call, verdict);
-		load->end = load->now;
+		load->end = load->heard = load->now;
 	} else {
 		tally->lost++;
 		tally->wrong += call->bad_value;
 	}
+	load->silent = verdict == CALL_INCOMPLETE;
 	if (load->config.feed.look_aside)
 		feed_settle(&load->feed, call);
 	load->call_of_id[call->id] = 0;

@@ -40,6 +40,8 @@ struct load {
 	uint64_t start;		   /* of the phase; while draining, still of the measurement */
 	uint64_t end;		   /* of the sending, or the last reply if that came later */
 	double interval, next_due; /* at a fixed rate; the second counts from `start` */
+	uint64_t heard;		   /* when the last reply came */
+	bool silent;		   /* a reply has been lost since */
 	bool failed;
 
 	char *calls;

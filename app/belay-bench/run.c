@@ -6,11 +6,9 @@
 enum {
 	FILL_WINDOW = 64,
 	FILL_WINDOW_BYTES = 64 << 10,
-	FILL_PROBES = 2
 };
 
 enum stage {
-	STAGE_PROBE,
 	STAGE_FILL,
 	STAGE_MEASURE
 };
@@ -45,9 +43,7 @@ static struct load_config lane_config(const struct options *options, enum stage 
 {
 	struct load_config config = stage == STAGE_MEASURE ? options->load : fill_config(options);
 
-	if (stage == STAGE_PROBE)
-		config.feed.limit = FILL_PROBES;
-	else if (config.feed.limit > transport->lanes)
+	if (config.feed.limit > transport->lanes)
 		config.feed.limit = (config.feed.limit + lane) / transport->lanes;
 	config.rate /= transport->lanes;
 	config.warmup_rate /= transport->lanes;
@@ -96,7 +92,6 @@ static bool run_stage(const struct options *options, enum stage stage, struct tr
 	return ok;
 }
 
-/* A few sets go first, since filling a silent server would take one timeout for each window. */
 static bool fill(const struct options *options, struct transport *transport, struct tally *tally,
 		 struct error *error)
 {
@@ -105,9 +100,7 @@ static bool fill(const struct options *options, struct transport *transport, str
 	if (!filled)
 		return error_set(error, "out of memory");
 
-	bool ok = run_stage(options, STAGE_PROBE, transport, filled, error) &&
-		  (filled->replies || error_set(error, "the server does not answer")) &&
-		  run_stage(options, STAGE_FILL, transport, filled, error);
+	bool ok = run_stage(options, STAGE_FILL, transport, filled, error);
 
 	tally->wrong += filled->wrong;
 	tally->unfilled += filled->lost + filled->refused;

@@ -36,7 +36,7 @@ static void start_over(struct tcp *tcp, struct load *load, unsigned flow)
 {
 	struct connection *connection = &tcp->connections[flow];
 
-	while (connection->waiting)
+	while (connection->first)
 		finish_first(connection, load, CALL_INCOMPLETE);
 	connection->in.len = connection->out.len = connection->written = 0;
 	if (!sockets_reconnect(&tcp->sockets, flow, &load->error))
@@ -58,12 +58,13 @@ static void enqueue(struct connection *connection, struct load *load, struct cal
 /* Deals the due calls out in turn, to the connections that have less than their share. */
 static void deal(struct tcp *tcp, struct load *load)
 {
-	unsigned count = tcp->sockets.count, share = (load->config.window + count - 1) / count;
+	unsigned count = tcp->sockets.count;
 
 	for (unsigned full = 0; full < count; tcp->turn = (tcp->turn + 1) % count) {
 		struct connection *connection = &tcp->connections[tcp->turn];
 
-		if (connection->waiting >= share || connection->out.len >= ENOUGH_TO_SEND) {
+		if (connection->waiting * count >= load->config.window ||
+		    connection->out.len >= ENOUGH_TO_SEND) {
 			full++;
 			continue;
 		}
@@ -111,7 +112,7 @@ static bool receive(struct connection *connection, struct load *load, int fd)
 	in->len += len;
 	load_tick(load, transport_now());
 	for (; at < in->len && verdict != CALL_INCOMPLETE; at += used) {
-		if (!connection->waiting) {
+		if (!connection->first) {
 			load_stray(load);
 			return false;
 		}
@@ -131,7 +132,7 @@ static bool attend(struct connection *connection, struct load *load, const struc
 	if (poll->revents & ~POLLOUT)
 		if (!receive(connection, load, poll->fd))
 			return false;
-	return !connection->waiting || !load_overdue(load, connection->first);
+	return !connection->first || !load_overdue(load, connection->first);
 }
 
 static void run(struct transport *transport, struct load *const *loads)

@@ -32,7 +32,7 @@ def test_counts_agree_with_the_servers(lab, kind, transport):
     result = against(server, transport, "--keys", 500, "--operations", 4000, *mix)
     stats = server.tcp().stats()
     assert result["gets"] == stats["get_hits"] == 4000 - result["sets"]
-    assert stats["curr_items"] == 500 and stats["cmd_set"] == result["sets"] + 502
+    assert stats["curr_items"] == 500 and stats["cmd_set"] == result["sets"] + 500
     assert result["replies"] == result["requests"] and result["misses"] == result["stray"] == 0
     assert 0 < result["p50_us"] <= result["p99_us"] <= result["p999_us"] <= result["max_us"]
 
@@ -86,6 +86,16 @@ def test_dpdk_port_with_arp_and_fragments(lab):
     load = ("--value-size", 4000, "--keys", 20, "--operations", 100, "--window", 4)
     result = bench(wire.server, *link, *load, *PATIENT)
     assert (result["gets"], result["misses"]) == (100, 0)
+
+
+def test_memif_clients_come_and_go(lab):
+    need_privilege()
+    memif = f"net_memif0,socket={lab.new_path('memif')},socket-abstract=no"
+    lab.belayd("--nic", f"{memif},role=server", "--ip", "192.0.2.1/24")
+    link = ("--nic", memif, "--ip", "192.0.2.2", "--server", "192.0.2.1")
+    for fill in ((), ("--no-fill",)):
+        result = bench(lab.local, *link, *fill, "--keys", 500, "--operations", 2000, *PATIENT)
+        assert (result["gets"], result["misses"]) == (2000, 0)
 
 
 @pytest.mark.threads
@@ -215,7 +225,7 @@ def test_absent_and_silent_servers(lab):
         ("--widnow 4", "did you mean '--window'"),
         ("--rate fast", "'fast' is not a number"),
         ("--keys 1.5", "not a whole number"),
-        ("--window 0", "not from 1 to 32768"),
+        ("--window 0", "from 1 to 32768"),
         ("--duration", "needs a value"),
         ("--server 127.0.0.1:70000", "--server: "),
         ("--tcp --udp", "only one of"),
