@@ -9,6 +9,7 @@ import xml.dom.minidom
 import pytest
 
 from harness import ROOT, program, set_command, wait_until
+from harness.faults import stalled_shard
 
 MIB = 1 << 20
 
@@ -270,3 +271,28 @@ def test_bash_completion(busy, line, candidates):
     env = {"COMP_LINE": f"belayctl --socket {busy.daemon.control_path} {line}"}
     words = ("bash", "-c", script, ROOT / "app/belayctl/completion.bash", program("belayctl"))
     assert busy.lab.local.run(*words, env=env).stdout.strip() == candidates
+
+
+def test_a_stalled_shard_is_shown_plainly(lab):
+    ctl = Belayctl(lab, shards=2)
+    with stalled_shard(ctl.daemon, 1):
+        assert re.search(r"^ +1 +STALLED .*\nShard 1 is STALLED", ctl.text("shards"), re.M)
+        assert "Shard 1 is STALLED" in ctl.text("top", "--interval", "10ms")
+        assert "A shard is STALLED" in ctl.text("stats")
+    wait_until(lambda: "STALLED" not in ctl.text("shards"), "the shard to be seen again")
+
+
+@pytest.mark.parametrize("cause", ["expired", "deleted", "flushed", "never seen"])
+def test_misses_names_the_cause(lab, cause):
+    ctl = Belayctl(lab)
+    client, keys = ctl.daemon.tcp(), [f"key{n}" for n in range(2000)]
+    removal = {"expired": "touch {} -1\r\n", "deleted": "delete {}\r\n"}.get(cause)
+    if cause != "never seen":
+        client.exchange(b"".join(set_command(key, "value") for key in keys))
+    if removal:
+        client.exchange("".join(map(removal.format, keys)).encode())
+    if cause == "flushed":
+        ctl.run("flush")
+    assert not client.get_many(keys)
+    text = ctl.text("misses")
+    assert "~100%" in text and cause in text.splitlines()[-1].split(":")[0]
