@@ -92,7 +92,7 @@ static bool run_stage(const struct options *options, enum stage stage, struct tr
 	return ok;
 }
 
-static bool fill(const struct options *options, struct transport *transport, struct tally *tally,
+static bool fill(struct options *options, struct transport *transport, struct tally *tally,
 		 struct error *error)
 {
 	struct tally *filled = calloc(1, sizeof(*filled));
@@ -102,6 +102,8 @@ static bool fill(const struct options *options, struct transport *transport, str
 
 	bool ok = run_stage(options, STAGE_FILL, transport, filled, error);
 
+	/* Where a set was lost, a value of another size may rightly be left from an earlier run. */
+	options->load.any_size |= filled->lost > 0;
 	tally->wrong += filled->wrong;
 	tally->unfilled += filled->lost + filled->refused;
 	free(filled);
@@ -111,12 +113,13 @@ static bool fill(const struct options *options, struct transport *transport, str
 bool run_benchmark(const struct options *options, struct tally *tally, struct error *error)
 {
 	struct transport *transport = open_transport(options, error);
+	struct options own = *options;
 
 	if (!transport)
 		return false;
 
-	bool ok = (options->no_fill || fill(options, transport, tally, error)) &&
-		  run_stage(options, STAGE_MEASURE, transport, tally, error);
+	bool ok = (options->no_fill || fill(&own, transport, tally, error)) &&
+		  run_stage(&own, STAGE_MEASURE, transport, tally, error);
 
 	transport->close(transport);
 	return ok;

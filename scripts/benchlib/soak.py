@@ -43,6 +43,7 @@ class Soak:
     def finish(self, load: Load) -> Json:
         result = load.result()
         self.totals.update({name: result[name] for name in ("replies", "lost", "refused", "stray")})
+        check(not result["unfilled"], f"{result['unfilled']} sets of a fill were lost or refused")
         return result
 
     def resident(self) -> int:
@@ -76,7 +77,6 @@ class Soak:
             f"filled: {stats['curr_items']:,} items, {held / self.memory:.1%} of the memory in use,"
             f" {self.resident() / MIB:.1f} MiB resident",
         )
-        check(not result["unfilled"], f"{result['unfilled']} sets were refused")
         check(0.95 < held / self.memory < 1.01, "pages are missing, or over the limit")
         check(abs(readable / stats["curr_items"] - 1) < 0.03, f"{readable:.0f} items are readable")
 

@@ -111,6 +111,7 @@ class Faulty:
 
     def __init__(self, lab, fault):
         self.fault, self.values, self.gets = fault, {}, 0
+        self.deaf_to_sets = False
         self.client = lab.local
         port = lab.local.free_port()
         self.endpoint = f"127.0.0.1:{port}"
@@ -127,6 +128,8 @@ class Faulty:
     def answer(self, line, read_line):
         """The messages that answer a command."""
         command, key = line.split()[:2]
+        if command == b"set" and self.deaf_to_sets:
+            return []
         if command == b"set":
             self.values[key] = read_line()[:-2]
             return [b"STORED\r\n"]
@@ -184,6 +187,14 @@ def test_lost_datagrams_are_counted(lab):
     flags = (*SMALL, "--window", 4, "--timeout", "1s")
     result = against(Faulty(lab, lambda *_: []), *flags, status=LOST)
     assert result["lost"] >= 3 and result["lost"] + result["replies"] == 50
+
+
+def test_a_lost_fill_does_not_make_older_values_wrong(lab):
+    server = Faulty(lab, lambda server, key, reply: [reply])
+    against(server, "--tcp", *SMALL)
+    server.deaf_to_sets = True
+    result = against(server, "--tcp", *SMALL, "--value-size", 50)
+    assert (result["unfilled"], result["gets"]) == (5, 50)
 
 
 def test_repeated_datagrams_are_counted(lab):

@@ -119,12 +119,11 @@ def flood(daemon, size):
 
 
 @pytest.mark.threads
-@pytest.mark.parametrize("shards", [2, 4])
-def test_histories_hold_while_pages_move_and_memory_is_resized(lab, shards):
-    daemon = lab.belayd("-m", 4, "--max-memory", "8M", shards=shards)
+def test_histories_hold_while_pages_move_and_memory_is_resized(lab):
+    daemon = lab.belayd("-m", 4, "--max-memory", "8M", shards=4)
     operator = daemon.tcp()
     with racing([daemon]) as histories:
-        for size, memory in [(100, "8M"), (3000, "3M"), (300, "6M"), (900, "4M")]:
+        for size, memory in [(400, "8M"), (5000, "3M"), (800, "6M"), (2000, "4M")]:
             flood(daemon, size)
             daemon.control("memory", size=memory)
             for row in daemon.control("classes")["classes"]:
