@@ -162,7 +162,8 @@ void arena_give(struct arena *arena, struct item *chunk)
 			disown(arena, number);
 		return;
 	}
-	pool->free_chunks++;
+	if (++pool->free_chunks >= 2 * pool->per_page)
+		arena->loose |= 1ULL << page->pool;
 	if (page->used-- == pool->per_page)
 		list_add(arena, &pool->open, number);
 	if (!page->used)
@@ -191,6 +192,19 @@ void arena_undrain(struct arena *arena, uint32_t number)
 	pool->free_chunks += pool->per_page - page->used;
 	if (page->used < pool->per_page)
 		list_add(arena, &pool->open, number);
+}
+
+int arena_loose_pool(struct arena *arena, int except)
+{
+	for (uint64_t left = arena->loose; left; left &= left - 1) {
+		int number = __builtin_ctzll(left);
+
+		if (arena->pools[number].free_chunks < 2 * arena->pools[number].per_page)
+			arena->loose &= ~(1ULL << number);
+		else if (number != except)
+			return number;
+	}
+	return -1;
 }
 
 bool arena_lower_top(struct arena *arena)

@@ -50,6 +50,7 @@ struct arena {
 	uint32_t touched; /* the highest that may be resident */
 	uint32_t ceiling;
 	bool releasing; /* pages above `top` are being given back, so it may not rise */
+	uint64_t loose; /* a bit for each pool that may have two pages of free chunks */
 	uint32_t pool_count;
 	struct pool pools[ALLOC_MAX_CLASSES];
 	struct region memory;
@@ -99,6 +100,9 @@ void arena_give(struct arena *arena, struct item *chunk);
 /* Stops and resumes handing out a page's chunks. An empty page is free at once. */
 void arena_drain(struct arena *arena, uint32_t page);
 void arena_undrain(struct arena *arena, uint32_t page);
+
+/* A pool other than `except` that could give up a page and still have one free, or -1. */
+int arena_loose_pool(struct arena *arena, int except);
 
 /* Drops the top page if it is free and above the limit, and returns whether it did. */
 bool arena_lower_top(struct arena *arena);

@@ -17,9 +17,10 @@ enum {
 	ALLOC_MAX_TENANTS = 1024,
 	ALLOC_MAX_SHARES = 2048,
 	ALLOC_MAX_CREDITS = 4096,
-	ALLOC_SMALL_PARTS = 16,	  /* S3-FIFO's small queue is one of these */
-	ALLOC_INDEX_CHARGE = 36,  /* an item's part of the index and the ghost table */
-	ALLOC_SHADOW_RATIO = 128, /* bytes of memory for each byte of shadow queue */
+	ALLOC_REPORTS_PER_TURNOVER = 8, /* in as many requests as there are items */
+	ALLOC_SMALL_PARTS = 16,		/* S3-FIFO's small queue is one of these */
+	ALLOC_INDEX_CHARGE = 36,	/* an item's part of the index and the ghost table */
+	ALLOC_SHADOW_RATIO = 128,	/* bytes of memory for each byte of shadow queue */
 };
 
 /* What items cost their tenant, given the bytes of their chunks. */

@@ -30,18 +30,24 @@ static int64_t surplus(const struct alloc *alloc, unsigned pool)
 	return alloc->arena.pools[pool].pages - entitlement(alloc, pool);
 }
 
-/* The pool with the largest surplus, if that is at least `least`. */
+/* A pool with a page's room unused, or else the richest, if its surplus is at least `least`. */
 static int richest(const struct alloc *alloc, int64_t least, int except)
 {
+	int64_t most = INT64_MIN;
 	int best = NO_POOL;
 
-	for (unsigned pool = 0; pool < alloc->arena.pool_count; pool++) {
-		if ((int)pool == except || alloc->mover.claims[pool].stuck ||
-		    alloc->arena.pools[pool].pages <= alloc->mover.claims[pool].to_give)
+	for (unsigned number = 0; number < alloc->arena.pool_count; number++) {
+		const struct pool *pool = &alloc->arena.pools[number];
+		const struct claim *claim = &alloc->mover.claims[number];
+		int64_t rank = surplus(alloc, number);
+
+		if ((int)number == except || claim->stuck || pool->pages <= claim->to_give)
 			continue;
-		if (surplus(alloc, pool) >= least) {
-			least = surplus(alloc, pool) + 1;
-			best = (int)pool;
+		if (pool->free_chunks >= pool->per_page)
+			rank += UINT32_MAX;
+		if (rank >= least && rank > most) {
+			most = rank;
+			best = (int)number;
 		}
 	}
 	return best;
@@ -52,7 +58,9 @@ unsigned mover_donor(const struct alloc *alloc, unsigned pool)
 	int donor = alloc->has_targets && surplus(alloc, pool) < 0 ? richest(alloc, 1, NO_POOL)
 								   : NO_POOL;
 
-	return donor == NO_POOL || alloc->policy.no_automove ? pool : (unsigned)donor;
+	return donor == NO_POOL || surplus(alloc, (unsigned)donor) <= 0 || alloc->policy.no_automove
+		       ? pool
+		       : (unsigned)donor;
 }
 
 void mover_wake(struct alloc *alloc)
@@ -93,6 +101,7 @@ static bool drain(struct alloc *alloc, unsigned steps, int payer)
 		mover->claims[pool].stuck = true;
 	}
 	mover->draining.page = 0;
+	mover->compacting = false;
 	return result == DRAIN_DONE;
 }
 
@@ -121,6 +130,23 @@ static bool drain_now(struct alloc *alloc, int payer)
 		freed = drain(alloc, ROOM_PATIENCE, payer);
 	alloc->mover.pages_moved += freed;
 	return freed;
+}
+
+static bool begin_compaction(struct alloc *alloc, int except)
+{
+	int loose = alloc->policy.no_automove ? NO_POOL : arena_loose_pool(&alloc->arena, except);
+
+	return loose != NO_POOL && begin_in_pool(alloc, (unsigned)loose, ROOM_NOBODY);
+}
+
+bool mover_compact(struct alloc *alloc, unsigned pool)
+{
+	struct mover *mover = &alloc->mover;
+
+	if (!mover->draining.page && alloc->arena.loose)
+		mover->compacting = begin_compaction(alloc, (int)pool);
+	return mover->draining.page && mover->compacting && drain_now(alloc, ROOM_NOBODY) &&
+	       arena_spare(&alloc->arena) > 0 && arena_grant(&alloc->arena, pool);
 }
 
 bool mover_seize(struct alloc *alloc, unsigned pool, int payer)
@@ -156,17 +182,30 @@ bool mover_reassign(struct alloc *alloc, int from, unsigned to)
 	return true;
 }
 
-/* Settles one request with a page that has been freed for it, or with none. */
+/* Settles one request, with a free page or with none. */
 static void deliver(struct alloc *alloc, bool freed)
 {
-	alloc->mover.by_hand = false;
 	for (unsigned pool = 0; pool < alloc->arena.pool_count; pool++) {
 		if (alloc->mover.claims[pool].to_get) {
 			alloc->mover.claims[pool].to_get--;
-			if (freed)
-				arena_grant(&alloc->arena, pool);
+			alloc->mover.pages_moved += freed && arena_grant(&alloc->arena, pool);
 			return;
 		}
+	}
+}
+
+/* Evicting a chained item frees several pages, and those settle further requests. */
+static void finish_by_hand(struct alloc *alloc)
+{
+	struct mover *mover = &alloc->mover;
+	unsigned pool = mover->giver - 1;
+	int64_t freed = (int64_t)mover->pages_before - alloc->arena.pools[pool].pages;
+
+	mover->giver = 0;
+	deliver(alloc, freed > 0);
+	for (; freed > 1 && mover->claims[pool].to_give; freed--) {
+		mover->claims[pool].to_give--;
+		deliver(alloc, true);
 	}
 }
 
@@ -175,7 +214,8 @@ static bool begin_by_hand(struct alloc *alloc)
 	for (unsigned pool = 0; pool < alloc->arena.pool_count; pool++) {
 		if (alloc->mover.claims[pool].to_give) {
 			alloc->mover.claims[pool].to_give--;
-			alloc->mover.by_hand = true;
+			alloc->mover.giver = pool + 1;
+			alloc->mover.pages_before = alloc->arena.pools[pool].pages;
 			begin_in_pool(alloc, pool, ROOM_NOBODY);
 			return true;
 		}
@@ -255,18 +295,21 @@ bool mover_slice(struct alloc *alloc)
 	struct mover *mover = &alloc->mover;
 
 	if (mover->draining.page) {
-		bool moving = mover->by_hand || alloc->arena.top <= alloc->arena.limit;
-		bool freed = drain(alloc, SLICE_STEPS, ROOM_NOBODY);
+		bool for_stock = !mover->giver && alloc->arena.top <= alloc->arena.limit;
 
-		mover->pages_moved += freed && moving;
-		if (freed && mover->by_hand)
-			deliver(alloc, true);
-	} else if (mover->by_hand) {
-		deliver(alloc, false);
+		mover->pages_moved += drain(alloc, SLICE_STEPS, ROOM_NOBODY) && for_stock;
+		if (mover->giver && !mover->draining.page)
+			finish_by_hand(alloc);
+	} else if (mover->giver) {
+		finish_by_hand(alloc);
 	} else if (mover->limits_left) {
 		trim_to_limits(alloc);
+	} else if (alloc->sweep.productive) {
+		return false; /* dead items go before live ones */
 	} else if (mover->awake) {
 		mover->awake = begin_by_hand(alloc) || begin_shrink(alloc) || begin_restock(alloc);
+	} else if (alloc->arena.loose && arena_spare(&alloc->arena) < mover->stock + MIN_STOCK) {
+		return mover->compacting = begin_compaction(alloc, NO_POOL);
 	} else {
 		return false;
 	}

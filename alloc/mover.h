@@ -26,8 +26,10 @@ struct claim {
 
 struct mover {
 	bool awake;
-	bool no_lenders; /* a tenant within its reserve found nobody to take from */
-	bool by_hand;	 /* the page that is draining was asked for */
+	bool no_lenders;       /* a tenant within its reserve found nobody to take from */
+	bool compacting;       /* the draining page's pool has room for its items */
+	uint32_t giver;	       /* one more than the pool that is giving a page by hand, or 0 */
+	uint32_t pages_before; /* in that pool */
 	uint32_t stock;
 	uint32_t limits_left; /* tenants yet to be checked against their limits */
 	uint64_t pages_moved;
@@ -37,6 +39,9 @@ struct mover {
 
 /* Gives the pool a free page, if there is one that it may have. */
 bool mover_grant(struct alloc *alloc, unsigned pool);
+
+/* Gives the pool another's page at once, if that takes no eviction. */
+bool mover_compact(struct alloc *alloc, unsigned pool);
 
 /* Empties another pool's page for this one, at once. `payer` is as for room_debtor. */
 bool mover_seize(struct alloc *alloc, unsigned pool, int payer);

@@ -20,7 +20,7 @@ enum eviction {
 enum ageing {
 	AGEING_BALANCED, /* those that are smallest for their depth */
 	AGEING_ROUNDER,	 /* the oldest */
-	AGEING_STACKER,	 /* those at the mean depth of a hit */
+	AGEING_STACKER,	 /* likewise, but past the mean depth of a hit: all above it age */
 };
 
 /* In the order of the enums, for lists of choices. */

@@ -125,11 +125,22 @@ struct search {
 	uint64_t charge;
 	unsigned patience;
 	unsigned sweeps;
+	unsigned compactions;
 };
 
 static bool help_sweep(struct search *search)
 {
 	return search->sweeps++ < SWEEP_HELP && sweep_slice(search->alloc);
+}
+
+/* As many pages as the item needs, and no more: the rest is for the background. */
+static bool compact(struct search *search)
+{
+	struct alloc *alloc = search->alloc;
+
+	return search->compactions++ <=
+		       search->chunks / alloc->arena.pools[search->pool].per_page &&
+	       mover_compact(alloc, search->pool);
 }
 
 static bool evict_from(struct search *search, struct queue *queue)
@@ -236,7 +247,7 @@ bool room_make(struct alloc *alloc, struct queue *queue, uint32_t chunks, bool i
 		if (!help_sweep(&search) && !at_others_cost_first(&search, free_index_slot))
 			return false;
 	while (pool->free_chunks < chunks)
-		if (!mover_grant(alloc, number) && !help_sweep(&search) &&
+		if (!mover_grant(alloc, number) && !help_sweep(&search) && !compact(&search) &&
 		    !at_others_cost_first(&search, free_chunks))
 			return false;
 	return true;

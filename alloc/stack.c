@@ -5,6 +5,7 @@
 
 enum {
 	BALANCED_HEAD_PARTS = 512,
+	EVEN_PARTS = 64, /* buckets in the first such part of the stack are of equal weight */
 	MEAN_WINDOW = 256,
 };
 
@@ -13,34 +14,26 @@ static uint32_t weight_of(const struct bucket *bucket)
 	return bucket->weight[0] + bucket->weight[1];
 }
 
-/* Each of these names the newer of two neighbours to merge. */
-
-static unsigned pair_at_mean_depth(const struct stack *stack)
+/*
+ * The newer of the two neighbours that weigh least for their depth, among those that reach `from`.
+ * Buckets then come to grow geometrically, so every depth is known to about the same precision.
+ */
+static unsigned lightest_pair(const struct stack *stack, float from)
 {
-	unsigned newer = 0;
-
-	for (float depth = (float)weight_of(stack->buckets);
-	     depth < stack->mean_depth && newer + 2 < stack->count;)
-		depth += (float)weight_of(&stack->buckets[++newer]);
-	return newer;
-}
-
-/* Buckets come to grow geometrically, so every depth is known to about the same precision. */
-static unsigned pair_lightest_for_depth(const struct stack *stack)
-{
-	float above = (float)stack->total / BALANCED_HEAD_PARTS * 8 + 1;
+	float offset = (float)stack->total / EVEN_PARTS + 1;
 	float least = INFINITY;
-	unsigned best = 0;
+	float depth = 0;
+	unsigned best = stack->count - 2;
 
 	for (unsigned newer = 0; newer + 1 < stack->count; newer++) {
 		float weight = (float)weight_of(&stack->buckets[newer]);
 		float pair = weight + (float)weight_of(&stack->buckets[newer + 1]);
 
-		if (pair < least * above) {
-			least = pair / above;
+		if (depth + pair >= from && pair < least * (depth + offset)) {
+			least = pair / (depth + offset);
 			best = newer;
 		}
-		above += weight;
+		depth += weight;
 	}
 	return best;
 }
@@ -49,8 +42,7 @@ static unsigned pair_to_merge(const struct stack *stack, enum ageing ageing)
 {
 	if (ageing == AGEING_ROUNDER)
 		return stack->count - 2;
-	return ageing == AGEING_STACKER ? pair_at_mean_depth(stack)
-					: pair_lightest_for_depth(stack);
+	return lightest_pair(stack, ageing == AGEING_STACKER ? stack->mean_depth : 0);
 }
 
 static void open_bucket(struct stack *stack, uint64_t start, enum ageing ageing)

@@ -5,7 +5,6 @@ enum {
 	RETARGET_SLICE = 64,
 	MIN_REPORT_REQUESTS = 8192,
 	REPORT_REQUESTS_PER_SHARE = 512,
-	REPORTS_PER_TURNOVER = 8,
 };
 
 static size_t shares_in_use(const struct alloc *alloc)
@@ -148,7 +147,7 @@ bool alloc_report_due(const struct alloc *alloc)
 
 	if (alloc->shadow.credit_count >= ALLOC_MAX_CREDITS * 3 / 4)
 		return alloc->requests >= least / 4;
-	return alloc->requests >= MAX(least, alloc->items / REPORTS_PER_TURNOVER);
+	return alloc->requests >= MAX(least, alloc->items / ALLOC_REPORTS_PER_TURNOVER);
 }
 
 static void report_memory(const struct alloc *alloc, struct alloc_report *report)

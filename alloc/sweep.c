@@ -117,7 +117,7 @@ static void next_page(struct alloc *alloc)
 	if (sweep->cursor.page > alloc->arena.top) {
 		sweep->cursor.page = 0;
 		sweep->lap++;
-		sweep->in_lap = false;
+		sweep->in_lap = sweep->productive = false;
 	}
 	if (sweep->doubting && position(sweep) >= sweep->doubt_until)
 		end_doubt(alloc);
@@ -139,7 +139,8 @@ static void sweep_chunks(struct alloc *alloc)
 	if (!arena_page_done(&alloc->arena, &sweep->cursor))
 		return;
 	page->soonest = sweep->page_soonest;
-	if (sweep->page_freed * WORTHWHILE_PART < page->used && !sweep->doubting)
+	sweep->productive = sweep->page_freed * WORTHWHILE_PART >= page->used;
+	if (!sweep->productive && !sweep->doubting)
 		page->soonest = MAX(page->soonest, alloc->now + sweep_rest(alloc));
 	next_page(alloc);
 }
@@ -160,7 +161,7 @@ bool sweep_slice(struct alloc *alloc)
 	if (!sweep->in_lap) {
 		if (sweep->due > alloc->now && !sweep->doubting)
 			return false;
-		sweep->in_lap = true;
+		sweep->in_lap = sweep->productive = true;
 		sweep->due = UINT32_MAX;
 	}
 	for (unsigned i = 0; i < SLICE_PAGES && sweep->in_lap; i++) {

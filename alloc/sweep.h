@@ -15,6 +15,7 @@ struct sweep {
 	uint32_t page_soonest; /* among the items passed in the cursor's page */
 	uint32_t page_freed;
 	bool in_lap;
+	bool productive; /* it is in a lap, and the last page that it read had much to free */
 
 	/* After a flush or a change of prefixes every item is in doubt, until this lap and page. */
 	bool doubting;

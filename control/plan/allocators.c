@@ -5,7 +5,8 @@
 #include "control/plan/state.h"
 
 #define LOYALTY 1.2F
-#define MAX_STEP 0.05 /* of the memory, for one share in one plan */
+#define LOYALTY_PER_ERROR 1.5F
+#define MAX_STEP 0.05 /* of the memory, for one share in a plan that comes on time */
 #define STEADY 0.02
 #define LAMA_MIN_GAIN 0.002F
 #define MIN_PARTITION 0.005F
@@ -21,7 +22,8 @@ static struct bidder bidder_of(const struct planner *planner, const struct share
 {
 	double held = holding_charge(&share->holding);
 	double inflow = share->profile.fills.fast * ledger_item_charge(planner, share);
-	double step = fmax(planner->capacity * MAX_STEP,
+	double step = fmax(planner->capacity * fmin(MAX_STEP * fmax(ledger_intervals(planner), 1),
+						    5 * MAX_STEP),
 			   2 * ledger_item_charge(planner, share) * planner->config.cache.shards);
 	double page = (double)planner->page_size * planner->config.cache.shards;
 
@@ -126,6 +128,8 @@ static void bid_by_curve(struct planner *planner, struct share_state *share, boo
 	if (may_partition)
 		choose_partition(planner, share, &curve);
 	choose_eviction(planner, share);
+	bidder.loyalty +=
+		profile_slope_error(&share->profile, &planner->axis, &curve) * LOYALTY_PER_ERROR;
 	expected_curve(planner, share, &curve, &curve);
 	hull_of(&hull, &planner->axis, &curve);
 	auction_bid_hull(&planner->auction, &bidder, &hull);

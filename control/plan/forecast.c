@@ -93,7 +93,8 @@ static double lru_hits_at(const struct planner *planner, const struct selection 
 }
 
 /*
- * A policy's gain over LRU is measured at one size only. It is taken to shrink towards both ends:
+ * A policy's gain over LRU is measured at one size only. It is taken to follow the misses that
+ * memory could save, and to vanish at both ends:
  * where nothing fits, and where everything does.
  */
 static double hit_ratio_at(const struct planner *planner, const struct selection *selection,
@@ -107,8 +108,8 @@ static double hit_ratio_at(const struct planner *planner, const struct selection
 	if (size <= 0)
 		return 0;
 	if (now > 0 && most > now)
-		hits += gain * fmin(hits / now, 1) *
-			fmin(sqrt(fmax(most - hits, 0) / (most - now)), MAX_GAIN_RATIO);
+		hits += gain * fmin(2 * hits / now, 1) *
+			fmin((most - hits) / (most - now), MAX_GAIN_RATIO);
 	return fmin(fmax((fmin(hits, most) + selection->unsampled) / selection->reads, 0), 1);
 }
 

@@ -11,6 +11,7 @@
 
 enum {
 	MIN_WINDOW_ITEMS = 20000,
+	BURSTY_WINDOWS = 2,
 	TRUSTED_READS = 200, /* with fewer, a share's rate is taken to be steady */
 };
 
@@ -57,6 +58,7 @@ static void absorb_counts(struct planner *planner, struct share_state *share,
 	fading_add(&share->profile.fills, counts->fills);
 	fading_add(&share->profile.evictions, counts->evictions);
 	fading_add(&planner->tenants[share->tenant].fills, counts->fills);
+	share->new_uses += counts->hits + counts->fills;
 	climbing->climbs += counts->climbs;
 	for (unsigned side = 0; side < SIDES; side++) {
 		climbing->before_tail[side] += counts->before_tail[side];
@@ -155,22 +157,51 @@ void ledger_sum(struct planner *planner)
 	for (unsigned shard = 0; shard < planner->config.cache.shards; shard++)
 		add_shard(planner, &planner->shards[shard]);
 	planner->capacity = planner->spare;
-	for (unsigned i = 0; i < planner->active_count; i++)
+	planner->items = 0;
+	for (unsigned i = 0; i < planner->active_count; i++) {
 		planner->capacity += holding_charge(&planner->active[i]->holding);
+		planner->items += planner->active[i]->holding.items;
+	}
+}
+
+static double items_held(const struct planner *planner)
+{
+	return fmax((double)planner->items, 1);
 }
 
 static double window_items(const struct planner *planner)
 {
-	uint64_t items = 0;
+	return fmax(items_held(planner), MIN_WINDOW_ITEMS);
+}
 
-	for (unsigned slot = 0; slot < planner->tenant_count; slot++)
-		items += planner->tenants[slot].holding.items;
-	return (double)MAX(items, MIN_WINDOW_ITEMS);
+double ledger_intervals(const struct planner *planner)
+{
+	return (double)planner->new_requests * ALLOC_REPORTS_PER_TURNOVER / items_held(planner);
 }
 
 double ledger_window(const struct planner *planner)
 {
 	return SLOW_WINDOW * window_items(planner);
+}
+
+/*
+ * Memory that chases bursts is always taken from the share whose turn is next. So one that has been
+ * silent and come back is valued by its long average, until it has been steady for a while.
+ */
+static void note_bursts(const struct planner *planner, struct share_state *share, double requests)
+{
+	double usual = (share->profile.hits.slow + share->profile.fills.slow) * requests /
+		       planner->requests.slow;
+
+	share->bursty_for = fmax(share->bursty_for - requests, 0);
+	if (share->new_uses < usual / 8 && (usual >= TRUSTED_READS / 4.0 || share->silence > 0)) {
+		share->silence += requests;
+	} else if (share->new_uses > usual / 2 && share->silence > 0) {
+		if (share->silence < ledger_window(planner))
+			share->bursty_for = BURSTY_WINDOWS * ledger_window(planner);
+		share->silence = 0;
+	}
+	share->new_uses = 0;
 }
 
 void ledger_fade(struct planner *planner)
@@ -183,6 +214,8 @@ void ledger_fade(struct planner *planner)
 		return;
 	planner->new_requests = 0;
 	keep.slow = fmax(keep.slow, keep.fast);
+	for (unsigned i = 0; i < planner->active_count; i++)
+		note_bursts(planner, planner->active[i], requests);
 	fading_scale(&planner->requests, keep);
 	for (unsigned i = 0; i < planner->active_count; i++)
 		profile_fade(&planner->active[i]->profile, keep, requests);
@@ -221,6 +254,8 @@ double ledger_intensity(const struct planner *planner, const struct share_state 
 	struct fading reads = ledger_reads(planner, share);
 	double steady = ledger_steady_intensity(planner);
 
+	if (share->bursty_for > 0)
+		return steady;
 	return (reads.fast + TRUSTED_READS * steady) / (reads.slow + TRUSTED_READS);
 }
 

@@ -117,6 +117,15 @@ void profile_fade(struct profile *profile, struct fading keep, double requests)
 	profile->recency_hold = fmax(profile->recency_hold - requests, 0);
 }
 
+float profile_slope_error(const struct profile *profile, const struct axis *axis,
+			  const struct curve *curve)
+{
+	float size = profile->arrangement.size;
+	float hits = curve_at(axis, curve, size * 1.25F) - curve_at(axis, curve, size / 1.25F);
+
+	return 1 / sqrtf(hits * (float)(profile->samples / fmax(profile->credited, 1)) + 4);
+}
+
 /* By so many standard errors, and by more than an error in the sampled depths could explain. */
 static bool clearly_more(double these, double those, double errors)
 {

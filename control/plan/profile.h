@@ -73,6 +73,10 @@ void profile_credit(struct profile *profile, const struct axis *axis, const stru
 		    float reads, unsigned shards);
 void profile_fade(struct profile *profile, struct fading keep, double requests);
 
+/* The relative error, at most a half, of the curve's slope around the present size. */
+float profile_slope_error(const struct profile *profile, const struct axis *axis,
+			  const struct curve *curve);
+
 /* Chooses between S3-FIFO and LRU. `window` is the slow one, in requests. */
 void profile_choose_eviction(struct profile *profile, double window);
 

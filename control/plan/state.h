@@ -40,6 +40,11 @@ struct share_state {
 	double unlogged;   /* what it has gained at other shares' cost, or lost to them */
 	float worth_below; /* of the last byte that it holds, in hits a byte */
 	float worth_above;
+	/* In requests: for how long it has had no traffic, and for how long it counts as bursty. */
+	double silence;
+	double bursty_for;
+	double new_uses; /* hits and fills since the last plan */
+
 	struct climber climber;
 	struct profile profile;
 };
@@ -68,6 +73,7 @@ struct planner {
 	struct fading requests;
 	double capacity; /* what the shares hold, and could without an eviction */
 	double spare;
+	uint64_t items;
 
 	unsigned tenant_count; /* never falls, as in the shards */
 	unsigned band_shift;
@@ -109,6 +115,9 @@ void ledger_sum(struct planner *planner);
 
 /* Lets the credits fade by the requests that have come since the last call. */
 void ledger_fade(struct planner *planner);
+
+/* The requests since the last plan, in units of the usual interval. */
+double ledger_intervals(const struct planner *planner);
 
 /* How many requests the slow window spans. */
 double ledger_window(const struct planner *planner);

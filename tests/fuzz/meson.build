@@ -3,6 +3,7 @@
 fuzz_targets = {}
 # fuzz_targets += {'NAME': [DEPENDENCY, ...]}
 fuzz_targets += {'belayctl': [belayctl_dep]}
+fuzz_targets += {'cache': [cache_rig_dep]}
 fuzz_targets += {'frame': [net_dep]}
 fuzz_targets += {'trace': [workload_dep]}
 foreach protocol : ['text', 'meta', 'binary']

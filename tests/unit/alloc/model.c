@@ -1,0 +1,471 @@
+#include "tests/unit/alloc/model.h"
+
+#include <stdlib.h>
+
+enum {
+	KEYS = 4096,
+	MAX_VALUE = 40000,
+	PREFIXES = 4,
+	MOST_MEMORY = 6 * CACHE_MIN_SHARD_MEMORY,
+	STEPS_PER_CHECK = 64,
+};
+
+static const char *const prefixes[PREFIXES] = {
+	"a:", "a:b:", "c:", "other-keys-have-a-longer-prefix:"};
+
+struct entry {
+	char *value; /* NULL when absent */
+	uint32_t len;
+	uint32_t flags;
+	uint32_t expires;
+	uint64_t cas;
+	uint8_t marks;
+	bool excused; /* a flush and a change of prefixes overlapped, and may have taken it */
+};
+
+struct model {
+	struct rig rig;
+	const uint8_t *script;
+	size_t left;
+	struct model_coverage *coverage;
+	struct cache_chore *chore;
+	uint32_t flush_at;
+	uint32_t stores;
+	uint64_t lost;
+	uint64_t last_cas;
+	struct entry entries[KEYS];
+	char scratch[2 * MAX_VALUE];
+};
+
+static uint32_t take(struct model *model, uint32_t range)
+{
+	uint32_t number = 0;
+
+	for (uint32_t reach = 1; reach < range && model->left; reach <<= 8, model->left--)
+		number = number << 8 | *model->script++;
+	return number % range;
+}
+
+static struct cache_key key_of(struct model *model, uint32_t number)
+{
+	return rig_key(&model->rig, prefixes[number % PREFIXES], number);
+}
+
+static unsigned tenant_of(struct model *model, uint32_t number)
+{
+	struct cache_key key = key_of(model, number);
+
+	return planner_tenant_of(model->rig.planner, key.text, key.len);
+}
+
+static void forget(struct entry *entry)
+{
+	free(entry->value);
+	*entry = (struct entry){0};
+}
+
+static void compare(struct model *model, const struct entry *entry, const struct cache_item *item)
+{
+	RIG_REQUIRE(entry->value && item->value_len == entry->len);
+	RIG_REQUIRE(item->flags == entry->flags && item->expires == entry->expires);
+	RIG_REQUIRE(item->cas == entry->cas && item->marks == entry->marks);
+	cache_read(model->rig.cache, item, model->scratch);
+	RIG_REQUIRE(!memcmp(model->scratch, entry->value, entry->len));
+}
+
+static bool find(struct model *model, uint32_t number, const struct cache_key *key,
+		 struct cache_item *item)
+{
+	struct entry *entry = &model->entries[number];
+
+	if (entry->expires && entry->expires <= model->rig.now)
+		forget(entry);
+	if (cache_find(model->rig.cache, key, item)) {
+		compare(model, entry, item);
+		return true;
+	}
+	model->lost += entry->value && !entry->excused;
+	forget(entry);
+	return false;
+}
+
+static void get(struct model *model, uint32_t number, const struct cache_key *key)
+{
+	struct cache_item item;
+
+	if (!find(model, number, key, &item)) {
+		cache_miss(model->rig.cache, key);
+		return;
+	}
+	cache_hit(model->rig.cache, key, &item);
+	model->entries[number].marks |= CACHE_FETCHED;
+	model->coverage->hits++;
+}
+
+static void remember(struct model *model, struct entry *entry, const struct cache_write *write,
+		     const struct cache_item *item)
+{
+	uint32_t kept = write->mode == CACHE_SET ? 0 : entry->len;
+	char *value = malloc(kept + write->value_len + 1);
+	bool prepends = write->mode == CACHE_PREPEND;
+
+	RIG_REQUIRE(value && item->cas > model->last_cas);
+	if (kept)
+		memcpy(value + (prepends ? write->value_len : 0), entry->value, kept);
+	memcpy(value + (prepends ? 0 : kept), write->value, write->value_len);
+	free(entry->value);
+	*entry = (struct entry){
+		.value = value,
+		.len = kept + write->value_len,
+		.flags = write->mode == CACHE_SET ? write->flags : entry->flags,
+		.expires = write->mode == CACHE_SET ? write->expires : entry->expires,
+		.cas = model->last_cas = item->cas,
+		.marks = write->marks,
+	};
+	compare(model, entry, item);
+}
+
+/* The tenants other than `payer` that must lose nothing, as bits. */
+static uint32_t sheltered(const struct alloc *alloc, unsigned payer, uint64_t evictions[])
+{
+	uint32_t tenants = 0;
+
+	for (unsigned slot = 0; slot < MIN(alloc->tenant_count, PREFIXES + 1); slot++) {
+		const struct account *account = &alloc->accounts[slot];
+		bool safe = slot != payer && account_charge(account) <= account->reserve;
+
+		for (unsigned share = alloc_share_of(slot, 0, alloc->band_shift);
+		     share < alloc_share_of(slot + 1, 0, alloc->band_shift); share++)
+			safe &= !alloc->shares[share].yields;
+		tenants |= (uint32_t)safe << slot;
+		evictions[slot] = account->counts.evictions;
+	}
+	return alloc->sweep.rehoming ? 0 : tenants;
+}
+
+/* Just after memory has shrunk, the old index may leave too little for the largest value. */
+static bool may_refuse(const struct model *model)
+{
+	const struct cache *cache = model->rig.cache;
+	const struct arena *arena = &cache->alloc.arena;
+	size_t pages = arena->releasing ? MIN(arena->top, arena->limit) : arena->limit;
+
+	return cache->alloc.no_evict || model->rig.tenants->count > 1 ||
+	       cache->digest_mask != UINT64_MAX || pages << arena->page_shift < MAX_VALUE;
+}
+
+static void store(struct model *model, uint32_t number, const struct cache_key *key,
+		  struct cache_write write)
+{
+	struct cache *cache = model->rig.cache;
+	struct entry *entry = &model->entries[number];
+	struct cache_item item;
+	bool found = write.mode == CACHE_SET || find(model, number, key, &item);
+	bool fits = write.value_len + (write.mode == CACHE_SET ? 0 : entry->len) <= MAX_VALUE;
+	uint64_t evictions[PREFIXES + 1];
+	uint32_t safe =
+		sheltered(&cache->alloc, planner_tenant_of(model->rig.planner, key->text, key->len),
+			  evictions);
+
+	write.value = rig_value(++model->stores);
+
+	enum cache_status status = cache_store(cache, key, &write, &item);
+
+	for (unsigned slot = 0; safe >> slot && cache->digest_mask == UINT64_MAX; slot++)
+		RIG_REQUIRE(!(safe >> slot & 1) ||
+			    cache->alloc.accounts[slot].counts.evictions == evictions[slot]);
+	RIG_REQUIRE((status == CACHE_NOT_FOUND) == !found);
+	RIG_REQUIRE((status == CACHE_TOO_LARGE) == (found && !fits));
+	RIG_REQUIRE(status != CACHE_NO_MEMORY || may_refuse(model));
+	if (status == CACHE_STORED)
+		remember(model, entry, &write, &item);
+	else if (write.mode == CACHE_SET || status == CACHE_NO_MEMORY)
+		forget(entry);
+}
+
+static uint32_t take_size(struct model *model)
+{
+	static const uint32_t ranges[] = {16, 16, 16, 100, 100, 700, 3000, MAX_VALUE + 1000};
+
+	return take(model, ranges[take(model, 8)]);
+}
+
+static uint32_t take_expiry(struct model *model)
+{
+	return take(model, 4) ? CACHE_NEVER : model->rig.now + take(model, 40);
+}
+
+static void update(struct model *model, uint32_t number, const struct cache_key *key)
+{
+	struct entry *entry = &model->entries[number];
+	struct cache_item item;
+
+	if (!find(model, number, key, &item))
+		return;
+	entry->expires = item.expires = take_expiry(model);
+	entry->marks = item.marks ^= (uint8_t)take(model, CACHE_FETCHED);
+	cache_update(model->rig.cache, &item, take(model, 2));
+	RIG_REQUIRE(item.cas == entry->cas || item.cas > model->last_cas);
+	model->last_cas = MAX(model->last_cas, item.cas);
+	entry->cas = item.cas;
+}
+
+static void command(struct model *model, uint32_t number, const struct cache_key *key)
+{
+	uint32_t choice = take(model, 16);
+	struct cache_item item;
+
+	if (choice < 7) {
+		get(model, number, key);
+	} else if (choice < 14) {
+		struct cache_write write = {.mode = choice < 12 ? CACHE_SET : choice - 11};
+
+		write.value_len = take_size(model);
+		write.flags = take(model, 2) * number;
+		write.expires = take_expiry(model);
+		write.marks = (uint8_t)take(model, 16);
+		store(model, number, key, write);
+	} else if (choice == 14) {
+		update(model, number, key);
+	} else {
+		bool found = find(model, number, key, &item);
+
+		RIG_REQUIRE(cache_delete(model->rig.cache, key) == found);
+		forget(&model->entries[number]);
+	}
+}
+
+/* Keys repeat within a burst, so that writes outdate hints. */
+static void burst(struct model *model)
+{
+	char texts[CACHE_BURST][CACHE_MAX_KEY];
+	struct cache_key keys[CACHE_BURST];
+	struct cache_key *pointers[CACHE_BURST];
+	uint32_t numbers[CACHE_BURST];
+	uint32_t count = 1 + take(model, CACHE_BURST);
+	uint32_t first = take(model, KEYS) >> take(model, 8);
+
+	for (uint32_t i = 0; i < count; i++) {
+		numbers[i] = (first + take(model, 24)) % KEYS;
+		keys[i] = key_of(model, numbers[i]);
+		keys[i].text = memcpy(texts[i], keys[i].text, keys[i].len);
+		pointers[i] = &keys[i];
+	}
+	cache_prepare(model->rig.cache, pointers, count);
+	for (uint32_t i = 0; i < count; i++)
+		command(model, numbers[i], &keys[i]);
+}
+
+/* Reads a run of keys and stores those that miss: many requests for a few bytes of script. */
+static void scan(struct model *model)
+{
+	uint32_t first = take(model, KEYS);
+	uint32_t stride = 1 + take(model, PREFIXES);
+	struct cache_write write = {.value_len = take_size(model) % 4000};
+
+	write.expires = take_expiry(model);
+	for (uint32_t left = take(model, 1024) >> (write.value_len > 500) * 3; left; left--) {
+		uint32_t number = (first + left * stride) % KEYS;
+		struct cache_key key = key_of(model, number);
+
+		get(model, number, &key);
+		if (!model->entries[number].value)
+			store(model, number, &key, write);
+	}
+}
+
+static void flush(struct model *model, int tenant)
+{
+	for (uint32_t number = 0; number < KEYS; number++)
+		if (model->entries[number].value &&
+		    (tenant < 0 || tenant_of(model, number) == (unsigned)tenant))
+			forget(&model->entries[number]);
+}
+
+static void advance(struct model *model, uint32_t ticks)
+{
+	rig_wait(&model->rig, ticks);
+	if (model->flush_at && model->flush_at <= model->rig.now) {
+		model->flush_at = CACHE_NEVER;
+		flush(model, -1);
+	}
+}
+
+static void finish_chore(struct model *model)
+{
+	if (!model->chore)
+		return;
+	model->coverage->index_resizes += model->chore->kind == CHORE_FREE;
+	cache_chore_run(model->chore);
+	cache_chore_return(model->rig.cache, model->chore);
+	model->chore = NULL;
+}
+
+/* A chore stays out until the next call, as if its thread were slow. */
+static void keep_up(struct model *model)
+{
+	finish_chore(model);
+	for (uint32_t slices = take(model, 256); slices && cache_upkeep(model->rig.cache);)
+		slices--;
+	model->chore = cache_chore_take(model->rig.cache);
+}
+
+static void excuse_overlap(struct model *model)
+{
+	const struct alloc *alloc = &model->rig.cache->alloc;
+	bool flushing = model->rig.cache->old_flush_count;
+
+	for (unsigned slot = 0; slot < alloc->tenant_count; slot++)
+		flushing |= alloc->accounts[slot].flushed_cas != 0;
+	for (uint32_t number = 0; flushing && alloc->sweep.rehoming && number < KEYS; number++)
+		model->entries[number].excused = true;
+}
+
+static void change_tenant(struct model *model)
+{
+	const char *prefix = prefixes[take(model, PREFIXES - 1)];
+	int slot = planner_tenant_slot(model->rig.planner, prefix);
+	uint32_t choice = take(model, 4);
+	uint64_t reserve = take(model, 3) * CACHE_MIN_SHARD_MEMORY / 6;
+
+	if (choice == 0) {
+		rig_remove_tenant(&model->rig, prefix);
+	} else if (choice == 1) {
+		cache_flush_tenant(model->rig.cache, (unsigned)MAX(slot, 0));
+		flush(model, MAX(slot, 0));
+	} else {
+		rig_add_tenant(&model->rig, prefix, reserve, choice == 2 ? 0 : reserve + 30000);
+	}
+	excuse_overlap(model);
+}
+
+/* Enough tenants that classes are grouped into bands. None of them has a key. */
+static void add_crowd(struct model *model)
+{
+	for (char name[] = "zA"; name[1] < 'z' && model->rig.tenants->count < 40; name[1]++)
+		rig_add_tenant(&model->rig, name, 0, 0);
+	excuse_overlap(model);
+}
+
+static void reconfigure(struct model *model)
+{
+	struct planner_config *config = &model->rig.config;
+
+	config->cache.memory =
+		(1 + take(model, MOST_MEMORY / CACHE_MIN_SHARD_MEMORY)) * CACHE_MIN_SHARD_MEMORY;
+	if (!take(model, 3)) {
+		config->cache.policy.allocator = take(model, 4);
+		config->cache.policy.eviction = take(model, 3);
+		config->cache.policy.ageing = take(model, 3);
+		config->cache.policy.no_automove = !take(model, 8);
+		config->idle_tax = take(model, 3) / 2.0;
+		config->idle_time_ms = 1000 + take(model, 16) * 1000;
+	}
+	rig_configure(&model->rig);
+}
+
+static void visit(void *context, const struct cache_item *item)
+{
+	struct model *model = context;
+	uint32_t number = 0;
+
+	for (const char *digit = item->key + item->key_len;
+	     digit-- > item->key + item->key_len - 8;)
+		number = number << 4 | (uint32_t)(*digit <= '9' ? *digit - '0' : *digit - 'a' + 10);
+	RIG_REQUIRE(number < KEYS);
+	compare(model, &model->entries[number], item);
+}
+
+static void inspect(struct model *model)
+{
+	struct planner_curve curve;
+
+	for (uint64_t cursor = 0; !cache_walk(model->rig.cache, &cursor, visit, model);)
+		;
+	planner_curve(model->rig.planner, PLANNER_ALL, PLANNER_ALL, &curve);
+	for (unsigned i = 1; i < curve.count; i++)
+		RIG_REQUIRE(curve.points[i].hit_ratio >= curve.points[i - 1].hit_ratio &&
+			    curve.points[i].hit_ratio <= 1);
+	RIG_REQUIRE(model->lost <= rig_totals(&model->rig).evictions);
+	rig_check(&model->rig);
+}
+
+static void rare_step(struct model *model)
+{
+	uint32_t choice = take(model, 32);
+
+	if (choice == 0) {
+		model->flush_at = model->rig.now + take(model, 4);
+		cache_flush(model->rig.cache, model->flush_at);
+		advance(model, 0);
+	} else if (choice == 1) {
+		add_crowd(model);
+	} else if (choice < 8) {
+		reconfigure(model);
+	} else if (choice < 18) {
+		change_tenant(model);
+	} else {
+		int from = (int)take(model, CACHE_MAX_CLASSES + 2) - 1;
+
+		cache_reassign(model->rig.cache, from, (int)take(model, CACHE_MAX_CLASSES + 2));
+	}
+}
+
+static void step(struct model *model)
+{
+	uint32_t choice = take(model, 16);
+
+	if (choice < 5)
+		burst(model);
+	else if (choice < 7)
+		scan(model);
+	else if (choice < 12)
+		keep_up(model);
+	else if (choice == 12)
+		advance(model, take(model, 12));
+	else if (choice == 13)
+		rig_plan(&model->rig);
+	else
+		rare_step(model);
+}
+
+void model_play(const uint8_t *script, size_t len, struct model_coverage *coverage)
+{
+	struct model *model = calloc(1, sizeof(*model));
+
+	RIG_REQUIRE(model);
+	model->script = script;
+	model->left = len;
+	model->coverage = coverage;
+
+	uint32_t setup = take(model, 256);
+
+	rig_open(&model->rig, (struct cache_config){
+				      .memory = (1 + setup % 2) * CACHE_MIN_SHARD_MEMORY,
+				      .max_memory = MOST_MEMORY,
+				      .max_item = MAX_VALUE,
+				      .growth_factor = setup & 2 ? 1.5 : 0,
+				      .no_evict = setup / 4 % 8 == 7,
+			      });
+
+	/* So few digests that keys collide, and crowd into a quarter of the index's buckets. */
+	if (setup / 32 == 7)
+		model->rig.cache->digest_mask = 0x0180001000030f1fULL;
+	for (unsigned steps = 1; model->left; steps++) {
+		step(model);
+		if (steps % STEPS_PER_CHECK == 0)
+			inspect(model);
+	}
+	finish_chore(model);
+	rig_settle(&model->rig);
+	inspect(model);
+
+	struct cache_totals totals = rig_totals(&model->rig);
+
+	coverage->evictions += totals.evictions;
+	coverage->pages_moved += totals.slabs_moved;
+	coverage->reclaimed += totals.reclaimed;
+	flush(model, -1);
+	rig_close(&model->rig);
+	free(model);
+}

@@ -1,0 +1,245 @@
+/* Classes, pages, the index and expiry: what a cache does with its memory, whatever the plan. */
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "tests/unit/alloc/unit.h"
+
+static void check_classes(const struct classes_config *config)
+{
+	struct classes classes;
+
+	classes_init(&classes, config);
+	assert_in_range(classes.count, classes.plain + 1, ALLOC_MAX_CLASSES);
+	assert_true(classes.size[classes.count - 1] >=
+		    item_lead(ITEM_MAX_KEY, true) + config->max_value);
+	for (unsigned i = 0; i < classes.count; i++) {
+		uint32_t smallest = i ? classes.size[i - 1] + 1 : 1;
+
+		assert_true(smallest <= classes.size[i]);
+		assert_int_equal(classes_find(&classes, smallest), i);
+		assert_int_equal(classes_find(&classes, classes.size[i]), i);
+		assert_int_equal(classes_chunk_size(&classes, i) % (1U << classes.handle_shift), 0);
+	}
+}
+
+TEST(every_size_has_one_class_under_any_flags)
+{
+	static const size_t memories[] = {CACHE_MIN_SHARD_MEMORY, 32 * MIB, 20000 * MIB,
+					  CLASSES_MAX_MEMORY};
+	static const double factors[] = {0, 1.001, 1.25, 100};
+	static const unsigned min_items[] = {0, 1, 48, 512 << 10};
+	static const size_t values[] = {1024, MIB, 1024 * MIB, 9000};
+
+	for (unsigned i = 0; i < 1024; i++)
+		check_classes(&(struct classes_config){
+			memories[i % 4], memories[MAX(i % 4, i / 256)], values[i / 4 % 4],
+			factors[i / 16 % 4], min_items[i / 64 % 4]});
+}
+
+TEST(a_full_cache_stores_every_size_at_once)
+{
+	for (unsigned allocator = 0; allocator <= ALLOCATOR_STATIC; allocator++) {
+		struct rig rig;
+
+		rig_open(&rig,
+			 (struct cache_config){.memory = 2 * MIB, .policy.allocator = allocator});
+		rig_fill(&rig, "fill", 20000, 100);
+		for (uint32_t size = 1; size < 2 * MIB; size += size / 8 + 1) {
+			assert_int_equal(rig_set(&rig, "k", size, MIN(size, MIB), CACHE_NEVER),
+					 CACHE_STORED);
+			assert_true(rig_get(&rig, "k", size));
+		}
+		rig_close(&rig);
+	}
+}
+
+TEST(a_value_that_cannot_fit_evicts_nothing)
+{
+	struct rig rig;
+
+	rig_open(&rig, (struct cache_config){.memory = 2 * MIB, .max_item = 4 * MIB});
+	rig_fill(&rig, "k", 1000, 100);
+	assert_int_equal(rig_set(&rig, "k", 0, 3 * MIB, CACHE_NEVER), CACHE_NO_MEMORY);
+	assert_false(rig_get(&rig, "k", 0));
+	assert_int_equal(rig_count_hits(&rig, "k", 1000), 999);
+	rig_close(&rig);
+}
+
+static struct cache_item find(struct rig *rig, uint32_t number)
+{
+	struct cache_key key = rig_key(rig, "k", number);
+	struct cache_item item;
+
+	assert_true(cache_find(rig->cache, &key, &item));
+	return item;
+}
+
+static void move_half_the_pages(enum eviction eviction, uint32_t size, uint32_t hot_every)
+{
+	uint32_t count = (uint32_t)(3 * MIB / (size + 100));
+	struct cache_summary before, after;
+	struct rig rig;
+
+	rig_open(&rig,
+		 (struct cache_config){.memory = 4 * MIB,
+				       .policy = {.eviction = eviction, .no_automove = true}});
+	rig_fill(&rig, "k", count, size);
+	for (uint32_t number = 0; number < count; number += hot_every)
+		assert_true(rig_get(&rig, "k", number));
+
+	struct cache_item first = find(&rig, 0);
+
+	cache_summarize(rig.cache, &before);
+	for (uint64_t i = 0; i < before.classes[first.class - 1].pages / 2; i++)
+		assert_true(cache_reassign(rig.cache, first.class, 1));
+	rig_settle(&rig);
+	cache_summarize(rig.cache, &after);
+	assert_int_equal(after.classes[0].pages, before.classes[first.class - 1].pages / 2);
+	assert_int_equal(after.totals.slabs_moved, after.classes[0].pages);
+	for (uint32_t number = 0; number < count; number += hot_every) {
+		assert_int_equal(find(&rig, number).cas, first.cas + number);
+		assert_true(rig_get(&rig, "k", number));
+	}
+	rig_close(&rig);
+}
+
+TEST(hot_items_survive_the_moving_of_their_pages)
+{
+	for (unsigned eviction = 0; eviction <= EVICTION_MIDPOINT; eviction++) {
+		move_half_the_pages(eviction, 200, 100);
+		move_half_the_pages(eviction, 40000, 4);
+	}
+}
+
+static size_t resident(const struct region *region)
+{
+	size_t page = (size_t)sysconf(_SC_PAGESIZE);
+	unsigned char *present = test_malloc(region->size / page + 1);
+	size_t bytes = 0;
+
+	assert_int_equal(mincore(region->base, region->size, present), 0);
+	for (size_t i = 0; i < region->size / page; i++)
+		bytes += (present[i] & 1) * page;
+	test_free(present);
+	return bytes;
+}
+
+/* The arena's last huge page may be whole. */
+static void assert_within_memory(struct rig *rig)
+{
+	const struct arena *arena = &rig->cache->alloc.arena;
+	size_t pages = (size_t)arena->top << arena->page_shift;
+
+	rig_settle(rig);
+	pages = MIN(pages, (size_t)arena->top << arena->page_shift);
+	assert_true(pages + rig_totals(rig).hash_bytes + rig_totals(rig).shadow_bytes <=
+		    rig->config.cache.memory);
+	assert_true(resident(&arena->memory) <= roundup(pages, REGION_HUGE_PAGE));
+}
+
+TEST(the_index_follows_the_items_within_the_same_memory)
+{
+	struct rig rig;
+
+	rig_open(&rig, (struct cache_config){.memory = 8 * MIB});
+
+	uint64_t at_first = rig_totals(&rig).hash_bytes;
+
+	rig_fill(&rig, "tiny", 90000, 8);
+	assert_int_equal(rig_totals(&rig).evictions, 0);
+	assert_int_equal(rig_count_hits(&rig, "tiny", 90000), 90000);
+	assert_true(rig_totals(&rig).hash_bytes > 2 * at_first);
+	assert_within_memory(&rig);
+	for (uint64_t random = 1, i = 0; i < 200000; i++)
+		rig_use(&rig, "large", rig_random(&random) % 1500, 4000);
+	assert_true(rig_totals(&rig).hash_bytes < 2 * at_first);
+	assert_true(rig_count_hits(&rig, "large", 1500) > 1300);
+	assert_within_memory(&rig);
+	rig_close(&rig);
+}
+
+TEST(memory_shrinks_and_grows_and_keeps_what_is_hot)
+{
+	struct rig rig;
+
+	rig_open(&rig, (struct cache_config){.memory = 16 * MIB, .max_memory = 32 * MIB});
+	rig_fill(&rig, "cold", 20000, 500);
+	rig_fill(&rig, "hot", 2000, 500);
+	assert_int_equal(rig_count_hits(&rig, "hot", 2000), 2000);
+	rig.config.cache.memory = 4 * MIB;
+	rig_configure(&rig);
+	assert_within_memory(&rig);
+	assert_int_equal(rig_count_hits(&rig, "hot", 2000), 2000);
+	rig.config.cache.memory = 32 * MIB;
+	rig_configure(&rig);
+	rig_fill(&rig, "new", 40000, 500);
+	assert_int_equal(rig_count_hits(&rig, "new", 40000), 40000);
+	assert_within_memory(&rig);
+	rig_close(&rig);
+}
+
+TEST(expired_items_go_before_live_ones)
+{
+	struct rig rig;
+
+	rig_open(&rig, (struct cache_config){0});
+	for (uint32_t number = 0; number < 12000; number++)
+		rig_set(&rig, "k", number, 500, number % 2 ? rig.now + 8 : CACHE_NEVER);
+	rig_wait(&rig, 8);
+	rig_fill(&rig, "other size", 9000, 200);
+	assert_int_equal(rig_totals(&rig).evictions, 0);
+	assert_int_equal(rig_totals(&rig).expired_unfetched, 6000);
+	assert_int_equal(rig_count_hits(&rig, "k", 12000), 6000);
+	rig_close(&rig);
+}
+
+TEST(without_evictions_stores_are_refused_and_nothing_is_lost)
+{
+	struct rig rig;
+	uint32_t stored = 0;
+
+	rig_open(&rig, (struct cache_config){.memory = 2 * MIB, .no_evict = true});
+	while (rig_set(&rig, "k", stored, 100, CACHE_NEVER) == CACHE_STORED)
+		stored++;
+	assert_in_range(stored, 9000, 2 * MIB / 136);
+	assert_int_equal(rig_count_hits(&rig, "k", stored), stored);
+	for (uint32_t number = 0; number < stored; number += 2) {
+		struct cache_key key = rig_key(&rig, "k", number);
+
+		cache_delete(rig.cache, &key);
+	}
+	rig_fill(&rig, "other size", 500, 1000);
+	assert_int_equal(rig_count_hits(&rig, "k", stored), stored / 2);
+	rig_close(&rig);
+}
+
+TEST(there_may_be_more_caches_than_the_eal_has_heaps)
+{
+	struct rig rigs[140];
+
+	for (size_t i = 0; i < 140; i++) {
+		rig_open(&rigs[i], (struct cache_config){.memory = CACHE_MIN_SHARD_MEMORY});
+		rig_fill(&rigs[i], "k", 1000, 8);
+	}
+	for (size_t i = 0; i < 140; i++) {
+		assert_true(rig_count_hits(&rigs[i], "k", 1000) >= 900);
+		rig_close(&rigs[i]);
+	}
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(every_size_has_one_class_under_any_flags),
+		cmocka_unit_test(a_full_cache_stores_every_size_at_once),
+		cmocka_unit_test(a_value_that_cannot_fit_evicts_nothing),
+		cmocka_unit_test(hot_items_survive_the_moving_of_their_pages),
+		cmocka_unit_test(the_index_follows_the_items_within_the_same_memory),
+		cmocka_unit_test(memory_shrinks_and_grows_and_keeps_what_is_hot),
+		cmocka_unit_test(expired_items_go_before_live_ones),
+		cmocka_unit_test(without_evictions_stores_are_refused_and_nothing_is_lost),
+		cmocka_unit_test(there_may_be_more_caches_than_the_eal_has_heaps),
+	};
+
+	return cmocka_run_group_tests(tests, rig_start_eal, NULL);
+}

@@ -1,0 +1,185 @@
+/* Planner and cache together, on small workloads whose best outcome is known. */
+#include "tests/unit/alloc/unit.h"
+
+enum {
+	MEMORY = 4 << 20,
+	REQUESTS = 120000,
+};
+
+struct player {
+	struct rig rig;
+	uint64_t random;
+	uint32_t time;
+};
+
+/* Makes one request, and returns whether it hit. */
+typedef bool workload(struct player *player);
+
+static void start(struct player *player, struct alloc_policy policy)
+{
+	*player = (struct player){.random = 1};
+	rig_open(&player->rig, (struct cache_config){.memory = MEMORY, .policy = policy});
+}
+
+static double play(struct player *player, workload *request, unsigned count)
+{
+	unsigned hits = 0;
+
+	for (unsigned i = 0; i < count; i++, player->time++)
+		hits += request(player);
+	return (double)hits / count;
+}
+
+static double settled_hit_ratio(struct alloc_policy policy, workload *request)
+{
+	struct player player;
+
+	start(&player, policy);
+	play(&player, request, REQUESTS);
+
+	double ratio = play(&player, request, REQUESTS / 2);
+
+	rig_close(&player.rig);
+	return ratio;
+}
+
+static bool larger_items(struct player *player)
+{
+	return rig_use(&player->rig, "new", rig_random(&player->random) % 2500, 1000);
+}
+
+TEST(memory_leaves_a_size_that_is_no_longer_read)
+{
+	for (unsigned i = 0; i < (ALLOCATOR_STATIC + 1) * (EVICTION_MIDPOINT + 1); i++) {
+		struct alloc_policy policy = {.allocator = i / 3, .eviction = i % 3};
+		struct player player;
+
+		start(&player, policy);
+		rig_fill(&player.rig, "old", 12000, 400);
+		play(&player, larger_items, REQUESTS / 2);
+
+		double ratio = play(&player, larger_items, 5000);
+
+		assert_in_range(100 * ratio, policy.allocator == ALLOCATOR_STATIC ? 0 : 95,
+				policy.allocator == ALLOCATOR_STATIC ? 30 : 100);
+		rig_close(&player.rig);
+	}
+}
+
+TEST(policies_switch_while_running_and_lose_no_item)
+{
+	struct player player;
+	struct planner_move move;
+
+	start(&player, (struct alloc_policy){.allocator = ALLOCATOR_STATIC});
+	rig_fill(&player.rig, "old", 12000, 400);
+	assert_true(play(&player, larger_items, 20000) < 0.5);
+	player.rig.config.cache.policy = (struct alloc_policy){.no_automove = true};
+	rig_configure(&player.rig);
+	assert_true(play(&player, larger_items, 20000) < 0.5);
+	player.rig.config.cache.policy = (struct alloc_policy){0};
+	rig_configure(&player.rig);
+	play(&player, larger_items, REQUESTS);
+	assert_int_equal(planner_moves(player.rig.planner, &move, 1), 1);
+	assert_true(move.bytes > 0 && strcmp(move.from, move.to) && strlen(move.reason) > 20);
+
+	uint32_t held = rig_count_hits(&player.rig, "new", 2500);
+
+	assert_true(held > 2300);
+	for (unsigned i = 1; i < 12; i++) {
+		player.rig.config.cache.policy =
+			(struct alloc_policy){.allocator = i % 4, .eviction = i % 3};
+		rig_configure(&player.rig);
+		assert_int_equal(rig_count_hits(&player.rig, "new", 2500), held);
+	}
+	rig_close(&player.rig);
+}
+
+/* About 6,400 of these fit. */
+static bool long_scan(struct player *player)
+{
+	return rig_use(&player->rig, "k", player->time % 10000, 500);
+}
+
+TEST(a_scan_that_does_not_fit_is_kept_in_part)
+{
+	struct alloc_policy plain = {.allocator = ALLOCATOR_STATIC, .eviction = EVICTION_LRU};
+
+	assert_true(settled_hit_ratio(plain, long_scan) < 0.01);
+	for (unsigned eviction = 0; eviction <= EVICTION_MIDPOINT; eviction++)
+		assert_true(settled_hit_ratio((struct alloc_policy){.eviction = eviction},
+					      long_scan) > 0.52);
+}
+
+/* The first scan fits, and the second, in the same class, is a cliff beyond it. */
+static bool two_scans(struct player *player)
+{
+	uint32_t turn = player->time / 4;
+
+	if (player->time % 4 == 3)
+		return rig_use(&player->rig, "slow", turn % 7000, 500);
+	return rig_use(&player->rig, "fast", (player->time - turn) % 2500, 500);
+}
+
+TEST(a_second_cliff_is_scaled_without_losing_the_first)
+{
+	assert_true(settled_hit_ratio((struct alloc_policy){.eviction = EVICTION_LRU}, two_scans) >
+		    0.82);
+}
+
+/* Each key is read twice, with most of a cache's worth of other keys between. */
+static bool read_twice(struct player *player)
+{
+	uint32_t number = player->time / 2;
+
+	return rig_use(&player->rig, "k", player->time % 2 ? number - 2500 : number, 500);
+}
+
+TEST(s3fifo_gives_way_to_lru_where_only_recency_counts)
+{
+	assert_true(settled_hit_ratio((struct alloc_policy){.allocator = ALLOCATOR_STATIC},
+				      read_twice) < 0.4);
+	assert_true(settled_hit_ratio((struct alloc_policy){0}, read_twice) > 0.49);
+}
+
+static bool mixed_sizes(struct player *player)
+{
+	uint32_t number = rig_zipf(&player->random, 50000);
+
+	return rig_use(&player->rig, "k", number, 50U << number % 5);
+}
+
+TEST(a_steady_smooth_workload_is_left_alone)
+{
+	struct alloc_policy plain = {.allocator = ALLOCATOR_STATIC, .eviction = EVICTION_LRU};
+	struct player player;
+
+	start(&player, (struct alloc_policy){0});
+	play(&player, mixed_sizes, 3 * REQUESTS);
+
+	const struct alloc *alloc = &player.rig.cache->alloc;
+	uint64_t moved = rig_totals(&player.rig).slabs_moved;
+
+	assert_true(play(&player, mixed_sizes, 3 * REQUESTS) >
+		    settled_hit_ratio(plain, mixed_sizes) + 0.03);
+	print_message("%u pages, of which %u moved\n", alloc->arena.held,
+		      (unsigned)(rig_totals(&player.rig).slabs_moved - moved));
+	assert_true(rig_totals(&player.rig).slabs_moved - moved < alloc->arena.held / 10);
+	for (unsigned share = 0; share < alloc_share_count(alloc); share++)
+		assert_false(alloc->shares[share].moves_on_hit);
+	rig_close(&player.rig);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(memory_leaves_a_size_that_is_no_longer_read),
+		cmocka_unit_test(policies_switch_while_running_and_lose_no_item),
+		cmocka_unit_test(a_scan_that_does_not_fit_is_kept_in_part),
+		cmocka_unit_test(a_second_cliff_is_scaled_without_losing_the_first),
+		cmocka_unit_test(s3fifo_gives_way_to_lru_where_only_recency_counts),
+		cmocka_unit_test(a_steady_smooth_workload_is_left_alone),
+	};
+
+	return cmocka_run_group_tests(tests, rig_start_eal, NULL);
+}
