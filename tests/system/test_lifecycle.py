@@ -120,7 +120,7 @@ def test_a_missing_capability(lab, transport):
 def test_too_little_memory(lab):
     prefix = ["prlimit", f"--as={2 << 30}"]
     said = refusal(lab, lab.local, "-p", lab.local.free_port(), "-m", 4096, prefix=prefix)
-    assert "memory" in said and "-m" in said
+    assert "4096 MiB" in said and "lower -m" in said
 
 
 def test_sockets_need_no_privilege(lab):
