@@ -49,7 +49,7 @@ def test_vlan(lab, transport):
         wire.client.ip(
             f"address flush dev {wire.device}",
             f"address add {wire.client_ip}/24 dev vlan42",
-            f"address add {wire.client_ip6}/64 dev vlan42",
+            f"address add {wire.client_ip6}/64 dev vlan42 nodad",
         )
         for address in (wire.server_ip, wire.server_ip6):
             assert_pings(wire.client, address)
@@ -93,12 +93,12 @@ def host_behind_router(lab, wire):
     router.ip(
         f"link add far type veth peer name eth0 netns {far.namespace_path}",
         "address add 198.51.100.1/24 dev far",
-        "address add 2001:db8:1::1/64 dev far",
+        "address add 2001:db8:1::1/64 dev far nodad",
         "link set far up",
     )
     far.ip(
         "address add 198.51.100.2/24 dev eth0",
-        "address add 2001:db8:1::2/64 dev eth0",
+        "address add 2001:db8:1::2/64 dev eth0 nodad",
         "link set eth0 up",
         "route add 192.0.2.0/24 via 198.51.100.1",
         "route add 2001:db8::/64 via 2001:db8:1::1",
