@@ -5,6 +5,7 @@
 #include "control/plan/state.h"
 
 #define LOYALTY 1.2F
+#define BURSTY_LOYALTY 2.0F
 #define LOYALTY_PER_ERROR 1.5F
 #define MAX_STEP 0.05 /* of the memory, for one share in a plan that comes on time */
 #define STEADY 0.02
@@ -35,7 +36,7 @@ static struct bidder bidder_of(const struct planner *planner, const struct share
 		.held = (float)held,
 		.most = (float)(held + fmin(fmin(2 * inflow + page, 16 * inflow), step)),
 		.sight = (float)(4 * held + 2 * step),
-		.loyalty = LOYALTY,
+		.loyalty = share->bursty_for > 0 ? BURSTY_LOYALTY : LOYALTY,
 	};
 }
 
@@ -62,13 +63,15 @@ static void add_hopes(const struct planner *planner, const struct share_state *s
 }
 
 static void expected_curve(const struct planner *planner, const struct share_state *share,
-			   const struct curve *measured, struct curve *curve)
+			   struct curve *curve)
 {
 	double steady = ledger_steady_intensity(planner);
 	float intensity = (float)fmax(ledger_intensity(planner, share), steady * QUIET_WORTH);
+	unsigned late = profile_depth_error(&share->profile);
 
-	for (unsigned i = 0; i < CURVE_POINTS; i++)
-		curve->hits[i] = measured->hits[i] * intensity;
+	/* Erring late costs a smooth curve nothing. Erring early would trim a cliff's top off. */
+	for (unsigned i = CURVE_POINTS; i--;)
+		curve->hits[i] = curve->hits[i > late ? i - late : 0] * intensity;
 	add_hopes(planner, share, curve);
 }
 
@@ -115,7 +118,7 @@ static void choose_eviction(struct planner *planner, struct share_state *share)
 		moves_add(
 			planner, self, self, 0,
 			recency ? "evicts by LRU: S3-FIFO was missing keys that LRU would have kept"
-				: "evicts by S3-FIFO again: it would hit more keys than LRU");
+				: "evicts by S3-FIFO again: it should hit as many keys as LRU");
 }
 
 static void bid_by_curve(struct planner *planner, struct share_state *share, bool may_partition)
@@ -130,7 +133,7 @@ static void bid_by_curve(struct planner *planner, struct share_state *share, boo
 	choose_eviction(planner, share);
 	bidder.loyalty +=
 		profile_slope_error(&share->profile, &planner->axis, &curve) * LOYALTY_PER_ERROR;
-	expected_curve(planner, share, &curve, &curve);
+	expected_curve(planner, share, &curve);
 	hull_of(&hull, &planner->axis, &curve);
 	auction_bid_hull(&planner->auction, &bidder, &hull);
 	share->worth_below =
@@ -209,7 +212,7 @@ static void divide_by_lama(struct planner *planner)
 		struct curve *curve = &planner->lama[i].curve;
 
 		curve_accumulate(curve, &share->profile.credits);
-		expected_curve(planner, share, curve, curve);
+		expected_curve(planner, share, curve);
 		for (unsigned point = 0; point < CURVE_POINTS; point++)
 			curve->hits[point] *= (float)planner->tenants[share->tenant].weight;
 		hits_now += curve_at(&planner->axis, curve, (float)holding_charge(&share->holding));

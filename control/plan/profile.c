@@ -4,9 +4,9 @@
 
 #define MAIN_PART (1 - 1.0F / ALLOC_SMALL_PARTS)
 
-/* The evidence for leaving S3-FIFO and for returning, in standard errors. */
+/* The evidence for leaving S3-FIFO and for staying away, in standard errors. */
 #define ERRORS_TO_LEAVE 2.5
-#define ERRORS_TO_RETURN 1
+#define ERRORS_TO_STAY 1
 #define SKEW 0.01
 
 /* A partition must save this part of the misses that memory could, by this many standard errors. */
@@ -22,12 +22,16 @@
 enum {
 	LONGEST_HOLD = 16, /* windows */
 	MIN_TRIAL_HITS = 100,
+	LONG_LOSING_RUN = 32,
+	LOSSES_PER_WIN = 3, /* that a run must pass to grow */
+	TERM_WEAR = 4,
 };
 
 void profile_start(struct profile *profile)
 {
 	profile->arrangement = (struct arrangement){0};
-	profile->wins = profile->losses = profile->recency_hold = profile->recency_term = 0;
+	profile->wins = profile->losses = profile->losing_run = 0;
+	profile->recency_hold = profile->recency_term = 0;
 }
 
 static float lru_hits(const struct arrangement *rules, float depth)
@@ -70,6 +74,13 @@ static void note_trial(struct profile *profile, float reads, float promised, boo
 		*trial = (struct trial){.margin = trial->margin, .reads = pass};
 }
 
+/* When all keys change at once, old wins must not hide the losses. Hence the run. */
+static void note_dispute(struct profile *profile, bool won)
+{
+	*(won ? &profile->wins : &profile->losses) += 1;
+	profile->losing_run = fmax(profile->losing_run + (won ? -LOSSES_PER_WIN : 1), 0);
+}
+
 static void compare_with_lru(struct profile *profile, const struct credit *credit, float reads,
 			     float shards)
 {
@@ -83,7 +94,7 @@ static void compare_with_lru(struct profile *profile, const struct credit *credi
 	if (rules->high > 0)
 		note_trial(profile, reads, lru, credit->hit);
 	else if (s3fifo != (lru > 0))
-		*(s3fifo ? &profile->wins : &profile->losses) += 1;
+		note_dispute(profile, s3fifo);
 }
 
 void profile_credit(struct profile *profile, const struct axis *axis, const struct credit *credit,
@@ -115,6 +126,8 @@ void profile_fade(struct profile *profile, struct fading keep, double requests)
 	profile->wins *= keep.slow * keep.slow;
 	profile->losses *= keep.slow * keep.slow;
 	profile->recency_hold = fmax(profile->recency_hold - requests, 0);
+	if (!profile->arrangement.recency)
+		profile->recency_term = fmax(profile->recency_term - requests / TERM_WEAR, 0);
 }
 
 float profile_slope_error(const struct profile *profile, const struct axis *axis,
@@ -126,26 +139,44 @@ float profile_slope_error(const struct profile *profile, const struct axis *axis
 	return 1 / sqrtf(hits * (float)(profile->samples / fmax(profile->credited, 1)) + 4);
 }
 
+unsigned profile_depth_error(const struct profile *profile)
+{
+	double unsampled = fmax(profile->credited / fmax(profile->samples, 1) - 1, 0);
+	double error = sqrt(unsampled * profile->item_charge / fmax(profile->arrangement.size, 1));
+
+	return (unsigned)ceil(log2(1 + FIRST_MARGIN / 2 + 2 * fmin(error, 0.1)) * CURVE_PER_OCTAVE);
+}
+
 /* By so many standard errors, and by more than an error in the sampled depths could explain. */
 static bool clearly_more(double these, double those, double errors)
 {
 	return these - those > errors * sqrt(these + those + 1) + (these + those) * SKEW;
 }
 
-/* Only the model speaks for going back, so each time that it was wrong doubles the wait. */
+static bool should_switch(const struct profile *profile)
+{
+	if (profile->arrangement.recency)
+		return profile->recency_hold <= 0 &&
+		       !clearly_more(profile->losses, profile->wins, ERRORS_TO_STAY);
+	return profile->losing_run > LONG_LOSING_RUN ||
+	       clearly_more(profile->losses, profile->wins, ERRORS_TO_LEAVE);
+}
+
+/*
+ * S3-FIFO's hits are cheaper, so it comes back unless the model speaks against it. Each time that
+ * it has to leave again doubles the wait, which wears off while it stays.
+ */
 void profile_choose_eviction(struct profile *profile, double window)
 {
 	struct arrangement *rules = &profile->arrangement;
 
-	if (rules->recency ? profile->recency_hold > 0 ||
-				     !clearly_more(profile->wins, profile->losses, ERRORS_TO_RETURN)
-			   : !clearly_more(profile->losses, profile->wins, ERRORS_TO_LEAVE))
+	if (!should_switch(profile))
 		return;
 	rules->recency = !rules->recency;
-	profile->wins = profile->losses = 0;
+	profile->wins = profile->losses = profile->losing_run = 0;
 	if (rules->recency)
 		profile->recency_hold = profile->recency_term =
-			fmin(fmax(2 * profile->recency_term, window / 4), LONGEST_HOLD * window);
+			fmin(fmax(2 * profile->recency_term, window / 2), LONGEST_HOLD * window);
 }
 
 float profile_choose_partition(struct profile *profile, const struct axis *axis,

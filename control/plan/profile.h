@@ -58,6 +58,7 @@ struct profile {
 	/* Credits that S3-FIFO hits and LRU misses, and the reverse. */
 	double wins;
 	double losses;
+	double losing_run;
 	double recency_hold; /* requests until S3-FIFO may be tried again */
 	double recency_term;
 
@@ -76,6 +77,9 @@ void profile_fade(struct profile *profile, struct fading keep, double requests);
 /* The relative error, at most a half, of the curve's slope around the present size. */
 float profile_slope_error(const struct profile *profile, const struct axis *axis,
 			  const struct curve *curve);
+
+/* By how many points of the curve the sampled depths may fall short, around the present size. */
+unsigned profile_depth_error(const struct profile *profile);
 
 /* Chooses between S3-FIFO and LRU. `window` is the slow one, in requests. */
 void profile_choose_eviction(struct profile *profile, double window);
