@@ -79,7 +79,8 @@ def match() -> Section:
 
 def policies() -> Section:
     """each allocator with each eviction policy"""
-    columns = [simulate("-w", mix, "--allocator=all", "--eviction=all") for mix in MIXES]
+    every = ("--allocator=all", "--eviction=all")
+    columns = [simulate(*scenarios.scaled(mix, 0.25), *every) for mix in MIXES]
     rows = (
         [runs[0]["allocator"], runs[0]["eviction"], *(percent(run["miss_ratio"]) for run in runs)]
         for runs in zip(*columns)

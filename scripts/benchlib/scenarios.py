@@ -57,8 +57,8 @@ SURGE_RESERVE = 2 * MIB
 # Seconds, and each tenant's gets a second.
 SURGE_PHASES = (
     (20, 15000, 3000),
-    *((2, 15000, n) for n in range(3500, 7500, 500)),
-    (24, 15000, 7500),
+    *((2, 15000, n) for n in range(3500, 8000, 500)),
+    (22, 15000, 8000),
 )
 SURGE = "/".join(
     f"zipf:keys=60k,size=500,set=0,requests={seconds * t0},rate={t0 + t1}"
