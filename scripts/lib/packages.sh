@@ -118,15 +118,15 @@ is_installed() {
 	dpkg-query --show --showformat='${db:Status-Status}\n' "$1" 2>/dev/null | grep -qx installed
 }
 
-# Debian starts a server when it installs one. The tests start their own.
-retire_service() {
-	if [[ -d /run/systemd/system ]]; then
-		as_root systemctl disable --now "$1"
-	elif [[ -x /etc/init.d/$1 ]]; then
-		as_root invoke-rc.d --quiet "$1" stop
-		as_root update-rc.d "$1" disable
+# Runs a command under a policy that starts no service, unless the host has a policy of its own.
+without_starting_services() (
+	policy=/usr/sbin/policy-rc.d
+	if [[ ! -e $policy ]]; then
+		trap 'as_root rm -f "$policy"' EXIT
+		printf '#!/bin/sh\nexit 101\n' | as_root install /dev/stdin "$policy"
 	fi
-}
+	"$@"
+)
 
 # install_packages PACKAGE...
 install_packages() {
@@ -148,10 +148,12 @@ install_packages() {
 		return 1
 	fi
 	as_root "${apt[@]}" update
-	as_root "${apt[@]}" install --yes --no-install-recommends "${missing[@]}" >/dev/null
+	without_starting_services \
+		as_root "${apt[@]}" install --yes --no-install-recommends "${missing[@]}" >/dev/null
+	# The tests start their own servers, so these should not start at the next boot either.
 	for package in "${missing[@]}"; do
 		case $package in
-		memcached | nutcracker | prometheus) retire_service "$package" ;;
+		memcached | nutcracker | prometheus) as_root update-rc.d "$package" disable ;;
 		esac
 	done
 }
