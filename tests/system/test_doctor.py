@@ -15,7 +15,7 @@ def test_the_defaults_need_nothing(lab):
 
 
 def test_a_cache_larger_than_the_host_fails(lab):
-    done = doctor(lab.local, "-m", "60T")
+    done = doctor(lab.local, "-m", "4T")
     assert done.returncode == 1 and re.search(r"FAIL  memory: .*\n +\$ belayd -m \d+", done.stdout)
 
 
