@@ -125,7 +125,7 @@ def test_stalled_clients_are_shed_at_the_limit_on_pending_bytes(lab, stall):
         for _ in range(150):
             with contextlib.suppress(ConnectionError):
                 daemon.tcp().send(stall)
-        daemon.wait_for_stat("shed_connections", 100)
+        daemon.wait_for_stat("shed_connections", 150 - 2 * 4)
         assert other.get("big") == noise(BIG)
     assert other.get("unfinished") is None
 

@@ -1,5 +1,7 @@
 """The link between a DPDK port and its client."""
 
+from .wait import PATIENCE
+
 NIC_TRANSPORTS = ("af_xdp", "af_packet", "tap")
 CLIENT_MAC = "02:00:00:00:00:02"
 
@@ -67,3 +69,6 @@ class Wire:
         if self.ipv6:
             commands.append(f"address add {self.client_ip6}/64 dev {self.device} nodad")
         self.client.ip(*commands)
+        # By default a client gives a neighbour three seconds, which a loaded machine can miss.
+        for family in ("ipv4", "ipv6"):
+            self.client.sysctl(f"net.{family}.neigh.{self.device}.mcast_solicit", PATIENCE)
