@@ -18,6 +18,7 @@ from .rows import RATE, ROWS, Row
 from .trials import Trials
 
 ROUNDS, SECONDS = 3, 1.5
+NOISY = ("shadows", "moves", "resize")  # a tight target, or a tail: these get more rounds
 KEPT = (RATE, "p50_us", "p99_us", "p999_us", "requests", "lost")
 KEPT_EXTRAS = ("alone_us", "moved_share", "index_growth", "shares")
 
@@ -42,6 +43,10 @@ def parse_arguments() -> argparse.Namespace:
     return arguments
 
 
+def noisy_rounds(rounds: int) -> int:
+    return 3 * rounds - 2
+
+
 def describe_machine(rounds: int, seconds: float) -> str:
     cpus = pathlib.Path("/proc/cpuinfo").read_text()
     model = re.search(r"model name\s*: (.*)", cpus)
@@ -54,12 +59,14 @@ def describe_machine(rounds: int, seconds: float) -> str:
         f"{rig.run('pkgconf', '--modversion', 'libdpdk').strip()} and "
         f"{rig.run('memcached', '-V').strip()}.\nBelay was built at -O{options['optimization']} "
         f"{'with' if options['b_lto'] else 'without'} link-time optimisation. "
-        f"Rounds: {rounds}, of {seconds:g} s a turn."
+        f"Turns are of {seconds:g} s, and the rounds number {rounds} "
+        f"({noisy_rounds(rounds)} for {', '.join(f'`{name}`' for name in NOISY)})."
     )
 
 
 def run_row(name: str, row: Row, trials: Trials, rounds: int) -> Json:
     """The contestants take turns, and each round reverses their order."""
+    rounds = noisy_rounds(rounds) if name in NOISY else rounds
     contestants = list(row.contestants(trials).items())
     results: dict[str, list[Json]] = {contestant: [] for contestant, _ in contestants}
     for _ in range(rounds):
