@@ -1,6 +1,7 @@
 """TCP that holds up: any segmentation, many connections, and clients that misbehave."""
 
 import contextlib
+import os
 import select
 import socket
 import struct
@@ -135,14 +136,21 @@ def test_connections_that_use_up_all_memory_lose_only_themselves(lab):
     daemon = lab.belayd("--max-pending", "1G", shards=2)
     values, other = fill(daemon), daemon.tcp()
     other.set("big", noise(BIG))
-    cap_memory(daemon.process, 24)
     greedy = [daemon.tcp() for _ in range(100)]
+    daemon.wait_for_stat("total_connections", 102)
+
+    def open_files():
+        """With no memory left, the control socket may not answer."""
+        return len(os.listdir(f"/proc/{daemon.process.pid}/fd"))
+
+    files = open_files()
+    cap_memory(daemon.process, 24)
     for client in greedy:
         client.send(b"get big\r\n" * 20)
-    wait_until(lambda: daemon.stats()["curr_connections"] < 100, "memory to run out")
+    wait_until(lambda: open_files() < files - 10, "memory to run out")
     for client in greedy:
         client.close()
-    wait_until(lambda: daemon.stats()["curr_connections"] == 1, "their memory to be freed")
+    wait_until(lambda: open_files() <= files - 100, "their memory to be freed")
     assert other.get_many(values) == values
     assert other.get("big") == noise(BIG)
 
