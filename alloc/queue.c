@@ -125,6 +125,20 @@ static struct item *s3fifo_victim(struct arena *arena, struct queue *queue,
 	}
 }
 
+/* What another policy has left in the main list goes first, but not if it has been in use. */
+static struct item *lru_victim(struct arena *arena, struct queue *queue, enum side side,
+			       unsigned *patience)
+{
+	for (const struct list *main = &queue->lists[side][SEGMENT_MAIN]; main->chunks; --*patience) {
+		struct item *item = tail_of(arena, main);
+
+		if (!item->uses || !*patience)
+			return item;
+		move(arena, queue, item, side, SEGMENT_SMALL);
+	}
+	return tail_of(arena, &queue->lists[side][SEGMENT_SMALL]);
+}
+
 /* The side must have items in its small or main list. */
 static struct item *policy_victim(struct arena *arena, struct queue *queue,
 				  const struct queue_rules *rules, enum side side,
@@ -136,7 +150,7 @@ static struct item *policy_victim(struct arena *arena, struct queue *queue,
 	if (rules->eviction == EVICTION_S3FIFO)
 		return s3fifo_victim(arena, queue, rules, side, patience);
 	if (rules->eviction == EVICTION_LRU)
-		return tail_of(arena, main->chunks ? main : small);
+		return lru_victim(arena, queue, side, patience);
 	for (unsigned i = 0; i < STEPS_PER_CALL && main->chunks > small->chunks; i++)
 		move(arena, queue, tail_of(arena, main), side, SEGMENT_SMALL);
 	return tail_of(arena, small->chunks ? small : main);

@@ -15,7 +15,7 @@ enum {
 	GROW_TO = 32,
 	SHRINK_AT = 128,
 
-	CHECK_EVERY = 64,
+	CHECKS_PER_TABLE = 256, /* in as many stores as it has entries */
 	RETRY_TICKS = CACHE_TICKS_PER_SECOND,
 
 	/* The old table may stand this far outside the limit, so that a small cache loses nothing.
@@ -133,7 +133,7 @@ static bool begin(struct cache *cache)
 	const struct alloc *alloc = &cache->alloc;
 
 	if (alloc->now < resize->not_before ||
-	    (alloc->cas - resize->checked_cas < CHECK_EVERY && alloc->now == resize->checked_at))
+	    (alloc->cas - resize->checked_cas < cache->index.table.entries / CHECKS_PER_TABLE && alloc->now == resize->checked_at))
 		return false;
 	resize->checked_cas = alloc->cas;
 	resize->checked_at = alloc->now;

@@ -140,7 +140,8 @@ bool table_build(struct table *table, uint32_t entries, int numa_node)
 	*table = (struct table){.entries = entries};
 	if (region_map_huge(&table->region, cost, cost, numa_node)) {
 		/* Touched here, so that the shard takes no page faults in it. */
-		memset(table->region.base, 0, cost);
+		for (size_t at = 0; at < cost; at += MIN_SEGMENT)
+			table->region.base[at] = 0;
 		create_hash(table);
 	}
 	if (!table->hash) {
