@@ -157,23 +157,26 @@ static struct item *build(struct alloc *alloc, const struct alloc_request *reque
 			  unsigned class_id)
 {
 	struct item *item = arena_take(&alloc->arena, classes_pool(&alloc->classes, class_id));
-
-	*item = (struct item){
-		.kind = class_id < alloc->classes.plain ? CHUNK_ITEM : CHUNK_CHAINED_ITEM,
+	bool plain = class_id < alloc->classes.plain;
+	struct item header = {
+		.kind = plain ? CHUNK_ITEM : CHUNK_CHAINED_ITEM,
 		.uses = request->standing.uses,
 		.marks = request->marks,
 		.has_flags = request->flags != 0,
 		.class_id = class_id,
+		.value_len = plain ? request->value.len[0] + request->value.len[1] : 0,
 		.expires = request->expires,
 		.key_len = request->key_len,
 		.accessed = second_of(alloc),
 	};
-	item_set_tenant(item, request->tenant);
-	alloc_renew_cas(alloc, item);
+
+	item_set_tenant(&header, request->tenant);
+	alloc_renew_cas(alloc, &header);
+	*item = header;
 	memcpy(item->key, request->key, request->key_len);
 	if (request->flags)
 		memcpy(item->key + request->key_len, &request->flags, sizeof(request->flags));
-	chain_write(&alloc->arena, item, request->value);
+	chain_write(&alloc->arena, item, &request->value);
 	return item;
 }
 

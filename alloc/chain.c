@@ -48,16 +48,9 @@ static uint32_t next_of(const struct item *chunk)
 	return chunk->kind == CHUNK_LINK ? chunk->older : item_chain(chunk)->first;
 }
 
-void chain_write(struct arena *arena, struct item *item, struct value value)
+static void write_chained(struct arena *arena, struct item *item, struct value value)
 {
-	uint32_t len = value.len[0] + value.len[1];
-
-	if (item->kind == CHUNK_ITEM) {
-		item->value_len = len;
-		pour(&value, item_body(item), len);
-		return;
-	}
-	*item_chain(item) = (struct chain){.value_len = len};
+	*item_chain(item) = (struct chain){.value_len = value.len[0] + value.len[1]};
 	pour(&value, head_data(item), head_room(arena, item));
 	for (struct item *last = item; value.len[0] + value.len[1];) {
 		struct item *link = arena_take(arena, arena->pool_count - 1);
@@ -69,6 +62,19 @@ void chain_write(struct arena *arena, struct item *item, struct value value)
 		pour(&value, (char *)link + LINK_HEADER, link_size(arena) - LINK_HEADER);
 		last = link;
 	}
+}
+
+void chain_write(struct arena *arena, struct item *item, const struct value *value)
+{
+	char *body = item_body(item);
+	if (item->kind == CHUNK_CHAINED_ITEM) {
+		write_chained(arena, item, *value);
+		return;
+	}
+	if (value->len[0])
+		memcpy(body, value->data[0], value->len[0]);
+	if (value->len[1])
+		memcpy(body + value->len[0], value->data[1], value->len[1]);
 }
 
 static void read_chained(const struct arena *arena, const struct item *item, char *out)

@@ -24,8 +24,8 @@ static inline uint32_t chain_chunks(const struct arena *arena, const struct item
 	return chain_length(arena->pools[arena->pool_count - 1].chunk_size, item_size(item));
 }
 
-/* The item has its kind, key and flags. Its pool must have enough free chunks. */
-void chain_write(struct arena *arena, struct item *item, struct value value);
+/* The item has its header, key and flags. Its pool must have enough free chunks. */
+void chain_write(struct arena *arena, struct item *item, const struct value *value);
 void chain_read(const struct arena *arena, const struct item *item, char *out);
 void chain_free(struct arena *arena, struct item *item);
 

@@ -17,12 +17,17 @@ struct ghosts {
 	uint32_t *slots; /* tag, side, clock */
 	uint32_t count;
 	uint32_t clock_shift;
+
+	/* The newest entry waits here while its slot is fetched, or it would hold up later stores.
+	 */
+	uint32_t newest;
+	uint32_t *newest_slot;
 };
 
 /* `slots` are zeroed, and stay the caller's. */
 static inline struct ghosts ghosts_over(uint32_t *slots, uint32_t count)
 {
-	struct ghosts ghosts = {.slots = slots, .count = count};
+	struct ghosts ghosts = {.slots = slots, .count = count, .newest_slot = slots};
 
 	while (count >> ghosts.clock_shift > GHOST_CLOCK_MASK / 4)
 		ghosts.clock_shift++;
@@ -44,9 +49,12 @@ static inline uint32_t ghosts_tag(const struct queue *queue, uint64_t digest)
 static inline void ghosts_add(struct ghosts *ghosts, const struct queue *queue, enum side side,
 			      uint64_t digest)
 {
-	*ghosts_slot(ghosts, digest) =
-		ghosts_tag(queue, digest) << GHOST_TAG_SHIFT | (uint32_t)side << GHOST_CLOCK_BITS |
-		(queue->evicted[side] >> ghosts->clock_shift & GHOST_CLOCK_MASK);
+	*ghosts->newest_slot = ghosts->newest;
+	ghosts->newest_slot = ghosts_slot(ghosts, digest);
+	__builtin_prefetch(ghosts->newest_slot, 1);
+	ghosts->newest = ghosts_tag(queue, digest) << GHOST_TAG_SHIFT |
+			 (uint32_t)side << GHOST_CLOCK_BITS |
+			 (queue->evicted[side] >> ghosts->clock_shift & GHOST_CLOCK_MASK);
 }
 
 /* Forgets the key, and returns how many evictions have followed its own, or UINT32_MAX. */
@@ -54,6 +62,10 @@ static inline uint32_t ghosts_take(struct ghosts *ghosts, const struct queue *qu
 				   uint64_t digest, enum side *side)
 {
 	uint32_t *slot = ghosts_slot(ghosts, digest);
+
+	if (slot == ghosts->newest_slot)
+		slot = &ghosts->newest;
+
 	uint32_t ghost = *slot;
 
 	*side = ghost >> GHOST_CLOCK_BITS & 1;

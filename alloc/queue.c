@@ -4,6 +4,7 @@
 
 enum {
 	CACHE_LINE = 64,
+	VICTIMS_AHEAD = 6,
 	STEPS_PER_CALL = 2, /* lists that trail another catch up this fast */
 };
 
@@ -29,6 +30,20 @@ static void push(struct arena *arena, struct queue *queue, struct item *item, en
 	list->chunks += chain_chunks(arena, item);
 }
 
+/* Items that were stored in a row lie in a row, so the stride is a fair guess at later victims. */
+static void fetch_victims(const struct item *last, const struct item *next)
+{
+	uintptr_t at = (uintptr_t)next;
+	uintptr_t stride = at - (uintptr_t)last;
+
+	__builtin_prefetch((const void *)at, 1);
+	__builtin_prefetch((const void *)(at + CACHE_LINE), 1);
+	if (stride <= CLASSES_MAX_PLAIN_SIZE) {
+		__builtin_prefetch((const void *)(at + VICTIMS_AHEAD * stride), 1);
+		__builtin_prefetch((const void *)(at + VICTIMS_AHEAD * stride + CACHE_LINE), 1);
+	}
+}
+
 void queue_remove(struct arena *arena, struct queue *queue, struct item *item)
 {
 	struct list *list = list_of(queue, item);
@@ -38,11 +53,8 @@ void queue_remove(struct arena *arena, struct queue *queue, struct item *item)
 	if (!list->chunks) {
 		list->head = list->tail = 0;
 	} else if (handle == list->tail) {
-		const char *next_victim = (const char *)arena_at(arena, item->newer);
-
 		list->tail = item->newer;
-		__builtin_prefetch(next_victim, 1);
-		__builtin_prefetch(next_victim + CACHE_LINE, 1);
+		fetch_victims(item, arena_at(arena, item->newer));
 	} else if (handle == list->head) {
 		list->head = item->older;
 	} else {
@@ -129,7 +141,8 @@ static struct item *s3fifo_victim(struct arena *arena, struct queue *queue,
 static struct item *lru_victim(struct arena *arena, struct queue *queue, enum side side,
 			       unsigned *patience)
 {
-	for (const struct list *main = &queue->lists[side][SEGMENT_MAIN]; main->chunks; --*patience) {
+	for (const struct list *main = &queue->lists[side][SEGMENT_MAIN]; main->chunks;
+	     --*patience) {
 		struct item *item = tail_of(arena, main);
 
 		if (!item->uses || !*patience)

@@ -133,7 +133,8 @@ static bool begin(struct cache *cache)
 	const struct alloc *alloc = &cache->alloc;
 
 	if (alloc->now < resize->not_before ||
-	    (alloc->cas - resize->checked_cas < cache->index.table.entries / CHECKS_PER_TABLE && alloc->now == resize->checked_at))
+	    (alloc->cas - resize->checked_cas < cache->index.table.entries / CHECKS_PER_TABLE &&
+	     alloc->now == resize->checked_at))
 		return false;
 	resize->checked_cas = alloc->cas;
 	resize->checked_at = alloc->now;

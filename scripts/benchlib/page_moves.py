@@ -16,6 +16,7 @@ MIB = 1 << 20
 VALUE = b"v" * 200
 HOT_EVERY = 100
 BATCH = 2000
+POLL_SECONDS = 0.0002
 
 
 class Client:
@@ -63,6 +64,7 @@ def move_half(client: Client, window: int) -> float:
         count = min(pages // 2, moved + window) - asked
         replies = client.exchange(f"slabs reassign {source} 1\r\n".encode() * count)
         asked += replies.count(b"OK\r\n")
+        time.sleep(POLL_SECONDS)
         moved = client.stats()["slabs_moved"] - first
     return moved * page_size / MIB / (time.monotonic() - start)
 
