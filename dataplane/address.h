@@ -47,25 +47,50 @@ bool address_is_wildcard(const struct address *address);
 /* For spreading addresses over a table. It is not keyed. */
 uint32_t address_hash(const struct address *address);
 
+/*
+ * These work in whole words and in place. A wide load of bytes that were just stored one field at a
+ * time stalls the CPU, and every packet has addresses.
+ */
+static inline void address_set(struct address *address, int family, const void *bytes)
+{
+	uint64_t low = 0, high = 0;
+
+	if (family == AF_INET) {
+		memcpy(&low, bytes, 4);
+	} else {
+		memcpy(&low, bytes, 8);
+		memcpy(&high, (const char *)bytes + 8, 8);
+	}
+	memcpy(address->bytes, &low, 8);
+	memcpy(address->bytes + 8, &high, 8);
+	address->family = family;
+	address->prefix = family == AF_INET ? 32 : 128;
+}
+
+static inline bool address_is(const struct address *address, int family, const void *bytes)
+{
+	if (address->family != family)
+		return false;
+	return family == AF_INET ? !memcmp(address->bytes, bytes, 4)
+				 : !memcmp(address->bytes, bytes, 16);
+}
+
 static inline struct address address_from_bytes(int family, const void *bytes)
 {
-	struct address address = {.family = family, .prefix = family == AF_INET ? 32 : 128};
+	struct address address;
 
-	if (family == AF_INET)
-		memcpy(address.bytes, bytes, 4);
-	else
-		memcpy(address.bytes, bytes, 16);
+	address_set(&address, family, bytes);
 	return address;
 }
 
 static inline bool address_equal(const struct address *a, const struct address *b)
 {
-	return a->family == b->family && !memcmp(a->bytes, b->bytes, sizeof(a->bytes));
+	return address_is(a, b->family, b->bytes);
 }
 
-static inline bool address_is_loopback(const struct address *address)
+static inline bool address_is_loopback(int family, const uint8_t *bytes)
 {
-	if (address->family == AF_INET)
-		return address->bytes[0] == IN_LOOPBACKNET;
-	return !memcmp(address->bytes, &in6addr_loopback, sizeof(in6addr_loopback));
+	if (family == AF_INET)
+		return bytes[0] == IN_LOOPBACKNET;
+	return !memcmp(bytes, &in6addr_loopback, sizeof(in6addr_loopback));
 }

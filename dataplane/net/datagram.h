@@ -68,12 +68,17 @@ static inline size_t datagram_part_len(size_t len, unsigned part)
 	return left < DATAGRAM_REPLY_BYTES ? left : DATAGRAM_REPLY_BYTES;
 }
 
-static inline void datagram_write_header(uint8_t *header, uint16_t id, unsigned part,
-					 unsigned parts)
+/* A reply's frame header, as it goes on the wire. */
+static inline uint64_t datagram_header(uint16_t id, unsigned part, unsigned parts)
 {
-	uint16_t words[] = {htons(id), htons(part), htons(parts), 0};
+	return htobe64((uint64_t)id << 48 | (uint64_t)part << 32 | (uint64_t)parts << 16);
+}
 
-	memcpy(header, words, sizeof(words));
+static inline void datagram_write_header(uint8_t *at, uint16_t id, unsigned part, unsigned parts)
+{
+	uint64_t header = datagram_header(id, part, parts);
+
+	memcpy(at, &header, sizeof(header));
 }
 
 /* A source of request datagrams and the way back for their replies. One shard owns it. */

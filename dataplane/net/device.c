@@ -57,14 +57,22 @@ static bool ask_interface(const struct device *device, unsigned long question, s
 	return !ioctl(device->claim, question, answer);
 }
 
-static unsigned interface_queues(const struct device *device)
+/* A driver that will not say has one queue. */
+static struct ethtool_channels interface_channels(const struct device *device)
 {
 	struct ethtool_channels channels = {.cmd = ETHTOOL_GCHANNELS};
 	struct ifreq request = {.ifr_data = (void *)&channels};
 
-	if (!ask_interface(device, SIOCETHTOOL, &request))
-		return 1;
-	return RTE_MAX(channels.combined_count + channels.rx_count, 1U);
+	ask_interface(device, SIOCETHTOOL, &request);
+	return channels;
+}
+
+bool device_has_carrier(const struct device *device)
+{
+	struct ifreq request = {0};
+
+	return !device->interface[0] ||
+	       (ask_interface(device, SIOCGIFFLAGS, &request) && request.ifr_flags & IFF_RUNNING);
 }
 
 /*
@@ -116,7 +124,19 @@ static bool prepare_af_xdp(struct device *device, struct error *error)
 	if (!prepare_interface(device, error))
 		return false;
 
-	unsigned queues = interface_queues(device);
+	struct ethtool_channels channels = interface_channels(device);
+	unsigned queues = RTE_MAX(channels.combined_count, 1U);
+	char chosen[16];
+
+	/* Frames on a queue that the driver cannot open would go to the kernel, unanswered. */
+	if (channels.combined_count + channels.rx_count > queues &&
+	    !argument(device, "start_queue", chosen, sizeof(chosen)))
+		return error_set(
+			error,
+			"interface %s has %u receive-only queues, which DPDK's AF_XDP driver cannot open together: run ethtool -L %s rx %d",
+			device->interface, channels.rx_count, device->interface,
+			!channels.combined_count);
+
 	unsigned first = default_argument(device, "start_queue", 0);
 
 	device->queues =

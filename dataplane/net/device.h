@@ -31,6 +31,9 @@ bool device_prepare(struct device *device, const char *arguments, unsigned shard
 		    struct error *error);
 void device_release(struct device *device);
 
+/* False if the kernel's interface under the device is down. Its driver would not tell. */
+bool device_has_carrier(const struct device *device);
+
 /* Bytes of DPDK heap that the device's queues need. */
 size_t device_memory(const struct device *device);
 

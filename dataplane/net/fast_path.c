@@ -79,7 +79,7 @@ static inline bool admit(struct fast_path *path, struct rte_mbuf *mbuf, struct d
 		divert(path, mbuf, frame, verdict);
 		return false;
 	}
-	datagram->source = frame_source(frame, data);
+	address_set(&datagram->source, frame->family, data + frame_source_offset(frame));
 	if (unlikely(path->any_detour_until) && is_on_detour(path, &datagram->source)) {
 		handoff_add(&path->handoff, mbuf, frame);
 		return false;
@@ -145,16 +145,20 @@ static inline void send_part(struct fast_path *path, struct rte_mbuf *mbuf,
 	struct frame frame = datagram->nic.frame;
 	size_t part_len = datagram_part_len(len, part);
 	uint8_t *payload = data + frame.l4 + FRAME_UDP;
+	uint64_t header = datagram_header(datagram->id, part, parts);
 
+	reply += (size_t)part * DATAGRAM_REPLY_BYTES;
 	datagram_write_header(payload, datagram->id, part, parts);
-	memcpy(payload + DATAGRAM_HEADER, reply + (size_t)part * DATAGRAM_REPLY_BYTES, part_len);
+	memcpy(payload + DATAGRAM_HEADER, reply, part_len);
 	frame.end = frame.l4 + FRAME_UDP + DATAGRAM_HEADER + part_len;
 	path->counters->bytes_written += DATAGRAM_HEADER + part_len;
 	if (unlikely(frame.end - frame.l3 > port->mtu)) {
 		send_fragments(path, mbuf, &frame);
 		return;
 	}
-	reply_frame_seal(data, &frame, path->packet_id++, port->tx_checksums);
+	/* Summed where it came from: reading the copy back would wait for the stores. */
+	reply_frame_seal_summed(data, &frame, path->packet_id++, port->tx_checksums,
+				port->tx_checksums ? 0 : checksum_add(header, reply, part_len));
 	mbuf->ol_flags &= RTE_MBUF_F_EXTERNAL;
 	if (port->tx_checksums) {
 		mbuf->tx_offload =

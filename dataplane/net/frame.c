@@ -13,10 +13,10 @@ enum {
 	ICMP_HEADER = 8
 };
 
-static inline bool is_service(const struct frame_filter *filter, const struct address *address)
+static inline bool is_service(const struct frame_filter *filter, int family, const uint8_t *bytes)
 {
 	for (unsigned i = 0; i < filter->nic.address_count; i++)
-		if (address_equal(&filter->nic.addresses[i], address))
+		if (address_is(&filter->nic.addresses[i], family, bytes))
 			return true;
 	return false;
 }
@@ -24,10 +24,9 @@ static inline bool is_service(const struct frame_filter *filter, const struct ad
 static bool arp_names_service(const struct frame_filter *filter, const uint8_t *arp, unsigned field)
 {
 	static const uint8_t ipv4_on_ethernet[] = {0, 1, 8, 0, 6, 4};
-	struct address address = address_from_bytes(AF_INET, arp + field);
 
 	return !memcmp(arp, ipv4_on_ethernet, sizeof(ipv4_on_ethernet)) &&
-	       is_service(filter, &address);
+	       is_service(filter, AF_INET, arp + field);
 }
 
 /*
@@ -178,11 +177,13 @@ static inline enum frame_verdict classify_ip(const struct frame_filter *filter, 
 					     unsigned verified, enum frame_verdict plain,
 					     const struct frame *frame)
 {
-	struct address to = frame_destination(frame, data), from = frame_source(frame, data);
+	const uint8_t *from = data + frame_source_offset(frame);
+	const uint8_t *to = data + frame_destination_offset(frame);
 
-	if (!is_service(filter, &to))
+	if (!is_service(filter, frame->family, to))
 		return is_neighbour_discovery(data, frame) ? FRAME_KERNEL : FRAME_OTHER_ADDRESS;
-	if (address_is_loopback(&from) || address_equal(&from, &to) || data[ETH_ALEN] & 1)
+	if (address_is_loopback(frame->family, from) || is_service(filter, frame->family, from) ||
+	    data[ETH_ALEN] & 1)
 		return FRAME_BAD_SOURCE;
 	if (frame->protocol == IPPROTO_UDP && frame->l4)
 		return classify_udp(filter, data, verified, plain, frame);
@@ -250,9 +251,7 @@ bool frame_may_leave(const struct frame_filter *filter, const uint8_t *data, uin
 		verdict = parse_ipv6(data, len, frame);
 	if (verdict > FRAME_KERNEL)
 		return false;
-
-	struct address from = frame_source(frame, data);
-
 	/* ICMPv6 from the link-local address is neighbour discovery and its multicast reports. */
-	return is_service(filter, &from) || (frame->family == AF_INET6 && is_icmp(frame));
+	return is_service(filter, frame->family, data + frame_source_offset(frame)) ||
+	       (frame->family == AF_INET6 && is_icmp(frame));
 }

@@ -78,6 +78,11 @@ static inline unsigned frame_source_offset(const struct frame *frame)
 	return frame->l3 + (frame->family == AF_INET ? 12 : 8);
 }
 
+static inline unsigned frame_destination_offset(const struct frame *frame)
+{
+	return frame->l3 + (frame->family == AF_INET ? 16 : 24);
+}
+
 static inline struct address frame_source(const struct frame *frame, const uint8_t *data)
 {
 	return address_from_bytes(frame->family, data + frame_source_offset(frame));
@@ -85,8 +90,7 @@ static inline struct address frame_source(const struct frame *frame, const uint8
 
 static inline struct address frame_destination(const struct frame *frame, const uint8_t *data)
 {
-	return address_from_bytes(frame->family, data + frame_source_offset(frame) +
-							 (frame->family == AF_INET ? 4 : 16));
+	return address_from_bytes(frame->family, data + frame_destination_offset(frame));
 }
 
 /* The sum of the pseudo-header that TCP and UDP checksums cover. */

@@ -60,10 +60,11 @@ void guard_find_subnets(struct own_subnets *own, const struct endpoint *endpoint
 	freeifaddrs(list);
 }
 
-void guard_init(struct udp_guard *guard, const struct own_subnets *own, size_t max_item,
-		const struct udp_policy *policy)
+void guard_init(struct udp_guard *guard, const struct own_subnets *own, struct source_debts *debts,
+		size_t max_item, const struct udp_policy *policy)
 {
 	guard->own = *own;
+	guard->debts = debts;
 	guard->max_item = max_item;
 	guard_set_policy(guard, policy);
 }
@@ -122,7 +123,7 @@ bool guard_admit_new(struct udp_guard *guard, const struct address *source,
 	}
 	if (policy->allowed_count
 		    ? !is_within_any(source, policy->allowed, policy->allowed_count)
-		    : !address_is_loopback(source) &&
+		    : !address_is_loopback(source->family, source->bytes) &&
 			      !is_within_any(source, guard->own.subnets, guard->own.count)) {
 		counters->drop_not_allowed++;
 		return false;
@@ -134,12 +135,14 @@ bool guard_admit_new(struct udp_guard *guard, const struct address *source,
 /* A source may run a second ahead of its rate, and the reply that crosses that line still goes. */
 bool guard_charge(struct udp_guard *guard, const struct address *to, size_t bytes, uint64_t now_ns)
 {
-	uint64_t *paid_until = &guard->paid_until_ns[address_hash(to) % GUARD_BUCKETS];
+	_Atomic uint64_t *debt = &guard->debts->paid_until_ns[address_hash(to) % GUARD_BUCKETS];
+	uint64_t until = atomic_load_explicit(debt, memory_order_relaxed);
+	uint64_t cost = bytes * NS_PER_SECOND / guard->policy.source_rate;
 
-	if (*paid_until > now_ns + NS_PER_SECOND)
-		return false;
-	if (*paid_until < now_ns)
-		*paid_until = now_ns;
-	*paid_until += bytes * NS_PER_SECOND / guard->policy.source_rate;
+	do {
+		if (until > now_ns + NS_PER_SECOND)
+			return false;
+	} while (!atomic_compare_exchange_weak(debt, &until,
+					       (until > now_ns ? until : now_ns) + cost));
 	return true;
 }

@@ -1,6 +1,8 @@
 /* Decides who gets UDP replies, and how many bytes of them. Each shard has its own. */
 #pragma once
 
+#include <stdatomic.h>
+
 #include "dataplane/net/config.h"
 #include "dataplane/net/counters.h"
 
@@ -14,21 +16,29 @@ struct own_subnets {
 	unsigned count;
 };
 
+/*
+ * What each source has been sent, by a hash of its address. A source's flows reach all shards, so
+ * all write this, but only while a rate is set.
+ */
+struct source_debts {
+	_Atomic uint64_t paid_until_ns[GUARD_BUCKETS];
+};
+
 struct udp_guard {
 	struct own_subnets own;
 	struct udp_policy policy;
 	size_t max_item;
 	size_t max_reply;
 	struct address last_admitted;
-	uint64_t paid_until_ns[GUARD_BUCKETS]; /* by a hash of the source */
+	struct source_debts *debts;
 };
 
 /* A wildcard endpoint stands for every address that the host has now. */
 void guard_find_subnets(struct own_subnets *own, const struct endpoint *endpoints, unsigned count,
 			const struct nic_config *nic);
 
-void guard_init(struct udp_guard *guard, const struct own_subnets *own, size_t max_item,
-		const struct udp_policy *policy);
+void guard_init(struct udp_guard *guard, const struct own_subnets *own, struct source_debts *debts,
+		size_t max_item, const struct udp_policy *policy);
 void guard_set_policy(struct udp_guard *guard, const struct udp_policy *policy);
 
 bool guard_admit_new(struct udp_guard *guard, const struct address *source,

@@ -53,5 +53,6 @@ void nic_close(struct nic *nic)
 void nic_describe(const struct nic *nic, struct port_status *status)
 {
 	port_describe(&nic->port, status);
+	status->link_up &= device_has_carrier(&nic->device);
 	memcpy(status->kernel_device, nic->tap.name, sizeof(status->kernel_device));
 }

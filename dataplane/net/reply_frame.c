@@ -6,13 +6,32 @@ enum {
 	FRAGMENT_HEADER = 8
 };
 
-static inline void swap(uint8_t *first, size_t size)
+/* Each is one store, from which the checksums can load the pair without a stall. */
+static inline void swap_ports(uint8_t *at)
 {
-	uint8_t kept[16];
+	uint32_t pair;
 
-	memcpy(kept, first, size);
-	memcpy(first, first + size, size);
-	memcpy(first + size, kept, size);
+	memcpy(&pair, at, sizeof(pair));
+	pair = pair << 16 | pair >> 16;
+	memcpy(at, &pair, sizeof(pair));
+}
+
+static inline void swap_ipv4(uint8_t *at)
+{
+	uint64_t pair;
+
+	memcpy(&pair, at, sizeof(pair));
+	pair = pair << 32 | pair >> 32;
+	memcpy(at, &pair, sizeof(pair));
+}
+
+static inline void swap_ipv6(uint8_t *at)
+{
+	uint8_t first[16];
+
+	memcpy(first, at, sizeof(first));
+	memcpy(at, at + sizeof(first), sizeof(first));
+	memcpy(at + sizeof(first), first, sizeof(first));
 }
 
 void reply_frame_reverse(uint8_t *data, const struct frame *frame, const uint8_t mac[ETH_ALEN])
@@ -22,14 +41,14 @@ void reply_frame_reverse(uint8_t *data, const struct frame *frame, const uint8_t
 	memcpy(data, data + ETH_ALEN, ETH_ALEN);
 	memcpy(data + ETH_ALEN, mac, ETH_ALEN);
 	if (frame->family == AF_INET) {
-		swap(ip + 12, 4);
+		swap_ipv4(ip + 12);
 	} else {
 		memset(ip, 0, 4);
 		ip[0] = 6 << 4;
 		ip[7] = REPLY_FRAME_HOPS;
-		swap(ip + 8, 16);
+		swap_ipv6(ip + 8);
 	}
-	swap(data + frame->l4, 2);
+	swap_ports(data + frame->l4);
 }
 
 /* "Don't fragment" stays clear: the fast path does not track path MTUs, so routers must be free to.
@@ -37,16 +56,19 @@ void reply_frame_reverse(uint8_t *data, const struct frame *frame, const uint8_t
 static inline void write_ipv4(uint8_t *ip, unsigned total, uint16_t id, unsigned place,
 			      bool offload)
 {
-	uint16_t words[6] = {htons(0x4500), htons(total), htons(id), htons(place),
-			     htons(REPLY_FRAME_HOPS << 8 | IPPROTO_UDP)};
-	uint64_t sum = (uint64_t)words[0] + words[1] + words[2] + words[3] + words[4];
+	const unsigned hops_and_protocol = REPLY_FRAME_HOPS << 8 | IPPROTO_UDP;
+	uint64_t first =
+		htobe64(0x4500ULL << 48 | (uint64_t)total << 32 | (uint64_t)id << 16 | place);
+	uint64_t sum = checksum_add(checksum_add_word(first, htons(hops_and_protocol)), ip + 12, 8);
+	uint16_t checksum = offload ? 0 : ~checksum_fold(sum);
 
-	if (!offload)
-		words[5] = ~checksum_fold(checksum_add(sum, ip + 12, 8));
-	memcpy(ip, words, sizeof(words));
+	memcpy(ip, &first, sizeof(first));
+	frame_put16(ip + 8, hops_and_protocol);
+	memcpy(ip + 10, &checksum, sizeof(checksum));
 }
 
-void reply_frame_seal(uint8_t *data, const struct frame *frame, uint16_t id, bool offload)
+void reply_frame_seal_summed(uint8_t *data, const struct frame *frame, uint16_t id, bool offload,
+			     uint64_t payload_sum)
 {
 	uint8_t *ip = data + frame->l3, *udp = data + frame->l4;
 	unsigned len = frame->end - frame->l4;
@@ -61,11 +83,19 @@ void reply_frame_seal(uint8_t *data, const struct frame *frame, uint16_t id, boo
 		checksum = checksum_fold(sum);
 	} else {
 		sum = checksum_add(checksum_add_word(sum, htons(len)), udp, 4);
-		checksum = ~checksum_fold(checksum_add(sum, udp + FRAME_UDP, len - FRAME_UDP));
+		checksum = ~checksum_fold(checksum_add_word(sum, payload_sum));
 		checksum = checksum ? checksum : 0xffff;
 	}
 	frame_put16(udp + 4, len);
 	memcpy(udp + 6, &checksum, 2);
+}
+
+void reply_frame_seal(uint8_t *data, const struct frame *frame, uint16_t id, bool offload)
+{
+	uint32_t payload = frame->l4 + FRAME_UDP;
+
+	reply_frame_seal_summed(data, frame, id, offload,
+				checksum_add(0, data + payload, frame->end - payload));
 }
 
 uint32_t reply_frame_fragment(uint8_t *out, const uint8_t *data, const struct frame *frame,

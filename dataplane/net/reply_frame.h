@@ -18,6 +18,10 @@ void reply_frame_reverse(uint8_t *data, const struct frame *frame, const uint8_t
  */
 void reply_frame_seal(uint8_t *data, const struct frame *frame, uint16_t id, bool offload);
 
+/* The same, given checksum_add's sum of the payload. */
+void reply_frame_seal_summed(uint8_t *data, const struct frame *frame, uint16_t id, bool offload,
+			     uint64_t payload_sum);
+
 /*
  * Writes the IP fragment of a sealed frame that starts `*offset` bytes into its UDP datagram, and
  * advances the offset. Returns the fragment's length, or 0 when none is left.

@@ -150,8 +150,8 @@ static void answer(struct datagram_transport *transport, struct datagram *datagr
 		struct udp_socket_send *send = &sockets->sends[sockets->send_count];
 		struct msghdr *message = &sockets->messages[sockets->send_count++].msg_hdr;
 
-		datagram_write_header(send->header, datagram->id, part, parts);
-		send->parts[0] = (struct iovec){send->header, DATAGRAM_HEADER};
+		send->header = datagram_header(datagram->id, part, parts);
+		send->parts[0] = (struct iovec){&send->header, DATAGRAM_HEADER};
 		send->parts[1] = (struct iovec){(char *)reply + (size_t)part * DATAGRAM_REPLY_BYTES,
 						datagram_part_len(len, part)};
 		send->peer = datagram->socket.peer;

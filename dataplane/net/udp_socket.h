@@ -15,7 +15,7 @@ union udp_socket_control {
 };
 
 struct udp_socket_send {
-	uint8_t header[DATAGRAM_HEADER];
+	uint64_t header;
 	struct iovec parts[2];
 	union socket_address peer;
 	union udp_socket_control control;

@@ -278,9 +278,14 @@ bool connection_end_round(struct connection *connection, const struct batch *bat
 	return batch_outcome(batch, span->first) != OUTCOME_POSTPONED;
 }
 
+bool connection_can_send(const struct connection *connection)
+{
+	return unsent(connection) && connection->writable;
+}
+
 bool connection_has_work(const struct connection *connection)
 {
-	return (unsent(connection) && connection->writable) ||
+	return connection_can_send(connection) ||
 	       (may_start_round(connection) &&
 		(has_requests(connection) || (connection->readable && !connection->ending)));
 }

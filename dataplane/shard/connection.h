@@ -62,7 +62,8 @@ bool connection_end_round(struct connection *connection, const struct batch *bat
 
 void connection_send(struct connection *connection, struct net_counters *counters);
 
-/* Whether it could start a round or send now, and whether it is over. */
+/* Whether it could send now, whether it could do that or start a round, and whether it is over. */
+bool connection_can_send(const struct connection *connection);
 bool connection_has_work(const struct connection *connection);
 bool connection_is_over(const struct connection *connection);
 

@@ -62,7 +62,7 @@ static bool open_transports(struct shard *shard)
 		.turns_at_once = shard->has_queue ? TURNS_BESIDE_PORT : BATCH_SPANS,
 	};
 
-	guard_init(&shard->guard, &commons->subnets, max_item, &config->udp);
+	guard_init(&shard->guard, &commons->subnets, &commons->debts, max_item, &config->udp);
 	if (shard->has_queue) {
 		fast_path_init(&shard->fast_path, commons->nic, shard->router.shard,
 			       shard->router.shards, &shard->guard, &shard->counters);

@@ -48,6 +48,7 @@ struct commons {
 	struct mailbox *builder;
 	atomic_bool stopping;			       /* the control core sets it */
 	alignas(MAILBOX_LINE) atomic_uint connections; /* any shard, on accept and close */
+	struct source_debts debts;
 };
 
 /* Between its start and its end, only the shard's own thread touches it. */

@@ -158,8 +158,11 @@ static void settle(struct streams *streams, struct connection *connection, bool 
 	}
 	if (connection->moved)
 		connection->moved_ns = now_ns;
-	if (streams->pending > streams->config.max_pending / 4)
+	/* When memory gets short, replies that are waiting leave before more are made. */
+	if (streams->pending > streams->config.max_pending / 4) {
 		connection_trim(connection);
+		first |= connection_weight(connection) && connection_can_send(connection);
+	}
 	charge(streams, connection, connection_weight(connection));
 	connection->state = CONNECTION_IDLE;
 	if (connection_has_work(connection)) {
@@ -200,11 +203,17 @@ static void sweep(struct streams *streams, uint64_t now_ns)
 		if (now_ns - connection->moved_ns < STALLED_NS &&
 		    streams->pending <= HARD_LIMIT * limit)
 			break;
-		if (connection->state != CONNECTION_IDLE)
+		/* One that waits for its turn is not the client's fault, so only the hard limit
+		 * takes it. */
+		if (connection->state == CONNECTION_IN_FLIGHT ||
+		    (connection->state == CONNECTION_READY &&
+		     streams->pending <= HARD_LIMIT * limit))
 			continue;
 		connection_trim(connection);
 		charge(streams, connection, connection_weight(connection));
 		if (connection->charged && streams->pending > limit) {
+			if (connection->state == CONNECTION_READY)
+				TAILQ_REMOVE(&streams->ready, connection, queue);
 			streams->executor->net->shed_connections++;
 			drop(streams, connection);
 		}

@@ -14,6 +14,7 @@ enum {
 
 struct fixture {
 	struct udp_guard guard;
+	struct source_debts debts;
 	struct net_counters counters;
 };
 
@@ -33,7 +34,8 @@ static int set_up(void **state)
 
 	*state = fixture;
 	if (fixture)
-		guard_init(&fixture->guard, &own, 1 << 20, &(struct udp_policy){0});
+		guard_init(&fixture->guard, &own, &fixture->debts, 1 << 20,
+			   &(struct udp_policy){0});
 	return !fixture;
 }
 

@@ -22,6 +22,7 @@ enum {
 struct rig {
 	struct nic nic;
 	struct udp_guard guard;
+	struct source_debts debts;
 	struct net_counters counters;
 	struct fast_path path;
 	struct rte_mempool *pool;
@@ -176,7 +177,7 @@ static int set_up(void **state)
 	assert_true(
 		address_parse(&config->addresses[config->address_count++], "192.0.2.1/24", &error));
 	guard_find_subnets(&own, NULL, 0, config);
-	guard_init(&rig->guard, &own, 1 << 20, &(struct udp_policy){0});
+	guard_init(&rig->guard, &own, &rig->debts, 1 << 20, &(struct udp_policy){0});
 	fast_path_init(&rig->path, &rig->nic, 0, 1, &rig->guard, &rig->counters);
 	return 0;
 }
