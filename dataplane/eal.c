@@ -1,6 +1,7 @@
 #include "dataplane/eal.h"
 
 #include <getopt.h>
+#include <limits.h>
 #include <pthread.h>
 #include <sched.h>
 #include <stdarg.h>
@@ -30,6 +31,7 @@ static struct {
 	pthread_mutex_t log_lock;
 	char errors[KEPT_ERRORS + 1];
 	bool verbose;
+	bool owns_runtime;
 } eal = {.log_lock = PTHREAD_MUTEX_INITIALIZER};
 
 static void keep_error(const char *text, size_t len)
@@ -160,6 +162,7 @@ static void add_words(const struct eal_config *config)
 	if (!config->telemetry) {
 		add("--no-telemetry");
 	} else if (!user_gave(config, "--file-prefix", NULL)) {
+		eal.owns_runtime = true;
 		buffer_printf(&eal.words, "--file-prefix=%s-%d", config->program, getpid());
 		add("");
 	}
@@ -195,11 +198,15 @@ bool eal_start(const struct eal_config *config, struct error *error)
 
 void eal_stop(void)
 {
-	const char *runtime = rte_eal_get_runtime_dir();
-	char *directory = runtime && *runtime ? strdup(runtime) : NULL;
+	char directory[PATH_MAX], socket_file[PATH_MAX + 32];
 
+	snprintf(directory, sizeof(directory), "%s", rte_eal_get_runtime_dir());
+	snprintf(socket_file, sizeof(socket_file), "%s/dpdk_telemetry.v2", directory);
 	rte_eal_cleanup();
-	if (directory)
+	/* DPDK removes the socket only at exit, and the directory never. A prefix that the user
+	 * chose may be shared. */
+	if (eal.owns_runtime) {
+		unlink(socket_file);
 		rmdir(directory);
-	free(directory);
+	}
 }

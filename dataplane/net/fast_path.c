@@ -69,8 +69,9 @@ static inline bool admit(struct fast_path *path, struct rte_mbuf *mbuf, struct d
 {
 	uint8_t *data = rte_pktmbuf_mtod(mbuf, uint8_t *);
 	struct frame *frame = &datagram->nic.frame;
+	/* e1000 uses only a power of two of each buffer, and chains a frame that is longer. */
 	enum frame_verdict verdict =
-		unlikely(mbuf->nb_segs > 1)
+		unlikely(mbuf->nb_segs > 1) && rte_pktmbuf_linearize(mbuf)
 			? FRAME_TRUNCATED
 			: frame_classify(&path->nic->filter, data, mbuf->data_len,
 					 verified_by_port(mbuf), frame);

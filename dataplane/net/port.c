@@ -82,7 +82,8 @@ static struct rte_eth_conf choose(struct port *port, const struct device *device
 		info->flow_type_rss_offloads & (RTE_ETH_RSS_IP | RTE_ETH_RSS_UDP | RTE_ETH_RSS_TCP);
 	struct rte_eth_conf conf = {.rxmode.mtu = port->mtu};
 
-	port->queues = RTE_MIN(device->queues, RTE_MIN(info->max_rx_queues, info->max_tx_queues));
+	port->queues = RTE_MIN(device->queues,
+			       (unsigned)RTE_MIN(info->max_rx_queues, info->max_tx_queues));
 	if (device->kind == DEVICE_PCI && !hashes)
 		port->queues = 1;
 	port->rss = device->kind == DEVICE_PCI && port->queues > 1;
@@ -152,7 +153,7 @@ static bool set_up_queues(struct port *port, const struct device *device, struct
 	return !code || refused(device, "set up its queues", code, error);
 }
 
-static bool configure(struct port *port, const struct device *device, bool set_mtu,
+static bool configure(struct port *port, const struct device *device, bool set_mtu, unsigned vlan,
 		      struct error *error)
 {
 	struct rte_eth_dev_info info;
@@ -168,6 +169,10 @@ static bool configure(struct port *port, const struct device *device, bool set_m
 	if (port->mtu > most)
 		return error_set(error, "%s takes an MTU of at most %u: lower --mtu", device->name,
 				 most);
+	/* virtio and virtual functions pass only the VLANs that are in their filter. */
+	port->vlan_filter = vlan && device->kind == DEVICE_PCI &&
+			    (info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_VLAN_FILTER);
+	conf.rxmode.offloads |= port->vlan_filter ? RTE_ETH_RX_OFFLOAD_VLAN_FILTER : 0;
 	code = rte_eth_dev_configure(port->id, port->queues, port->queues, &conf);
 	if (code)
 		return refused(device, "configure it", code, error);
@@ -190,12 +195,15 @@ bool port_open(struct port *port, const struct device *device, bool set_mtu, uns
 		return refused(device, "open it", -ENODEV, error);
 	capture_log("libbpf.so.1", "libbpf_set_print");
 	capture_log("libxdp.so.1", "libxdp_set_print");
-	if (!configure(port, device, set_mtu, error) || !set_up_queues(port, device, error))
+	if (!configure(port, device, set_mtu, vlan, error) || !set_up_queues(port, device, error))
 		return false;
 	code = rte_eth_dev_start(port->id);
 	if (code)
 		return refused(device, "start it", code, error);
 	port->started = true;
+	code = port->vlan_filter ? rte_eth_dev_vlan_filter(port->id, vlan, 1) : 0;
+	if (code)
+		return refused(device, "join the VLAN", code, error);
 	code = rte_eth_macaddr_get(port->id, &port->mac);
 	if (code)
 		return refused(device, "read its address", code, error);

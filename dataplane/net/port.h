@@ -14,6 +14,7 @@ struct port {
 	unsigned queues;
 	unsigned mtu;
 	bool rss;
+	bool vlan_filter;
 	bool rx_checksums;
 	bool tx_checksums;
 	struct rte_ether_addr mac;
