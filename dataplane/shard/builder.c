@@ -1,6 +1,8 @@
 #include "dataplane/shard/builder.h"
 
 #include <poll.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include "dataplane/cache/cache.h"
 
@@ -16,11 +18,27 @@ static void run_chores(struct builder *builder)
 	}
 }
 
+/* A long slice is what lets a waking shard pre-empt it at once, since Linux 6.12. */
+static void rank_last(void)
+{
+	struct {
+		uint32_t size, policy;
+		uint64_t flags;
+		int32_t nice;
+		uint32_t priority;
+		uint64_t slice_ns, deadline, period;
+	} attributes = {sizeof(attributes), SCHED_BATCH, .nice = 19, .slice_ns = 100000000};
+
+	syscall(SYS_sched_setattr, 0, &attributes, 0);
+}
+
 static void *run(void *argument)
 {
 	struct builder *builder = argument;
 	struct pollfd bell = {.fd = builder->inbox.fd, .events = POLLIN};
 
+	if (builder->borrows)
+		rank_last();
 	for (;;) {
 		mailbox_answer(&builder->inbox);
 

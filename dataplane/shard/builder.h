@@ -9,6 +9,7 @@ struct builder {
 	struct mailbox inbox;	/* a chore from each shard */
 	struct mailbox *shards; /* where they go back */
 	unsigned sender;	/* the builder's ring there */
+	bool borrows;		/* set before the start: it runs on time that shards lend it */
 	atomic_bool stopping;
 	bool running;
 	pthread_t thread;

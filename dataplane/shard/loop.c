@@ -68,6 +68,12 @@ static void run_call(struct shard *shard, struct shard_call *call)
 		     &(struct report){.call = call});
 }
 
+static void take_chore_back(struct shard *shard, struct cache_chore *chore)
+{
+	cache_chore_return(shard->executor.cache, chore);
+	shard->loan.open = false;
+}
+
 static bool read_mail(struct shard *shard)
 {
 	unsigned shards = shard->router.shards;
@@ -85,7 +91,7 @@ static bool read_mail(struct shard *shard)
 			else if (sender == shards + SENDER_CONTROL)
 				run_call(shard, messages[i]);
 			else
-				cache_chore_return(shard->executor.cache, messages[i]);
+				take_chore_back(shard, messages[i]);
 		}
 	}
 	return true;
@@ -158,6 +164,8 @@ static bool keep_up(struct shard *shard)
 
 	if (chore)
 		mailbox_send(shard->commons->builder, executor->shard, &chore);
+	if (chore && shard->commons->builder_borrows)
+		loan_open(&shard->loan, shard->now_ns);
 	if (shard->report_due || cache_report_due(executor->cache))
 		shard->report_due =
 			!executor->post(shard, &(struct order){.kind = ORDER_REPORT_DUE});
@@ -203,6 +211,16 @@ static uint64_t sleep_length(const struct shard *shard)
 	return RTE_MIN(RTE_MAX(nap, (uint64_t)SHORTEST_NAP_NS), (uint64_t)LONGEST_NAP_NS);
 }
 
+static void lend(struct shard *shard, bool worked)
+{
+	struct timespec nap = {.tv_nsec = (long)loan_nap(&shard->loan, worked, shard->now_ns)};
+
+	if (!nap.tv_nsec)
+		return;
+	nanosleep(&nap, NULL);
+	keep_time(shard);
+}
+
 static void enter(struct shard *shard)
 {
 	char name[16];
@@ -231,11 +249,14 @@ int shard_run(void *argument)
 		if (worked) {
 			shard->counters.shard_busy_ns += shard->now_ns - began;
 			idle_note_work(&shard->idle, shard->now_ns);
-		} else if (idle_should_sleep(&shard->idle, began, shard->now_ns)) {
+		} else if (!shard->loan.open &&
+			   idle_should_sleep(&shard->idle, began, shard->now_ns)) {
 			sleep_for(shard, sleep_length(shard));
 		} else {
 			rte_pause();
 		}
+		if (shard->loan.open)
+			lend(shard, worked);
 	}
 	atomic_store(&shard->ended, true);
 	return 0;

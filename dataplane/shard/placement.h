@@ -2,6 +2,7 @@
 #pragma once
 
 #include <sched.h>
+#include <stdbool.h>
 #include <stddef.h>
 
 struct placement {
@@ -12,6 +13,9 @@ struct placement {
 
 /* Fills one for each shard, from the EAL's worker lcores. */
 void placement_plan(struct placement *placements, unsigned shards);
+
+/* Whether the main thread, and those that it starts, have to run on the shards' CPUs. */
+bool placement_is_full(void);
 
 /* Zeroed memory that prefers the node. */
 void *placement_alloc(const struct placement *placement, size_t size);

@@ -5,6 +5,7 @@
 #include "dataplane/net/udp_socket.h"
 #include "dataplane/shard/datagrams.h"
 #include "dataplane/shard/idle.h"
+#include "dataplane/shard/loan.h"
 #include "dataplane/shard/placement.h"
 #include "dataplane/shard/streams.h"
 
@@ -46,6 +47,7 @@ struct commons {
 	struct mailbox *mailboxes; /* by shard */
 	struct mailbox *control;   /* the sender is LANES * shard + lane */
 	struct mailbox *builder;
+	bool builder_borrows;
 	atomic_bool stopping;			       /* the control core sets it */
 	alignas(MAILBOX_LINE) atomic_uint connections; /* any shard, on accept and close */
 	struct source_debts debts;
@@ -64,6 +66,7 @@ struct shard {
 	uint64_t now_ns;
 	uint64_t polled_ns;
 	struct idle idle;
+	struct loan loan;
 	const struct listeners *listeners;
 	atomic_bool ended;
 
