@@ -30,3 +30,4 @@ foreach manual : help2man.found() and get_option('b_sanitize') == 'none' ? manua
       '--version-string=' + meson.project_version(), manual[0]],
     install: true, install_dir: get_option('mandir') / 'man' + manual[1])
 endforeach
+install_data('../README.md', install_dir: doc_dir)
