@@ -11,11 +11,12 @@ import platform
 import re
 import sys
 import time
+from collections.abc import Callable
 
 from . import page, rig
 from .rig import Failure, Json
 from .rows import RATE, ROWS, Row
-from .trials import Trials
+from .trials import Trials, Void
 
 ROUNDS, SECONDS = 3, 1.5
 NOISY = ("shadows", "moves", "resize")  # a tight target, or a tail: these get more rounds
@@ -64,6 +65,14 @@ def describe_machine(rounds: int, seconds: float) -> str:
     )
 
 
+def with_a_second_try(trial: Callable[[], Json]) -> Json:
+    try:
+        return trial()
+    except Void as void:
+        print(f"{void}; trying again", file=sys.stderr)
+        return trial()
+
+
 def run_row(name: str, row: Row, trials: Trials, rounds: int) -> Json:
     """The contestants take turns, and each round reverses their order."""
     rounds = noisy_rounds(rounds) if name in NOISY else rounds
@@ -71,7 +80,7 @@ def run_row(name: str, row: Row, trials: Trials, rounds: int) -> Json:
     results: dict[str, list[Json]] = {contestant: [] for contestant, _ in contestants}
     for _ in range(rounds):
         for contestant, trial in contestants:
-            started, result = time.monotonic(), trial()
+            started, result = time.monotonic(), with_a_second_try(trial)
             kept = {field: result[field] for field in KEPT + KEPT_EXTRAS if field in result}
             results[contestant].append(kept)
             figures = (page.quantity(kept[f], f) + f" {f[:-3]}" for f in kept if f.endswith("_us"))
@@ -101,10 +110,10 @@ def main() -> bool:
     print(page.ratios_table(results))
     if "nanoseconds" in results:
         print(f"\n{page.nanoseconds_table(results)}")
-    if failed:
-        raise Failure(f"these rows failed, so nothing was written: {' '.join(failed)}")
     if arguments.write:
         page.write(results)
+    if failed:
+        raise Failure(f"these rows failed: {' '.join(failed)}")
     return True
 
 

@@ -169,7 +169,9 @@ def sections(results: Json) -> dict[str, str]:
 def write(new: Json) -> None:
     """Rows that were not run keep their last results."""
     results = (json.loads(RESULTS.read_text()) if RESULTS.exists() else {}) | new
-    fill(DOCS / "performance.md", sections(results))
-    _draw_charts(results)
     lines = (f"{json.dumps(name)}: {json.dumps(row)}" for name, row in results.items())
     RESULTS.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    if missing := " ".join(name for name in ROWS if name not in results):
+        raise rig.Failure(f"the page still needs: scripts/bench --write {missing}")
+    fill(DOCS / "performance.md", sections(results))
+    _draw_charts(results)

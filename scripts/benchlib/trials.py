@@ -124,10 +124,13 @@ class Trials:
         return all_hits(load.result())
 
 
+class Void(Failure):
+    """The trial did not do what its row says, so it must not become a figure."""
+
+
 def require(condition: bool, otherwise: str) -> None:
-    """A trial that did not do what its row says must not become a figure."""
     if not condition:
-        raise Failure(f"the trial is void: {otherwise}")
+        raise Void(f"the trial is void: {otherwise}")
 
 
 def all_hits(result: Json) -> Json:

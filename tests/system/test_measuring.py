@@ -1,0 +1,66 @@
+"""scripts/bench and scripts/soak. No speed is judged here."""
+
+import importlib
+import shutil
+import sys
+
+import pytest
+from harness import ROOT
+
+pytestmark = pytest.mark.plain
+
+
+@pytest.fixture
+def page(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    return importlib.import_module("benchlib.page")
+
+
+def rates(*values):
+    return [{"requests_per_second": value} for value in values]
+
+
+def test_ratios_are_taken_round_by_round(page):
+    results = {"tcp": {"Belay": rates(90e3, 180e3, 330e3), "memcached": rates(100e3, 200e3, 110e3)}}
+    assert page.ratios_table(results).endswith(
+        "| Belay: 180k/s | memcached: 110k/s | **0.90** (0.90–3.00) | ≥ 1, **missed** |"
+    )
+
+
+def test_projection(page):
+    """A get of 500 ns, and 125 ns more between two shards, where half cross: 250 ns a crossing."""
+    shards = {"one shard": 2e6, "two shards": 3.2e6, "two shards, one key": 4e6}
+    results = {"gets": {"Belay": rates(2e6)}, "shards": {k: rates(v) for k, v in shards.items()}}
+    assert page.projection(results).splitlines()[-2:] == [
+        "| 16 | 21.8M/s | the cores | 20.9M/s | 15.1M/s | 4M/s |",
+        "| 64 | 85.8M/s | the cores | 71.2M/s | 28.2M/s | 4M/s |",
+    ]
+
+
+def test_the_page_is_written_once_every_row_has_results(page, monkeypatch, tmp_path):
+    written = tmp_path / "performance.md"
+    shutil.copy(page.DOCS / written.name, written)
+    monkeypatch.setattr(page, "DOCS", tmp_path)
+    monkeypatch.setattr(page, "RESULTS", tmp_path / "performance.json")
+    ones = ("p50_us", "p99_us", "alone_us", "moved_share", "index_growth", "requests", "lost")
+    trials = [dict.fromkeys(ones, 1) | {"requests_per_second": 4e6, "shares": {"Parsing": 1}}]
+    results = {
+        name: {side: trials for ratio in row.ratios for side in (ratio.of, ratio.against)}
+        for name, row in page.ROWS.items()
+        if row.ratios
+    }
+    with pytest.raises(page.rig.Failure, match="--write nanoseconds"):
+        page.write(results | {"machine": "A machine."})
+    page.write({"nanoseconds": {"Belay": trials}})
+    text = written.read_text()
+    assert "| Parsing | 250 | 100% |" in text and "-->\n<!-- end" not in text
+    assert {chart.name for chart in tmp_path.glob("charts/*")} == {
+        "speed-memif.svg",
+        "speed-veth.svg",
+    }
+
+
+def test_a_short_soak(lab):
+    soak = (sys.executable, "-m", "benchlib.soak", "--minutes", 0.01, "--rate", 4000, "-m", 16)
+    done = lab.private_host().run(*soak, env={"PYTHONPATH": str(ROOT / "scripts")}, timeout=300)
+    assert done.stdout.splitlines()[-1].startswith("passed")
