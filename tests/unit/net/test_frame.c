@@ -116,13 +116,13 @@ static void only_the_service_port_gets_through(__rte_unused void **state)
 		struct packet tcp = build(v6, 0, IPPROTO_TCP, PORT, 30);
 		struct packet dns = build(v6, 0, IPPROTO_UDP, 53, 30);
 		struct packet ssh = build(v6, 0, IPPROTO_TCP, 22, 30);
-		struct packet sctp = build(v6, 0, IPPROTO_SCTP, PORT, 30);
+		struct packet gre = build(v6, 0, IPPROTO_GRE, PORT, 30);
 
 		assert_int_equal(verdict(&udp, 0), FRAME_SERVE);
 		assert_int_equal(verdict(&tcp, 0), FRAME_KERNEL);
 		assert_int_equal(verdict(&dns, 0), FRAME_OTHER_PORT);
 		assert_int_equal(verdict(&ssh, 0), FRAME_OTHER_PORT);
-		assert_int_equal(verdict(&sctp, 0), FRAME_OTHER_PROTOCOL);
+		assert_int_equal(verdict(&gre, 0), FRAME_OTHER_PROTOCOL);
 	}
 }
 
