@@ -46,6 +46,5 @@ configure() {
 
 # build KIND [NINJA TARGET...]
 build() {
-	configure "$1"
-	ninja -C "$(build_directory "$1")" "${@:2}"
+	configure "$1" && ninja -C "$(build_directory "$1")" "${@:2}"
 }
