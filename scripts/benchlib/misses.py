@@ -100,14 +100,15 @@ def shards() -> Section:
 
 
 def settled(run: Json) -> tuple[float, int]:
-    """The miss ratio of the last fifth, and from when on it stays within 5% of that or below."""
+    """The miss ratio of the last fifth, and from when on it stays within 5% of that."""
     samples = run["timeline"]
     steady = statistics.mean(sample["miss_ratio"] for sample in samples[-len(samples) // 5 :])
-    return steady, max(s["requests"] for s in samples if s["miss_ratio"] > steady * 1.05)
+    unsteady = (s["requests"] for s in samples if abs(s["miss_ratio"] / steady - 1) > 0.05)
+    return steady, max(unsteady, default=0)
 
 
 def below(run: Json, miss_ratio: float) -> str:
-    last = max(s["requests"] for s in run["timeline"] if s["miss_ratio"] > miss_ratio)
+    last = max((s["requests"] for s in run["timeline"] if s["miss_ratio"] > miss_ratio), default=0)
     return "never" if last == run["timeline"][-1]["requests"] else f"{last / 1e6:.1f}M"
 
 
