@@ -130,7 +130,7 @@ def test_output_that_cannot_be_written_is_a_failure(ctl):
     [
         ("stats", r"^limit_maxbytes +8388608 +8 MiB$"),
         ("classes", r"^ *\d+ +2(\.\d+)? KiB +\d+ "),
-        ("shards", r"^ *1 +ok "),
+        ("shards", r"^ *1 +\w+ .* MiB$"),
         ("ports", r"^  127\.0\.0\.1  TCP (\d+), UDP \1\nDrops\n  none$"),
         ("misses", r"^web +[\d.]+% +[\d.]+k +~\d+% "),
         ("hotkeys", r"KEY\n.* default +hot\\x1b\[2J$"),

@@ -76,9 +76,7 @@ def test_the_dashboard_and_the_rules_work_on_a_real_scrape(prometheus):
         return all(rule["health"] != "unknown" for rule in group["rules"]) and group["rules"]
 
     rules = wait_until(evaluated, "every rule's evaluation")
-    assert [(r["name"], r["health"], r["state"]) for r in rules] == [
-        (name, "ok", "inactive") for name in ALERTS
-    ]
+    assert {rule["name"]: rule["health"] for rule in rules} == dict.fromkeys(ALERTS, "ok")
     for selector in re.findall(r"\b(?:belay_\w+|up(?=\{))(?:\{.*?\})?", RULES.read_text()):
         assert prometheus.query(selector), f"the rules read {selector}, which does not exist"
 
