@@ -102,23 +102,23 @@ static void absorb_tenant(struct tenant_state *tenant, const struct tenant_count
 	fading_add(&tenant->evictions, (double)counts->evictions);
 }
 
-void planner_absorb(struct planner *planner, unsigned number, const struct alloc_report *report)
+void planner_absorb(struct planner *planner, unsigned shard, const struct alloc_report *report)
 {
-	struct shard_state *shard = &planner->shards[number];
+	struct shard_state *state = &planner->shards[shard];
 
 	planner->page_size = report->page_size;
 	memcpy(planner->chunk_size, report->chunk_size, sizeof(planner->chunk_size));
 	memcpy(planner->class_bytes, report->class_bytes, sizeof(planner->class_bytes));
 	planner->new_requests += report->requests;
 	fading_add(&planner->requests, (double)report->requests);
-	shard->spare = report->spare;
-	shard->excess = report->excess;
+	state->spare = report->spare;
+	state->excess = report->excess;
 	if (report->band_shift == planner->band_shift)
-		absorb_shares(planner, shard, report);
+		absorb_shares(planner, state, report);
 	for (unsigned slot = 0; slot < report->tenant_count; slot++) {
 		const struct tenant_report *row = &report->tenants[slot];
 
-		shard->tenants[slot] = (struct holding){row->bytes, row->items, row->active};
+		state->tenants[slot] = (struct holding){row->bytes, row->items, row->active};
 		if (row->serial == planner->table.entries[slot].serial)
 			absorb_tenant(&planner->tenants[slot], &row->counts);
 	}

@@ -1,6 +1,6 @@
 """
-Fills belayd and memcached with 200-byte values, reads one in a hundred, and times the moving of half
-the pages to another class with `slabs reassign`. Server and client each have a CPU.
+Fills belayd and memcached with 200-byte values, reads one in a hundred, and times the moving of
+half the pages to another class with `slabs reassign`. Server and client each have a CPU.
 """
 
 import argparse
@@ -71,8 +71,8 @@ def move_half(client: Client, window: int) -> float:
 
 def trial(name: str, cpu: int, memory: int) -> tuple[float, float]:
     """Returns MiB a second, and the share of the hot keys that survived."""
-    start = rig.belayd if name == "belayd" else rig.memcached
-    with start("veth", cpu, "-m", memory):
+    words = ("veth", cpu, "-m", memory)
+    with rig.belayd(*words) if name == "belayd" else rig.memcached(*words):
         client = Client()
         with client.socket:
             client.exchange(b"slabs automove 0\r\n")
