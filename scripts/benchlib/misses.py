@@ -16,6 +16,7 @@ Points = Iterable[Sequence[float]]
 Section = tuple[str, dict[str, Json]]  # Markdown, and charts by name
 
 MISS_RATIO = {"label": "miss ratio", "unit": "ratio"}
+PRINTED_ONLY = ("match", "policies", "shards")
 
 
 def chart(title: str, series: Mapping[str, Points], **rest: object) -> Json:
@@ -236,7 +237,7 @@ def main() -> bool:
     for name in options.sections or SECTIONS:
         text, charts = SECTIONS[name]()
         print(f"{name}: {SECTIONS[name].__doc__}\n\n{text}\n", flush=True)
-        if options.write:
+        if options.write and name not in PRINTED_ONLY:
             page.fill(page.DOCS / "miss-ratios.md", {name: text})
             for chart_name, description in charts.items():
                 page.draw(chart_name, description)
