@@ -98,8 +98,8 @@ struct item *arena_take(struct arena *arena, unsigned pool);
 void arena_give(struct arena *arena, struct item *chunk);
 
 /* Stops and resumes handing out a page's chunks. An empty page is free at once. */
-void arena_drain(struct arena *arena, uint32_t page);
-void arena_undrain(struct arena *arena, uint32_t page);
+void arena_drain(struct arena *arena, uint32_t number);
+void arena_undrain(struct arena *arena, uint32_t number);
 
 /* A pool other than `except` that could give up a page and still have one free, or -1. */
 int arena_loose_pool(struct arena *arena, int except);

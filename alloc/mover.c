@@ -308,10 +308,10 @@ bool mover_slice(struct alloc *alloc)
 		return false; /* dead items go before live ones */
 	} else if (mover->awake) {
 		mover->awake = begin_by_hand(alloc) || begin_shrink(alloc) || begin_restock(alloc);
-	} else if (alloc->arena.loose && arena_spare(&alloc->arena) < mover->stock + MIN_STOCK) {
-		return mover->compacting = begin_compaction(alloc, NO_POOL);
 	} else {
-		return false;
+		return alloc->arena.loose &&
+		       arena_spare(&alloc->arena) < mover->stock + MIN_STOCK &&
+		       (mover->compacting = begin_compaction(alloc, NO_POOL));
 	}
 	return true;
 }
