@@ -48,6 +48,8 @@ def test_top_redraws_at_once_when_resized(lab, daemon):
     assert "TENANT" not in terminal.wait_for("SHARD")
     terminal.tmux("resize-window", "-y", 24)
     terminal.wait_for("TENANT")
+    terminal.tmux("send-keys", "q")
+    terminal.wait_for("status 0")
 
 
 def test_top_says_when_the_daemon_has_gone(lab, daemon):
