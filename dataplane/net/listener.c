@@ -140,9 +140,8 @@ void listener_close_all(struct listeners *set)
 		close(set->datagrams[--set->datagram_count].fd);
 }
 
-bool listener_raise_file_limit(unsigned connections, unsigned shards, struct error *error)
+static bool raise_file_limit(rlim_t want, unsigned connections, struct error *error)
 {
-	rlim_t want = (rlim_t)connections + FILES_BASE + (rlim_t)shards * FILES_PER_SHARD;
 	struct rlimit limit;
 
 	if (getrlimit(RLIMIT_NOFILE, &limit) || limit.rlim_cur >= want)
@@ -157,4 +156,20 @@ bool listener_raise_file_limit(unsigned connections, unsigned shards, struct err
 		error,
 		"-c %u needs more open files than the limit of %llu: lower -c, or raise the limit (ulimit -Hn, or LimitNOFILE= under systemd)",
 		connections, (unsigned long long)limit.rlim_max);
+}
+
+bool listener_raise_file_limit(unsigned connections, unsigned shards, struct error *error)
+{
+	rlim_t want = (rlim_t)connections + FILES_BASE + (rlim_t)shards * FILES_PER_SHARD;
+
+	if (!raise_file_limit(want, connections, error))
+		return false;
+
+	/* Once there are threads, each growth of the table of files would stall the accepting
+	 * shard. */
+	int high = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, (int)(want - 1));
+
+	if (high >= 0)
+		close(high);
+	return true;
 }
