@@ -18,7 +18,10 @@ static void run_chores(struct builder *builder)
 	}
 }
 
-/* A long slice is what lets a waking shard pre-empt it at once, since Linux 6.12. */
+/*
+ * A long slice is what lets a waking shard pre-empt it at once, since Linux 6.12. But beside busy
+ * neighbours it waits for its slice divided by its weight, so neither may be extreme.
+ */
 static void rank_last(void)
 {
 	struct {
@@ -27,7 +30,7 @@ static void rank_last(void)
 		int32_t nice;
 		uint32_t priority;
 		uint64_t slice_ns, deadline, period;
-	} attributes = {sizeof(attributes), SCHED_BATCH, .nice = 19, .slice_ns = 100000000};
+	} attributes = {sizeof(attributes), SCHED_BATCH, .nice = 5, .slice_ns = 10000000};
 
 	syscall(SYS_sched_setattr, 0, &attributes, 0);
 }
