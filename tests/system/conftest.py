@@ -1,4 +1,5 @@
 import contextlib
+import signal
 import resource
 
 import pytest
@@ -6,6 +7,12 @@ import pytest
 pytest.register_assert_rewrite("harness")
 
 from harness import Lab, sanitizers  # noqa: E402
+
+
+# A background job inherits these as ignored, and a shell script under test could not trap them.
+for number in (signal.SIGINT, signal.SIGHUP, signal.SIGQUIT):
+    if signal.getsignal(number) == signal.SIG_IGN:
+        signal.signal(number, lambda *_: None)
 
 
 @pytest.fixture
