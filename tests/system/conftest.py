@@ -1,6 +1,6 @@
 import contextlib
-import signal
 import resource
+import signal
 
 import pytest
 
