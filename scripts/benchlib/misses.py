@@ -16,7 +16,7 @@ Points = Iterable[Sequence[float]]
 Section = tuple[str, dict[str, Json]]  # Markdown, and charts by name
 
 MISS_RATIO = {"label": "miss ratio", "unit": "ratio"}
-PRINTED_ONLY = ("match", "policies", "shards")
+PRINTED_ONLY = ("policies",)
 
 
 def chart(title: str, series: Mapping[str, Points], **rest: object) -> Json:
