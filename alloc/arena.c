@@ -2,6 +2,8 @@
 
 #include <sys/param.h>
 
+#include "alloc/prefetch.h"
+
 enum {
 	GATHER_AHEAD = 8
 };
@@ -223,7 +225,7 @@ unsigned arena_gather(const struct arena *arena, struct arena_cursor *cursor, un
 	for (; steps && !arena_page_done(arena, cursor); steps--) {
 		struct item *chunk = arena_chunk(arena, cursor->page, cursor->index++);
 
-		__builtin_prefetch(arena_chunk(arena, cursor->page, cursor->index + GATHER_AHEAD));
+		prefetch(arena_chunk(arena, cursor->page, cursor->index + GATHER_AHEAD));
 		if (chunk->kind >= CHUNK_ITEM)
 			items[count++] = chunk;
 	}

@@ -2,6 +2,8 @@
 
 #include <sys/param.h>
 
+#include "alloc/prefetch.h"
+
 static uint32_t link_size(const struct arena *arena)
 {
 	return arena->pools[arena->pool_count - 1].chunk_size;
@@ -85,7 +87,7 @@ static void read_chained(const struct arena *arena, const struct item *item, cha
 
 	for (const struct item *chunk = item; left > room;) {
 		chunk = arena_at(arena, next_of(chunk));
-		__builtin_prefetch(chunk);
+		prefetch(chunk);
 		out = mempcpy(out, data, room);
 		left -= room;
 		data = (const char *)chunk + LINK_HEADER;

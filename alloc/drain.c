@@ -1,6 +1,7 @@
 #include "alloc/drain.h"
 
 #include "alloc/alloc.h"
+#include "alloc/prefetch.h"
 #include "alloc/room.h"
 
 enum {
@@ -80,7 +81,7 @@ enum drain_result drain_page(struct alloc *alloc, struct arena_cursor *cursor, u
 
 		struct item *chunk = arena_chunk(arena, cursor->page, cursor->index);
 
-		__builtin_prefetch(arena_chunk(arena, cursor->page, cursor->index + LOOK_AHEAD));
+		prefetch(arena_chunk(arena, cursor->page, cursor->index + LOOK_AHEAD));
 		if (chunk->kind == CHUNK_FREE) {
 			cursor->index++;
 			continue;

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "alloc/prefetch.h"
 #include "alloc/queue.h"
 
 enum {
@@ -51,7 +52,7 @@ static inline void ghosts_add(struct ghosts *ghosts, const struct queue *queue, 
 {
 	*ghosts->newest_slot = ghosts->newest;
 	ghosts->newest_slot = ghosts_slot(ghosts, digest);
-	__builtin_prefetch(ghosts->newest_slot, 1);
+	prefetch(ghosts->newest_slot);
 	ghosts->newest = ghosts_tag(queue, digest) << GHOST_TAG_SHIFT |
 			 (uint32_t)side << GHOST_CLOCK_BITS |
 			 (queue->evicted[side] >> ghosts->clock_shift & GHOST_CLOCK_MASK);

@@ -1,9 +1,9 @@
 #include "alloc/queue.h"
 
 #include "alloc/chain.h"
+#include "alloc/prefetch.h"
 
 enum {
-	CACHE_LINE = 64,
 	VICTIMS_AHEAD = 6,
 	STEPS_PER_CALL = 2, /* lists that trail another catch up this fast */
 };
@@ -36,11 +36,11 @@ static void fetch_victims(const struct item *last, const struct item *next)
 	uintptr_t at = (uintptr_t)next;
 	uintptr_t stride = at - (uintptr_t)last;
 
-	__builtin_prefetch((const void *)at, 1);
-	__builtin_prefetch((const void *)(at + CACHE_LINE), 1);
+	prefetch((const void *)at);
+	prefetch((const void *)(at + CACHE_LINE));
 	if (stride <= CLASSES_MAX_PLAIN_SIZE) {
-		__builtin_prefetch((const void *)(at + VICTIMS_AHEAD * stride), 1);
-		__builtin_prefetch((const void *)(at + VICTIMS_AHEAD * stride + CACHE_LINE), 1);
+		prefetch((const void *)(at + VICTIMS_AHEAD * stride));
+		prefetch((const void *)(at + VICTIMS_AHEAD * stride + CACHE_LINE));
 	}
 }
 

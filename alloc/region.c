@@ -95,6 +95,13 @@ bool region_map_huge(struct region *region, size_t size, size_t expected, int no
 	return true;
 }
 
+/* A huge page at a time, because the call holds up every mmap in the process. */
+void region_touch(const struct region *region, size_t from, size_t to)
+{
+	for (from -= from % small_page(); from < to; from += REGION_HUGE_PAGE)
+		madvise(region->base + from, MIN(to - from, REGION_HUGE_PAGE), MADV_POPULATE_WRITE);
+}
+
 void region_release(const struct region *region, size_t from, size_t to)
 {
 	from = roundup(from, from < region->pinned ? (size_t)REGION_HUGE_PAGE : small_page());

@@ -23,6 +23,9 @@ bool region_map(struct region *region, size_t size, int node);
  */
 bool region_map_huge(struct region *region, size_t size, size_t expected, int node);
 
+/* Makes bytes resident without changing them, while others use them. Needs Linux 5.14. */
+void region_touch(const struct region *region, size_t from, size_t to);
+
 /* Gives back to the system the bytes from `from` to the end of the huge page that `to` is in. */
 void region_release(const struct region *region, size_t from, size_t to);
 

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "alloc/classes.h"
+#include "alloc/prefetch.h"
 #include "alloc/region.h"
 #include "alloc/stack.h"
 
@@ -84,7 +85,7 @@ static inline bool shadow_may_hold(const struct shadow *shadow, uint64_t digest)
 
 static inline void shadow_prefetch(const struct shadow *shadow, uint64_t digest)
 {
-	__builtin_prefetch(shadow->tags[digest & shadow->set_mask]);
+	prefetch(shadow->tags[digest & shadow->set_mask]);
 }
 
 /* For items that are sampled. */

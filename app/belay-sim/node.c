@@ -92,6 +92,8 @@ void node_begin_burst(struct node *node, struct cache_key *keys, unsigned count)
 				own[owned++] = &keys[i];
 		if (owned)
 			cache_prepare(node->caches[shard], own, owned);
+		for (unsigned i = 0; i < owned; i++)
+			cache_prefetch(node->caches[shard], own[i]);
 	}
 }
 

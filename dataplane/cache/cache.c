@@ -4,12 +4,12 @@
 #include <rte_hash.h>
 #include <xxhash.h>
 
+#include "alloc/prefetch.h"
 #include "alloc/room.h"
 #include "dataplane/cache/state.h"
 #include "dataplane/cache/steer.h"
 
 enum {
-	CACHE_LINE = 64,
 	KEPT_SCRATCH = 128 << 10,
 	NEIGHBOURS_TRIED = 8,
 	WALK_CHUNKS = 64,
@@ -124,23 +124,37 @@ void cache_set_time(struct cache *cache, uint32_t now)
 
 void cache_prepare(struct cache *cache, struct cache_key *const keys[], unsigned count)
 {
-	const struct alloc *alloc = &cache->alloc;
-
 	index_prepare(&cache->index, keys, count);
-	for (unsigned i = 0; i < count; i++) {
-		uint32_t handle = (uint32_t)keys[i]->hint;
+}
 
-		if (handle) {
-			const char *item = (const char *)arena_at(&alloc->arena, handle);
+void cache_prefetch(const struct cache *cache, const struct cache_key *key)
+{
+	const struct alloc *alloc = &cache->alloc;
+	uint32_t handle = (uint32_t)key->hint;
 
-			__builtin_prefetch(item);
-			__builtin_prefetch(item + CACHE_LINE);
-			__builtin_prefetch(item + CACHE_LINE + CACHE_LINE / 4);
-		} else {
-			__builtin_prefetch(ghosts_slot(&alloc->ghosts, keys[i]->digest));
-		}
-		if (shadow_may_hold(&alloc->shadow, keys[i]->digest))
-			shadow_prefetch(&alloc->shadow, keys[i]->digest);
+	if (handle) {
+		const char *item = (const char *)arena_at(&alloc->arena, handle);
+
+		prefetch(item);
+		prefetch(item + CACHE_LINE);
+		prefetch(item + CACHE_LINE + CACHE_LINE / 4);
+	} else {
+		prefetch(ghosts_slot(&alloc->ghosts, key->digest));
+	}
+	if (shadow_may_hold(&alloc->shadow, key->digest))
+		shadow_prefetch(&alloc->shadow, key->digest);
+}
+
+/* The hint may be out of date, but no memory leaves the arena before the next upkeep. */
+void cache_prefetch_neighbours(const struct cache *cache, const struct cache_key *key)
+{
+	const struct arena *arena = &cache->alloc.arena;
+
+	if ((uint32_t)key->hint) {
+		const struct item *item = arena_at(arena, (uint32_t)key->hint);
+
+		prefetch(arena_at(arena, item->newer));
+		prefetch(arena_at(arena, item->older));
 	}
 }
 

@@ -92,10 +92,17 @@ static inline unsigned cache_shard_of(uint64_t digest, unsigned shards)
 }
 
 /*
- * Looks up at most CACHE_BURST keys together, prefetches their items and fills their hints. The
- * cache notices a hint that a later write has outdated, so callers need not.
+ * Looks keys up together and fills their hints. The cache notices a hint that a later write has
+ * outdated, so callers need not.
  */
 void cache_prepare(struct cache *cache, struct cache_key *const keys[], unsigned count);
+
+/*
+ * Each starts to fetch what a prepared key will need: the first its item, and the second, once that
+ * has had time to come, what replacing or removing the item writes to.
+ */
+void cache_prefetch(const struct cache *cache, const struct cache_key *key);
+void cache_prefetch_neighbours(const struct cache *cache, const struct cache_key *key);
 
 /* Finds a live item. It counts as no use: a read follows it with cache_hit or cache_miss. */
 bool cache_find(struct cache *cache, const struct cache_key *key, struct cache_item *item);
@@ -130,6 +137,9 @@ bool cache_walk(struct cache *cache, uint64_t *cursor,
 
 /* A bounded slice of page moves, expiry and index migration. Returns whether more is waiting. */
 bool cache_upkeep(struct cache *cache);
+
+/* Whether a fill is catching up with the growth of the index, so that delay would cost items. */
+bool cache_upkeep_is_urgent(const struct cache *cache);
 
 /* True once each time the cache has served enough requests for the planner to want its credits. */
 bool cache_report_due(struct cache *cache);

@@ -1,6 +1,7 @@
 #include "dataplane/cache/index.h"
 
 #include <string.h>
+#include <sys/param.h>
 
 #include <rte_hash.h>
 
@@ -59,15 +60,12 @@ void index_settle(struct index *index)
 	index->log_count = 0;
 }
 
-void index_prepare(struct index *index, struct cache_key *const keys[], unsigned count)
+static void give_hints(const struct index *index, struct cache_key *const keys[], unsigned count)
 {
 	uint64_t digests[CACHE_BURST];
 	void *found[CACHE_BURST];
 	uint64_t hits = 0;
 
-	index_settle(index);
-	memset(index->changed, 0, sizeof(index->changed));
-	index->generation = index->generation + 1 ?: 1;
 	for (unsigned i = 0; i < count; i++)
 		digests[i] = keys[i]->digest;
 	if (index->old.hash)
@@ -76,6 +74,17 @@ void index_prepare(struct index *index, struct cache_key *const keys[], unsigned
 	for (unsigned i = 0; i < count; i++)
 		keys[i]->hint = (uint64_t)index->generation << 32 |
 				(hits >> i & 1 ? (uintptr_t)found[i] : 0);
+}
+
+void index_prepare(struct index *index, struct cache_key *const keys[], unsigned count)
+{
+	index_settle(index);
+	if (index->any_changed)
+		memset(index->changed, 0, sizeof(index->changed));
+	index->any_changed = false;
+	index->generation = index->generation + 1 ?: 1;
+	for (unsigned first = 0; first < count; first += CACHE_BURST)
+		give_hints(index, keys + first, MIN(count - first, CACHE_BURST));
 }
 
 /* The log has a digest at most once. Returns its place, or log_count. */
@@ -111,6 +120,7 @@ uint32_t index_search(const struct index *index, uint64_t digest)
 static void mark_changed(struct index *index, uint64_t digest)
 {
 	index->changed[digest / 64 % INDEX_FILTER_WORDS] |= 1ULL << digest % 64;
+	index->any_changed = true;
 }
 
 static void defer(struct index *index, uint64_t digest, uint32_t handle)

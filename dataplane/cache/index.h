@@ -14,7 +14,7 @@
 #include "dataplane/cache/table.h"
 
 enum {
-	INDEX_FILTER_WORDS = 16
+	INDEX_FILTER_WORDS = 64
 };
 
 struct index {
@@ -22,6 +22,7 @@ struct index {
 	struct table old;
 	uint32_t generation; /* of the hints from the last index_prepare */
 	uint32_t log_count;
+	bool any_changed;
 	uint64_t changed[INDEX_FILTER_WORDS]; /* a bit for each digest changed since then */
 	uint64_t log_digests[CACHE_BURST];
 	uint32_t log_handles[CACHE_BURST]; /* 0 to remove */

@@ -21,6 +21,10 @@ enum {
 	/* The old table may stand this far outside the limit, so that a small cache loses nothing.
 	 */
 	OVERLAP_ALLOWANCE = 16 << 20,
+
+	/* The first touch of a huge page takes up to milliseconds, so a chore goes this far ahead.
+	 */
+	TOUCH_AHEAD = 4 * REGION_HUGE_PAGE,
 };
 
 #define SNUG 1.05
@@ -142,6 +146,8 @@ static bool begin(struct cache *cache)
 	if (!resize->entries)
 		return false;
 	resize->stage = RESIZE_MAKING_ROOM;
+	resize->racing = resize->entries > cache->index.table.entries &&
+			 alloc->items < cache->index.table.entries / 4 * 3;
 	charge(cache, MAX(resize->entries, cache->index.table.entries),
 	       MIN(resize->entries, cache->index.table.entries));
 	return true;
@@ -200,6 +206,20 @@ bool resize_slice(struct cache *cache)
 	}
 }
 
+/* A small cache has no huge pages, and a nearly empty one stays small. */
+static bool plan_touch(struct arena *arena, struct cache_chore *chore)
+{
+	uint32_t lead = TOUCH_AHEAD >> arena->page_shift;
+
+	if (arena->top < lead / 2 || arena->touched >= MIN(arena->top + lead / 2, arena->limit))
+		return false;
+	chore->region = &arena->memory;
+	chore->from = (size_t)arena->touched << arena->page_shift;
+	arena->touched = MIN(arena->top + lead, arena->limit);
+	chore->to = (size_t)arena->touched << arena->page_shift;
+	return true;
+}
+
 static enum chore_kind plan_chore(struct cache *cache, struct cache_chore *chore)
 {
 	struct arena *arena = &cache->alloc.arena;
@@ -218,6 +238,8 @@ static enum chore_kind plan_chore(struct cache *cache, struct cache_chore *chore
 		arena->releasing = true;
 		return CHORE_RELEASE;
 	}
+	if (plan_touch(arena, chore))
+		return CHORE_TOUCH;
 	if (cache->resize.stage == RESIZE_MAKING_ROOM && arena->top <= arena->limit) {
 		chore->entries = cache->resize.entries;
 		cache->resize.stage = RESIZE_BUILDING;
@@ -243,6 +265,8 @@ void cache_chore_run(struct cache_chore *chore)
 		table_build(&chore->table, chore->entries, chore->numa_node);
 	else if (chore->kind == CHORE_FREE)
 		table_free(&chore->table);
+	else if (chore->kind == CHORE_TOUCH)
+		region_touch(chore->region, chore->from, chore->to);
 	else
 		region_release(chore->region, chore->from, chore->to);
 }
@@ -258,7 +282,7 @@ void cache_chore_return(struct cache *cache, struct cache_chore *chore)
 		cache->resize.cursor = (struct arena_cursor){0};
 		cache->resize.last_page = cache->alloc.arena.top;
 		cache->resize.stage = RESIZE_MIGRATING;
-	} else {
+	} else if (chore->kind != CHORE_TOUCH) {
 		finish(cache, chore->kind == CHORE_BUILD ? RETRY_TICKS : 0);
 	}
 }
@@ -268,4 +292,10 @@ uint32_t resize_capacity(const struct cache *cache)
 	uint32_t entries = cache->index.table.entries;
 
 	return cache->resize.stage == RESIZE_NONE ? entries : MIN(entries, cache->resize.entries);
+}
+
+bool cache_upkeep_is_urgent(const struct cache *cache)
+{
+	return cache->resize.stage != RESIZE_NONE && cache->resize.racing &&
+	       cache->alloc.items > cache->index.table.entries / 6;
 }

@@ -22,7 +22,8 @@ enum chore_kind {
 	CHORE_NONE,
 	CHORE_BUILD,
 	CHORE_FREE,
-	CHORE_RELEASE, /* the arena's bytes from `from` to `to` */
+	CHORE_RELEASE, /* these two take the arena's bytes from `from` to `to` */
+	CHORE_TOUCH,
 };
 
 struct cache_chore {
@@ -45,6 +46,7 @@ struct resize {
 	struct arena_cursor cursor;
 	uint32_t
 		last_page; /* any higher one has only items that went straight into the new table */
+	bool racing;	   /* it began ahead of a fill, while the old table had plenty of room */
 	bool chore_out;
 	struct cache_chore chore;
 };

@@ -89,6 +89,7 @@ void cache_summarize(const struct cache *cache, struct cache_summary *summary)
 		.totals = {.curr_items = alloc->items,
 			   .get_expired = cache->get_expired,
 			   .get_flushed = cache->get_flushed,
+			   .hash_resizing = cache->resize.stage != RESIZE_NONE,
 			   .hash_bytes = table_cost(cache->index.table.entries) +
 					 table_cost(cache->index.old.entries),
 			   .shadow_bytes = alloc_overhead(alloc),

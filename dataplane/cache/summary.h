@@ -17,6 +17,7 @@ struct cache;
 	X(get_expired, COUNTER, "Lookups that found an expired item")                 \
 	X(get_flushed, COUNTER, "Lookups that found a flushed item")                  \
 	X(hash_bytes, GAUGE, "Bytes of index")                                        \
+	X(hash_resizing, GAUGE, "Shards whose index is changing size")                \
 	X(shadow_bytes, GAUGE, "Bytes of shadow queues")                              \
 	X(slabs_moved, COUNTER, "Pages moved from one class to another")
 

@@ -13,8 +13,9 @@ enum {
 	DATAGRAM_HEADER = 8,
 	DATAGRAM_REPLY_BYTES = 1400 - DATAGRAM_HEADER, /* clients count on exactly this many */
 	DATAGRAM_MAX_PARTS = UINT16_MAX,
-	DATAGRAM_BURST = 32,
-	DATAGRAM_SLOTS = 128, /* that a transport can have in progress */
+	/* Each burst costs cache misses on the port's ring and on the mailboxes of other shards. */
+	DATAGRAM_BURST = 128,
+	DATAGRAM_BURSTS = 4, /* that a transport can have in progress */
 };
 
 struct datagram {
@@ -83,9 +84,9 @@ static inline void datagram_write_header(uint8_t *at, uint16_t id, unsigned part
 
 /* A source of request datagrams and the way back for their replies. One shard owns it. */
 struct datagram_transport {
-	/* Fills at most DATAGRAM_BURST datagrams, for slots `slot` and up. Returns how many. */
+	/* Fills at most DATAGRAM_BURST datagrams, as one of its bursts. Returns how many. */
 	unsigned (*receive)(struct datagram_transport *transport, struct datagram *datagrams,
-			    unsigned slot);
+			    unsigned burst);
 	/* Ends a datagram, with no reply if `len` is 0. */
 	void (*answer)(struct datagram_transport *transport, struct datagram *datagram,
 		       const char *reply, size_t len);

@@ -20,6 +20,7 @@
 enum {
 	DEFAULT_MTU = 1500,
 	MBUF_OVERHEAD = sizeof(struct rte_mbuf) + RTE_CACHE_LINE_SIZE,
+	MBUFS = 4608, /* for full rings, and all that the shard and the hand-off can hold */
 	MAX_TAP_QUEUES = 4,
 	/* The kernel reassembles fragments before AF_PACKET sees them, so a frame holds a datagram.
 	 */
@@ -143,7 +144,6 @@ static bool prepare_af_xdp(struct device *device, struct error *error)
 		default_argument(device, "queue_count", first < queues ? queues - first : 1);
 	/* One mbuf to a page, since a NIC cannot reach across two. 2,048 wait in the fill ring. */
 	device->mbuf_room = 4096 - MBUF_OVERHEAD;
-	device->mbufs = 4095;
 	return true;
 }
 
@@ -199,6 +199,8 @@ static enum device_kind kind_of(const char *name)
 		return DEVICE_AF_XDP;
 	if (strstr(name, "net_af_packet") == name || strstr(name, "eth_af_packet") == name)
 		return DEVICE_AF_PACKET;
+	if (strstr(name, "net_memif") == name)
+		return DEVICE_MEMIF;
 	return strstr(name, "net_tap") == name ? DEVICE_TAP : DEVICE_VIRTUAL;
 }
 
@@ -223,7 +225,7 @@ static bool prepare_kind(struct device *device, struct error *error)
 bool device_prepare(struct device *device, const char *arguments, unsigned shards, unsigned mtu,
 		    struct error *error)
 {
-	*device = (struct device){.queues = shards, .mtu = mtu, .mbufs = 4095, .claim = -1};
+	*device = (struct device){.queues = shards, .mtu = mtu, .mbufs = MBUFS, .claim = -1};
 	if (strlen(arguments) > sizeof(device->arguments) - 128)
 		return error_set(error, "the arguments of --nic are too long");
 	memcpy(device->arguments, arguments, strlen(arguments));

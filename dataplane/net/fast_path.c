@@ -100,7 +100,7 @@ static inline bool admit(struct fast_path *path, struct rte_mbuf *mbuf, struct d
 }
 
 static unsigned receive(struct datagram_transport *transport, struct datagram *datagrams,
-			__rte_unused unsigned slot)
+			__rte_unused unsigned burst)
 {
 	struct fast_path *path = (struct fast_path *)transport;
 	struct rte_mbuf *mbufs[DATAGRAM_BURST];

@@ -7,6 +7,7 @@
 #include <rte_memzone.h>
 
 #include "dataplane/eal.h"
+#include "dataplane/net/memif_guard.h"
 
 enum {
 	DESCRIPTORS = 1024,
@@ -193,6 +194,8 @@ bool port_open(struct port *port, const struct device *device, bool set_mtu, uns
 	port->mtu = device->mtu;
 	if (!port->found)
 		return refused(device, "open it", -ENODEV, error);
+	if (device->kind == DEVICE_MEMIF && !memif_guard_open())
+		return refused(device, "open it", -ENOMEM, error);
 	capture_log("libbpf.so.1", "libbpf_set_print");
 	capture_log("libxdp.so.1", "libxdp_set_print");
 	if (!configure(port, device, set_mtu, vlan, error) || !set_up_queues(port, device, error))
@@ -216,14 +219,21 @@ bool port_open(struct port *port, const struct device *device, bool set_mtu, uns
 	return true;
 }
 
-void port_close(struct port *port)
+static void stop_and_close(void *context)
 {
+	const struct port *port = context;
+
 	if (port->started && rte_eth_promiscuous_get(port->id) == 1)
 		rte_eth_promiscuous_disable(port->id);
 	if (port->started)
 		rte_eth_dev_stop(port->id);
 	if (port->found)
 		rte_eth_dev_close(port->id);
+}
+
+void port_close(struct port *port)
+{
+	memif_guard_close(stop_and_close, port);
 	for (unsigned queue = 0; queue < port->queues; queue++)
 		rte_mempool_free(port->pools[queue]);
 	*port = (struct port){0};

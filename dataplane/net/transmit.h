@@ -6,7 +6,7 @@
 #include "dataplane/net/reply_frame.h"
 
 enum {
-	TRANSMIT_BURST = 32
+	TRANSMIT_BURST = 128
 };
 
 struct transmit {

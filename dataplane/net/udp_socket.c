@@ -6,13 +6,14 @@
 
 #include "dataplane/buffer.h"
 
-/* The odd size keeps the payloads' first lines out of one cache set. */
 enum {
+	/* The odd size keeps the payloads' first lines out of one cache set. */
 	PAYLOAD_ROOM = 65536 + BUFFER_SLACK,
+	RECEIVES = 32, /* in a burst. The kernel's cost is by the datagram, so more would not pay */
 	SEND_PATIENCE_MS = 2
 };
 
-static const size_t payloads_size = (size_t)PAYLOAD_ROOM * DATAGRAM_SLOTS;
+static const size_t payloads_size = (size_t)PAYLOAD_ROOM * RECEIVES * DATAGRAM_BURSTS;
 
 static void read_local_address(struct datagram *datagram, struct msghdr *message)
 {
@@ -76,20 +77,22 @@ static void admit(struct udp_sockets *sockets, const struct listener *listener,
 }
 
 static unsigned receive(struct datagram_transport *transport, struct datagram *datagrams,
-			unsigned slot)
+			unsigned burst)
 {
 	struct udp_sockets *sockets = (struct udp_sockets *)transport;
-	union udp_socket_control controls[DATAGRAM_BURST];
-	struct mmsghdr messages[DATAGRAM_BURST];
-	struct iovec payloads[DATAGRAM_BURST];
+	union udp_socket_control controls[RECEIVES];
+	struct mmsghdr messages[RECEIVES];
+	struct iovec payloads[RECEIVES];
 
 	if (!sockets->readable)
 		return 0;
 
 	const struct listener *listener = next_readable(sockets);
 
-	for (unsigned i = 0; i < DATAGRAM_BURST; i++) {
-		payloads[i] = (struct iovec){sockets->payloads + (size_t)(slot + i) * PAYLOAD_ROOM,
+	for (unsigned i = 0; i < RECEIVES; i++) {
+		size_t slot = burst * RECEIVES + i;
+
+		payloads[i] = (struct iovec){sockets->payloads + slot * PAYLOAD_ROOM,
 					     PAYLOAD_ROOM - BUFFER_SLACK};
 		messages[i].msg_hdr = (struct msghdr){
 			.msg_name = &datagrams[i].socket.peer,
@@ -101,7 +104,7 @@ static unsigned receive(struct datagram_transport *transport, struct datagram *d
 		};
 	}
 
-	int count = recvmmsg(listener->fd, messages, DATAGRAM_BURST, MSG_DONTWAIT, NULL);
+	int count = recvmmsg(listener->fd, messages, RECEIVES, MSG_DONTWAIT, NULL);
 
 	for (int i = 0; i < count; i++)
 		admit(sockets, listener, &datagrams[i], &messages[i]);

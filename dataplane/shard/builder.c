@@ -19,8 +19,9 @@ static void run_chores(struct builder *builder)
 }
 
 /*
- * A long slice is what lets a waking shard pre-empt it at once, since Linux 6.12. But beside busy
- * neighbours it waits for its slice divided by its weight, so neither may be extreme.
+ * A waking shard pre-empts it at once if it is owed no time and, since Linux 6.12, has the longer
+ * slice. So its weight is below the share that a shard lends (pace.h). But beside busy neighbours
+ * it waits for its slice divided by its weight, so neither may be extreme.
  */
 static void rank_last(void)
 {
@@ -30,7 +31,7 @@ static void rank_last(void)
 		int32_t nice;
 		uint32_t priority;
 		uint64_t slice_ns, deadline, period;
-	} attributes = {sizeof(attributes), SCHED_BATCH, .nice = 5, .slice_ns = 10000000};
+	} attributes = {sizeof(attributes), SCHED_BATCH, .nice = 14, .slice_ns = 4000000};
 
 	syscall(SYS_sched_setattr, 0, &attributes, 0);
 }

@@ -4,7 +4,7 @@ enum {
 	KEEP_REPLY = 64 << 10
 };
 
-_Static_assert(DATAGRAM_SLOTS == PIPELINE_BATCHES * DATAGRAM_BURST, "a burst for each batch");
+_Static_assert((int)DATAGRAM_BURSTS == PIPELINE_BATCHES, "a burst for each batch");
 
 bool datagrams_init(struct datagrams *datagrams, struct datagram_transport *transport,
 		    struct udp_guard *guard, const struct router *router)
@@ -31,15 +31,15 @@ void datagrams_trim(struct datagrams *datagrams)
 static void receive(struct datagrams *datagrams)
 {
 	struct pipeline *pipeline = &datagrams->pipeline;
-	unsigned burst = pipeline->head == pipeline->tail ? 0 : datagrams->burst + 1;
-	unsigned slot = burst % PIPELINE_BATCHES * DATAGRAM_BURST;
+	unsigned burst =
+		pipeline->head == pipeline->tail ? 0 : (datagrams->burst + 1) % DATAGRAM_BURSTS;
 	unsigned count =
-		datagrams->transport->receive(datagrams->transport, &datagrams->slots[slot], slot);
+		datagrams->transport->receive(datagrams->transport, datagrams->slots[burst], burst);
 
 	if (!count)
 		return;
 	datagrams->burst = burst;
-	datagrams->next = &datagrams->slots[slot];
+	datagrams->next = datagrams->slots[burst];
 	datagrams->end = datagrams->next + count;
 }
 

@@ -10,7 +10,7 @@ struct datagrams {
 	struct udp_guard *guard;
 	struct executor *executor;
 
-	unsigned burst;	       /* counts up, and picks the slots of the latest one */
+	unsigned burst;	       /* the latest */
 	struct datagram *next; /* what is left to parse of it */
 	struct datagram *end;
 
@@ -21,7 +21,7 @@ struct datagrams {
 	const struct datagram *refused; /* set when `reply` is an error in place of its replies */
 
 	struct pipeline pipeline;
-	struct datagram slots[DATAGRAM_SLOTS];
+	struct datagram slots[DATAGRAM_BURSTS][DATAGRAM_BURST];
 };
 
 bool datagrams_init(struct datagrams *datagrams, struct datagram_transport *transport,

@@ -8,6 +8,8 @@
 #include <sys/prctl.h>
 #include <time.h>
 
+#include "dataplane/net/memif_guard.h"
+
 enum {
 	US = 1000,
 	MS = 1000 * US,
@@ -23,6 +25,10 @@ enum {
 	NAP_SHARE = 100,
 	SHORTEST_NAP_NS = 20 * US,
 	LONGEST_NAP_NS = MS,
+
+	/* Naps for the builder. The longer wastes less on switching between the two threads. */
+	LOAN_NS = 20 * US,
+	URGENT_LOAN_NS = 200 * US,
 };
 
 /* Counts through a suspend, so that items still expire on time. */
@@ -71,7 +77,7 @@ static void run_call(struct shard *shard, struct shard_call *call)
 static void take_chore_back(struct shard *shard, struct cache_chore *chore)
 {
 	cache_chore_return(shard->executor.cache, chore);
-	shard->loan.open = false;
+	shard->lending = false;
 }
 
 static bool read_mail(struct shard *shard)
@@ -156,23 +162,7 @@ static bool serve_sockets(struct shard *shard)
 	return handoff_from_kernel(&shard->fast_path.handoff) || worked;
 }
 
-static bool keep_up(struct shard *shard)
-{
-	struct executor *executor = &shard->executor;
-	bool more = cache_upkeep(executor->cache);
-	struct cache_chore *chore = cache_chore_take(executor->cache);
-
-	if (chore)
-		mailbox_send(shard->commons->builder, executor->shard, &chore);
-	if (chore && shard->commons->builder_borrows)
-		loan_open(&shard->loan, shard->now_ns);
-	if (shard->report_due || cache_report_due(executor->cache))
-		shard->report_due =
-			!executor->post(shard, &(struct order){.kind = ORDER_REPORT_DUE});
-	return more;
-}
-
-static bool turn(struct shard *shard)
+static bool serve(struct shard *shard)
 {
 	bool worked = read_mail(shard);
 
@@ -180,7 +170,37 @@ static bool turn(struct shard *shard)
 		worked |= serve_port(shard);
 	worked |= poll_sockets(shard);
 	worked |= serve_sockets(shard);
-	return keep_up(shard) || worked;
+	if (shard->report_due || cache_report_due(shard->executor.cache))
+		shard->report_due =
+			!shard->executor.post(shard, &(struct order){.kind = ORDER_REPORT_DUE});
+	return worked;
+}
+
+/* One slice of background work. Returns whether there was any. */
+static bool keep_up(struct shard *shard, bool lull)
+{
+	struct cache *cache = shard->executor.cache;
+	uint64_t began = shard->now_ns;
+	bool worked = cache_upkeep(cache);
+	struct cache_chore *chore = cache_chore_take(cache);
+
+	if (chore) {
+		mailbox_send(shard->commons->builder, shard->router.shard, &chore);
+		shard->lending = shard->commons->builder_borrows;
+	}
+	if (!worked && !shard->lending)
+		return false;
+
+	bool urgent = cache_upkeep_is_urgent(cache);
+
+	keep_time(shard);
+	shard->counters.shard_busy_ns += shard->now_ns - began;
+	if (shard->lending) {
+		nanosleep(&(struct timespec){0, urgent && !lull ? URGENT_LOAN_NS : LOAN_NS}, NULL);
+		keep_time(shard);
+	}
+	pace_charge(&shard->pace, began, shard->now_ns, urgent);
+	return true;
 }
 
 static void sleep_for(struct shard *shard, uint64_t ns)
@@ -211,16 +231,6 @@ static uint64_t sleep_length(const struct shard *shard)
 	return RTE_MIN(RTE_MAX(nap, (uint64_t)SHORTEST_NAP_NS), (uint64_t)LONGEST_NAP_NS);
 }
 
-static void lend(struct shard *shard, bool worked)
-{
-	struct timespec nap = {.tv_nsec = (long)loan_nap(&shard->loan, worked, shard->now_ns)};
-
-	if (!nap.tv_nsec)
-		return;
-	nanosleep(&nap, NULL);
-	keep_time(shard);
-}
-
 static void enter(struct shard *shard)
 {
 	char name[16];
@@ -229,8 +239,10 @@ static void enter(struct shard *shard)
 	pthread_setname_np(pthread_self(), name);
 	pthread_setaffinity_np(pthread_self(), sizeof(cpu_set_t), &shard->placement.cpus);
 	shard->idle.spin_ns = shard->has_queue ? SPIN_ON_PORT_NS : SPIN_ON_SOCKETS_NS;
-	if (shard->has_queue)
+	if (shard->has_queue) {
 		prctl(PR_SET_TIMERSLACK, 10 * US);
+		memif_guard_join(shard->router.shard);
+	}
 	if (shard->has_queue && !shard->router.shard)
 		handoff_announce(&shard->fast_path.handoff);
 	keep_time(shard);
@@ -243,21 +255,25 @@ int shard_run(void *argument)
 	enter(shard);
 	while (!atomic_load_explicit(&shard->commons->stopping, memory_order_relaxed)) {
 		uint64_t began = shard->now_ns;
-		bool worked = turn(shard);
+		bool worked = serve(shard);
 
 		keep_time(shard);
-		if (worked) {
+		if (worked)
 			shard->counters.shard_busy_ns += shard->now_ns - began;
+		if (pace_allows(&shard->pace, !worked, shard->now_ns))
+			worked |= keep_up(shard, !worked);
+		if (worked) {
 			idle_note_work(&shard->idle, shard->now_ns);
-		} else if (!shard->loan.open &&
-			   idle_should_sleep(&shard->idle, began, shard->now_ns)) {
+		} else if (idle_should_sleep(&shard->idle, began, shard->now_ns)) {
 			sleep_for(shard, sleep_length(shard));
 		} else {
 			rte_pause();
 		}
-		if (shard->loan.open)
-			lend(shard, worked);
+		if (shard->has_queue)
+			memif_guard_pass(shard->router.shard);
 	}
+	if (shard->has_queue)
+		memif_guard_leave(shard->router.shard);
 	atomic_store(&shard->ended, true);
 	return 0;
 }

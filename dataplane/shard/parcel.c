@@ -1,24 +1,48 @@
 #include "dataplane/shard/parcel.h"
 
-static void prepare(const struct parcel *parcel, struct cache *cache, unsigned first,
-		    unsigned count, struct cache_key keys[CACHE_BURST])
+#include <sys/param.h>
+
+#include "alloc/prefetch.h"
+
+/*
+ * Items are fetched a group ahead. One at a time, each fetch would wait alone for its page walk;
+ * all at once, they would wait for each other while the CPU had nothing to do.
+ */
+enum {
+	GROUP = 16
+};
+
+static void prepare(const struct parcel *parcel, struct cache *cache, struct cache_key keys[])
 {
-	struct cache_key *keyed[CACHE_BURST];
+	struct cache_key *keyed[PARCEL_REQUESTS];
 	unsigned found = 0;
 
-	for (unsigned i = 0; i < count; i++) {
-		const struct request *request = &parcel->requests[first + i];
+	for (unsigned i = 0; i < parcel->count; i++) {
+		const struct request *request = &parcel->requests[i];
 
+		keys[i] = (struct cache_key){0};
 		if (request->route != ROUTE_KEY)
 			continue;
-		__builtin_prefetch(request->key); /* it may still lie in the origin's cache */
-		keys[i] = (struct cache_key){.text = request->key,
-					     .len = request->key_len,
-					     .digest = parcel->routings[first + i].digest};
+		prefetch(request->key); /* it may still lie in the origin's cache */
+		keys[i].text = request->key;
+		keys[i].len = request->key_len;
+		keys[i].digest = parcel->routings[i].digest;
 		keyed[found++] = &keys[i];
 	}
 	if (found)
 		cache_prepare(cache, keyed, found);
+}
+
+static void look_ahead(const struct parcel *parcel, const struct cache *cache,
+		       const struct cache_key keys[], unsigned first)
+{
+	unsigned next = MIN(first + GROUP, parcel->count), end = MIN(next + GROUP, parcel->count);
+
+	for (unsigned i = first ? next : 0; i < end; i++)
+		cache_prefetch(cache, &keys[i]);
+	for (unsigned i = first; i < next; i++)
+		if (parcel->requests[i].command != COMMAND_GET)
+			cache_prefetch_neighbours(cache, &keys[i]);
 }
 
 static inline enum outcome execute(struct parcel *parcel, struct executor *executor, unsigned index,
@@ -46,20 +70,18 @@ void parcel_execute(struct parcel *parcel, struct executor *executor)
 {
 	size_t budget = parcel->flow_budget, limit = budget ? budget : PARCEL_STREAM_BYTES;
 	unsigned flow = parcel->flows[0], total = parcel->count;
-	struct cache_key keys[CACHE_BURST];
+	struct cache_key keys[PARCEL_REQUESTS];
 
 	buffer_clear(&parcel->replies);
-	for (unsigned first = 0; first < total; first += CACHE_BURST) {
-		unsigned count = total - first < CACHE_BURST ? total - first : CACHE_BURST;
-
-		prepare(parcel, executor->cache, first, count, keys);
-		for (unsigned i = first; i < first + count; i++) {
-			if (budget && parcel->flows[i] != flow) {
-				flow = parcel->flows[i];
-				limit = parcel->replies.len + budget;
-			}
-			parcel->outcomes[i] = execute(parcel, executor, i, &keys[i - first], limit);
-			parcel->ends[i] = parcel->replies.len;
+	prepare(parcel, executor->cache, keys);
+	for (unsigned i = 0; i < total; i++) {
+		if (i % GROUP == 0)
+			look_ahead(parcel, executor->cache, keys, i);
+		if (budget && parcel->flows[i] != flow) {
+			flow = parcel->flows[i];
+			limit = parcel->replies.len + budget;
 		}
+		parcel->outcomes[i] = execute(parcel, executor, i, &keys[i], limit);
+		parcel->ends[i] = parcel->replies.len;
 	}
 }

@@ -7,6 +7,7 @@
 
 enum {
 	DEFAULT_PENDING = 64 << 20,
+	TURNS = 32, /* connections in a batch */
 	/* Beside a port, connections get short slices, which bounds how long a datagram waits. */
 	TURNS_BESIDE_PORT = 2,
 };
@@ -59,7 +60,7 @@ static bool open_transports(struct shard *shard)
 		.open = &commons->connections,
 		.max_pending = config->max_pending ? config->max_pending
 						   : RTE_MAX((size_t)DEFAULT_PENDING, 8 * max_item),
-		.turns_at_once = shard->has_queue ? TURNS_BESIDE_PORT : BATCH_SPANS,
+		.turns_at_once = shard->has_queue ? TURNS_BESIDE_PORT : TURNS,
 	};
 
 	guard_init(&shard->guard, &commons->subnets, &commons->debts, max_item, &config->udp);

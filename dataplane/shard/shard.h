@@ -5,7 +5,7 @@
 #include "dataplane/net/udp_socket.h"
 #include "dataplane/shard/datagrams.h"
 #include "dataplane/shard/idle.h"
-#include "dataplane/shard/loan.h"
+#include "dataplane/shard/pace.h"
 #include "dataplane/shard/placement.h"
 #include "dataplane/shard/streams.h"
 
@@ -62,11 +62,12 @@ struct shard {
 	struct placement placement;
 	bool has_queue;
 	bool report_due; /* and the control core's ring had no room to say so */
+	bool lending;	 /* the builder has its chore, and no CPU of its own */
 	int poller;
 	uint64_t now_ns;
 	uint64_t polled_ns;
 	struct idle idle;
-	struct loan loan;
+	struct pace pace;
 	const struct listeners *listeners;
 	atomic_bool ended;
 

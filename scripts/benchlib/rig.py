@@ -188,6 +188,10 @@ class Server:
         result: Json = reply["result"]
         return result
 
+    def wait_for_index(self) -> None:
+        """A fill leaves the index growing for a while."""
+        self.process.wait_for(lambda: not self.control("stats")["hash_resizing"], "its index")
+
 
 @contextlib.contextmanager
 def belayd(kind: str, cpu: int | None, *flags: object, config: str = "") -> Iterator[Server]:

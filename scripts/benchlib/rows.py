@@ -104,7 +104,9 @@ def shadows(trials: Trials) -> Contestants:
 
 
 def half_load(trials: Trials, *flags: object, daemon: Words = ()) -> Words:
-    return ("--rate", round(trials.memif(*flags, daemon=daemon)[RATE] / 2), "--no-fill")
+    """Half of what Belay can sustain: the least of three tries, as the machine's speed varies."""
+    peak = min(trials.memif(*flags, daemon=daemon)[RATE] for _ in range(3))
+    return ("--rate", round(peak / 2), "--no-fill")
 
 
 @row(Ratio("p99 at half load while memory changes class", "moving", "steady", "p99_us", most=1.5))
@@ -142,14 +144,13 @@ def resize(trials: Trials) -> Contestants:
     def trial(size: str) -> Json:
         with trials.preloaded(daemon, "--keys", "1M") as server:
             before = server.control("stats")
-            running = trials.start(server, *load, *rate, "--warmup", "300ms", "--duration", "1s")
+            running = trials.start(server, *load, *rate, "--warmup", "300ms", "--duration", "3s")
             running.wait_for(lambda: server.control("stats")["cmd_get"] > 1, "its first gets")
             time.sleep(0.3)
             server.control("memory", size=size)
-            result = running.result()
-            return result | {
-                "index_growth": server.control("stats")["hash_bytes"] / before["hash_bytes"]
-            }
+            result, after = running.result(), server.control("stats")
+            require(not after["hash_resizing"], "the index was still changing size at the end")
+            return result | {"index_growth": after["hash_bytes"] / before["hash_bytes"]}
 
     def growing() -> Json:
         result = trial("256M")

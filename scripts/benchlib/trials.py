@@ -10,9 +10,11 @@ from . import rig
 from .rig import Failure, Json, Load, Server, Words
 
 # Enough to keep a server busy. memcached's socket buffer holds no more of them.
-MEMIF_WINDOW = ("--window", 512)
+MEMIF_FRAMES = 512
+MEMIF_WINDOW = ("--window", MEMIF_FRAMES)
 VETH_WINDOW = ("--window", 64)
 GET_FRAME = 72  # bytes
+TESTPMD_BURST = 32
 
 
 @dataclasses.dataclass
@@ -42,6 +44,7 @@ class Trials:
         with self.belayd("memif", "-l", "127.0.0.1", *daemon) as server:
             prefix = (*server.link.there, *rig.pinned(self.load_cpu))
             Load(prefix, "--tcp", *keys, "--operations", 1).result()
+            server.wait_for_index()
             yield server
 
     def belayd(
@@ -56,7 +59,7 @@ class Trials:
             peer = rig.testpmd((), self.load_cpu, server.link.memif("client"), *flags)
             with contextlib.closing(peer):
                 peer.wait_for(lambda: "Done" in peer.output, "its link")
-                peer.type_in("start tx_first 4")
+                peer.type_in(f"start tx_first {MEMIF_FRAMES // TESTPMD_BURST}")
                 for pause in (self.seconds / 5, self.seconds):
                     time.sleep(pause)
                     peer.type_in("show port stats 0")
@@ -72,7 +75,9 @@ class Trials:
     def memif(self, *flags: object, daemon: Words = (), config: str = "") -> Json:
         """The load's result, with the daemon's statistics after it under "stats"."""
         with self.belayd("memif", *daemon, config=config) as server:
-            result = self.load(server, *MEMIF_WINDOW, *self.timed(), *flags)
+            self.load(server, *MEMIF_WINDOW, *flags, "--operations", 1)
+            server.wait_for_index()
+            result = self.load(server, *MEMIF_WINDOW, *self.timed(), "--no-fill", *flags)
             return result | {"stats": server.control("stats")}
 
     def memif_gets(self, *flags: object, daemon: Words = (), config: str = "") -> Json:
@@ -119,7 +124,7 @@ class Trials:
 
     def in_process(self, shards: int, *flags: object) -> Json:
         cpus = ",".join(map(str, [self.server_cpu, self.load_cpu][:shards]))
-        own = ("--in-process", shards, *self.timed())
+        own = ("--in-process", shards, *MEMIF_WINDOW, *self.timed())
         load = Load(("taskset", "--cpu-list", cpus), *own, *flags)
         return all_hits(load.result())
 

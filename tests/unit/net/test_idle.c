@@ -1,4 +1,4 @@
-/* When a shard spins, sleeps, and naps for the builder. */
+/* When a shard spins, sleeps, and does background work. */
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
@@ -6,11 +6,14 @@
 #include <cmocka.h>
 
 #include "dataplane/shard/idle.h"
-#include "dataplane/shard/loan.h"
+#include "dataplane/shard/pace.h"
 
 enum {
 	SPIN_NS = 100000,
 	TURN_NS = 1000,
+	SLICE_NS = 5000,
+	MS_NS = 1000000,
+	SECOND_NS = 1000 * MS_NS,
 	LULLS = 10000
 };
 
@@ -37,30 +40,41 @@ static void a_shard_spins_only_while_that_pays(void **state)
 	assert_in_range(spins(&idle, SPIN_NS / 2), LULLS - IDLE_MOST_SKIPPED, LULLS);
 }
 
-static void the_builder_gets_the_lulls_and_half_of_a_saturated_shard(void **state)
+/* The time that background work gets in a second, if every `lull_every`th turn is a lull. */
+static uint64_t background_ns(struct pace *pace, uint64_t *now, unsigned lull_every, bool urgent)
 {
-	uint64_t now = 0, lent = 0;
-	struct loan loan;
+	uint64_t spent = 0;
+
+	for (uint64_t turn = 1, end = *now + SECOND_NS; *now < end; turn++) {
+		*now += TURN_NS;
+		if (!pace_allows(pace, turn % lull_every == 0, *now))
+			continue;
+		pace_charge(pace, *now, *now + SLICE_NS, urgent);
+		*now += SLICE_NS;
+		spent += SLICE_NS;
+	}
+	return spent;
+}
+
+static void background_work_gets_the_lulls_and_a_share_of_a_saturated_shard(void **state)
+{
+	struct pace pace = {0};
+	uint64_t now = 0;
 
 	(void)state;
-	loan_open(&loan, now);
-	assert_int_equal(loan_nap(&loan, false, now), LOAN_NAP_NS);
-	for (; now < LOAN_SATURATED_NS; now += TURN_NS)
-		assert_int_equal(loan_nap(&loan, true, now), 0);
-	while (now < 2 * LOAN_SATURATED_NS) {
-		uint64_t nap = loan_nap(&loan, true, now);
-
-		lent += nap;
-		now += nap + TURN_NS;
-	}
-	assert_int_equal(lent, LOAN_SATURATED_NS / 2);
+	assert_in_range(background_ns(&pace, &now, UINT32_MAX, false), 124 * MS_NS, 126 * MS_NS);
+	assert_in_range(background_ns(&pace, &now, UINT32_MAX, true), 499 * MS_NS, 501 * MS_NS);
+	/* Lulls that are worth a fifth of the time leave nothing to take from requests. */
+	assert_in_range(background_ns(&pace, &now, 20, false), 199 * MS_NS, 201 * MS_NS);
+	/* Nor are they saved up for long. */
+	assert_in_range(background_ns(&pace, &now, UINT32_MAX, false), 123 * MS_NS, 126 * MS_NS);
 }
 
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_shard_spins_only_while_that_pays),
-		cmocka_unit_test(the_builder_gets_the_lulls_and_half_of_a_saturated_shard),
+		cmocka_unit_test(background_work_gets_the_lulls_and_a_share_of_a_saturated_shard),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
