@@ -27,19 +27,41 @@ static inline size_t quick_key_end(const char *input, size_t len)
 	return key_len && key_len < most ? QUICK_NAME_LEN + key_len : 0;
 }
 
-static inline size_t quick_get(const char *input, size_t len, struct request *request)
+/* Returns the length of a get's one key, or 0. */
+static inline size_t quick_get_key_len(const char *input, size_t len)
 {
 	size_t end = quick_key_end(input, len);
 
 	if (end < QUICK_NAME_LEN + 2 || memcmp(input + end - 1, "\r\n", 2) != 0)
 		return 0;
+	return end - 1 - QUICK_NAME_LEN;
+}
+
+/* The same for input that may be anything, and must be that get and no more. */
+static inline size_t quick_lone_get_key_len(const char *input, size_t len)
+{
+	if (len <= QUICK_NAME_LEN || memcmp(input, "get ", QUICK_NAME_LEN) != 0)
+		return 0;
+
+	size_t key_len = quick_get_key_len(input, len);
+
+	return QUICK_NAME_LEN + key_len + 2 == len ? key_len : 0;
+}
+
+static inline void quick_write_get(struct request *request, const char *key, size_t key_len)
+{
 	*request = (struct request){
-		.command = COMMAND_GET,
-		.options = OPTION_LAST,
-		.key = input + QUICK_NAME_LEN,
-		.key_len = end - 1 - QUICK_NAME_LEN,
-	};
-	return end + 1;
+		.command = COMMAND_GET, .options = OPTION_LAST, .key = key, .key_len = key_len};
+}
+
+static inline size_t quick_get(const char *input, size_t len, struct request *request)
+{
+	size_t key_len = quick_get_key_len(input, len);
+
+	if (!key_len)
+		return 0;
+	quick_write_get(request, input + QUICK_NAME_LEN, key_len);
+	return QUICK_NAME_LEN + key_len + 2;
 }
 
 /* Reads a space and one to nine digits, and returns what follows them; or NULL. */

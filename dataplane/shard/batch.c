@@ -2,6 +2,8 @@
 
 #include <sys/mman.h>
 
+#include "dataplane/proto/quick.h"
+
 /* Reply buffers above the first are given back at once, and above the second when idle. */
 enum {
 	KEEP_BUSY = 4 << 20,
@@ -39,28 +41,34 @@ void pipeline_fini(struct pipeline *pipeline)
 	}
 }
 
-/* Copies the request that batch_next gave out to `owner`'s parcel, unless it lies there already. */
-static inline void pack(struct batch *batch, unsigned owner, union routing routing)
+/* Returns where the request goes in `owner`'s parcel. */
+static inline struct request *enter(struct batch *batch, unsigned owner, union routing routing)
 {
-	struct parcel *parcel = &batch->parcels[owner], *local = batch->local;
-	unsigned index = parcel->count;
+	struct parcel *parcel = &batch->parcels[owner];
+	unsigned index = parcel->count++;
 
-	if (parcel != local) {
-		if (!index)
-			batch->owners[batch->owner_count++] = owner;
-		parcel->requests[index] = local->requests[local->count];
-	}
+	if (!index && parcel != batch->local)
+		batch->owners[batch->owner_count++] = owner;
 	parcel->routings[index] = routing;
 	parcel->flows[index] = batch->span_count;
-	parcel->count++;
+	return &parcel->requests[index];
 }
 
-static inline void place(struct batch *batch, unsigned owner, union routing routing)
+/* The same for the owner whose reply takes the batch's next position. */
+static inline struct request *place(struct batch *batch, unsigned owner, union routing routing)
 {
 	batch->places[batch->count].owner = owner;
 	batch->places[batch->count++].index = batch->parcels[owner].count;
 	batch->spans[batch->span_count - 1].count++;
-	pack(batch, owner, routing);
+	return enter(batch, owner, routing);
+}
+
+static inline struct request *place_by_key(struct batch *batch, const char *key, size_t len)
+{
+	uint64_t digest = cache_digest(batch->router->secret, key, len);
+
+	return place(batch, cache_shard_of(digest, batch->router->shards),
+		     (union routing){.digest = digest});
 }
 
 void batch_add(struct batch *batch)
@@ -69,10 +77,10 @@ void batch_add(struct batch *batch)
 	const struct router *router = batch->router;
 
 	if (request->route == ROUTE_KEY) {
-		uint64_t digest = cache_digest(router->secret, request->key, request->key_len);
+		struct request *placed = place_by_key(batch, request->key, request->key_len);
 
-		place(batch, cache_shard_of(digest, router->shards),
-		      (union routing){.digest = digest});
+		if (placed != request)
+			*placed = *request;
 		return;
 	}
 
@@ -80,13 +88,19 @@ void batch_add(struct batch *batch)
 
 	for (unsigned owner = 0; request->route == ROUTE_ALL && owner < router->shards; owner++)
 		if (owner != router->shard)
-			pack(batch, owner, routing);
+			*enter(batch, owner, routing) = *request;
 	place(batch, router->shard, routing);
 }
 
-void batch_add_tour(struct batch *batch, unsigned shard, struct exec_tour *tour)
+void batch_add_get(struct batch *batch, const char *key, size_t len)
 {
-	place(batch, shard, (union routing){.tour = tour});
+	quick_write_get(place_by_key(batch, key, len), key, len);
+}
+
+void batch_add_tour(struct batch *batch, const struct request *request, unsigned shard,
+		    struct exec_tour *tour)
+{
+	*place(batch, shard, (union routing){.tour = tour}) = *request;
 }
 
 /* A ring holds every parcel that two shards can have in flight, so a send cannot fail. */
@@ -108,6 +122,7 @@ void pipeline_launch(struct pipeline *pipeline, size_t flow_budget)
 		parcel->origin = router->shard;
 		parcel->flow_budget = flow_budget;
 		router->executor->net->shard_crossings += parcel->count;
+		parcel_depart(parcel);
 		send_parcel(router, batch->owners[i], parcel);
 	}
 	batch->local->flow_budget = flow_budget;
@@ -117,9 +132,11 @@ void pipeline_launch(struct pipeline *pipeline, size_t flow_budget)
 void router_receive(const struct router *router, struct parcel *parcel)
 {
 	if (parcel->origin == router->shard) {
+		parcel_come_home(parcel);
 		parcel->batch->away--;
 		return;
 	}
+	parcel_arrive(parcel);
 	parcel_execute(parcel, router->executor);
 	send_parcel(router, parcel->origin, parcel);
 }
@@ -135,8 +152,12 @@ void pipeline_end(struct pipeline *pipeline)
 {
 	struct batch *batch = &pipeline->batches[pipeline->tail++ % PIPELINE_BATCHES];
 
-	while (batch->owner_count)
-		empty(&batch->parcels[batch->owners[--batch->owner_count]], KEEP_BUSY);
+	while (batch->owner_count) {
+		struct parcel *parcel = &batch->parcels[batch->owners[--batch->owner_count]];
+
+		parcel_reclaim(parcel);
+		empty(parcel, KEEP_BUSY);
+	}
 	empty(batch->local, KEEP_BUSY);
 	batch->count = 0;
 	batch->span_count = 0;

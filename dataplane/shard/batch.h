@@ -104,7 +104,11 @@ static inline struct request *batch_next(struct batch *batch)
 }
 
 void batch_add(struct batch *batch);
-void batch_add_tour(struct batch *batch, unsigned shard, struct exec_tour *tour);
+
+/* These need room, but not batch_next. The first is a text get of one key, written only once. */
+void batch_add_get(struct batch *batch, const char *key, size_t len);
+void batch_add_tour(struct batch *batch, const struct request *request, unsigned shard,
+		    struct exec_tour *tour);
 
 /* The rest reads a ripe batch, by the position of a request in it. */
 static inline const struct parcel *batch_parcel(const struct batch *batch, unsigned position)

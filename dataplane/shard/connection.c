@@ -116,11 +116,12 @@ void connection_send(struct connection *connection, struct net_counters *counter
 
 static void add_opener(struct connection *connection, struct batch *batch)
 {
-	*batch_next(batch) = connection->opener;
 	if (connection->opener.route == ROUTE_TOUR) {
-		batch_add_tour(batch, connection->tour_shard, &connection->tour);
+		batch_add_tour(batch, &connection->opener, connection->tour_shard,
+			       &connection->tour);
 		return;
 	}
+	*batch_next(batch) = connection->opener;
 	batch_add(batch);
 	connection->has_opener = false;
 }

@@ -1,5 +1,7 @@
 #include "dataplane/shard/datagrams.h"
 
+#include "dataplane/proto/quick.h"
+
 enum {
 	KEEP_REPLY = 64 << 10
 };
@@ -47,10 +49,17 @@ static void receive(struct datagrams *datagrams)
 static inline bool parse(struct datagrams *datagrams, struct datagram *datagram,
 			 struct batch *batch)
 {
-	if (!datagrams->parsing)
+	if (!datagrams->parsing) {
+		size_t key_len = quick_lone_get_key_len(datagram->data, datagram->len);
+
+		if (key_len) {
+			batch_add_get(batch, datagram->data + QUICK_NAME_LEN, key_len);
+			return true;
+		}
 		parser_init(&datagrams->parser, &datagrams->executor->service.limits, true);
-	else if (datagrams->refused == datagram)
+	} else if (datagrams->refused == datagram) {
 		return true;
+	}
 	while (datagram->len) {
 		struct request *request = batch_next(batch);
 		size_t used;

@@ -7,6 +7,7 @@
 
 enum {
 	PARCEL_REQUESTS = 128,
+	PARCEL_KEY_BYTES = 32 * PARCEL_REQUESTS,
 	/* Requests from connections wait for a later batch once a parcel's replies pass this. */
 	PARCEL_STREAM_BYTES = 256 << 10,
 };
@@ -30,10 +31,12 @@ struct parcel {
 	alignas(64) struct batch *batch;
 	unsigned origin;
 	unsigned count;
+	unsigned key_bytes;
 	size_t flow_budget; /* reply bytes for each datagram; 0 in a batch of connections */
 	uint8_t flows[PARCEL_REQUESTS];
 	union routing routings[PARCEL_REQUESTS];
 	alignas(64) struct request requests[PARCEL_REQUESTS];
+	char keys[PARCEL_KEY_BYTES];
 
 	/* Written by the owner. */
 	struct buffer replies;
@@ -43,6 +46,15 @@ struct parcel {
 
 /* Carries the requests out in order. Once one of a flow is postponed, so are its later ones. */
 void parcel_execute(struct parcel *parcel, struct executor *executor);
+
+/*
+ * The steps of a crossing, in order. Each pulls over at once the cache lines that the other core
+ * has, which would otherwise be waited for one by one.
+ */
+void parcel_depart(struct parcel *parcel);
+void parcel_arrive(const struct parcel *parcel);
+void parcel_come_home(const struct parcel *parcel);
+void parcel_reclaim(const struct parcel *parcel);
 
 static inline struct exec_part parcel_reply(const struct parcel *parcel, unsigned index)
 {
