@@ -82,14 +82,21 @@ static void end_checkup(struct errand *errand)
 {
 	struct control *control = OWNER_OF(errand, struct control, checkup);
 	struct stats_snapshot stats;
-	struct port_status port;
+	struct port_health port;
 
 	fleet_sum_stats(&control->steering.fleet, &stats);
 	control->idle = stats.net.shard_requests == control->requests;
 	control->requests = stats.net.shard_requests;
 	hints_check_stats(&control->hints, &stats);
-	if (dataplane_port_status(control->dataplane, &port))
-		hints_check_port(&control->hints, &port);
+	if (!dataplane_check_port(control->dataplane, &port))
+		return;
+	hints_check_port(&control->hints, &port);
+	control->port_lost = port.was_reset;
+	if (port.was_reset)
+		log_write(
+			control->log, LOG_ERR,
+			"%s was reset by its host, and works again only after a restart: stopping",
+			port.name);
 }
 
 /* Allocation follows request counts. This is for what follows time: stalls, idleness, latency. */

@@ -27,6 +27,7 @@ struct control {
 	struct hints hints;
 	uint64_t requests; /* as of the last checkup */
 	bool idle;	   /* none came between the last two */
+	bool port_lost; /* the daemon must end, and fail, so that its service manager restarts it */
 	uint64_t started_ns;
 	uint64_t unknown_reports;
 	uint64_t reload_failures;

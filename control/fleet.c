@@ -67,7 +67,7 @@ static void watch_for_stalls(struct fleet *fleet)
 		shard->stalled = true;
 		log_write(
 			fleet->log, LOG_WARNING,
-			"shard %u has stalled, and requests for its keys wait; see what else runs "
+			"shard %u has stalled, and other requests wait behind its own; see what else runs "
 			"on CPU %d",
 			number_of(shard), shard->facts.place.cpu);
 	}

@@ -57,7 +57,7 @@ void hints_check_stats(struct hints *hints, const struct stats_snapshot *stats)
 	}
 }
 
-void hints_check_port(struct hints *hints, const struct port_status *port)
+void hints_check_port(struct hints *hints, const struct port_health *port)
 {
 	if (hints->link_down == port->link_up)
 		log_write(hints->log, port->link_up ? LOG_NOTICE : LOG_WARNING,

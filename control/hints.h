@@ -15,5 +15,5 @@ struct hints {
 };
 
 void hints_check_stats(struct hints *hints, const struct stats_snapshot *stats);
-void hints_check_port(struct hints *hints, const struct port_status *port);
+void hints_check_port(struct hints *hints, const struct port_health *port);
 void hints_unknown_tenant(struct hints *hints, const char *name);

@@ -135,6 +135,8 @@ static void add_memory(const struct eal_config *config, bool pci)
 	if (huge) {
 		if (!user_gave(config, "--huge", "--legacy-mem", NULL))
 			add("--in-memory");
+		else if (config->changes_user)
+			add("--no-shconf");
 		return;
 	}
 	add("--no-huge");

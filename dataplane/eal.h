@@ -13,8 +13,9 @@ struct eal_config {
 	size_t memory;	    /* bytes of DPDK heap: rings, mbufs, drivers */
 	const char *device; /* a PCI address or a virtual device, with its arguments; or NULL */
 	bool telemetry;
-	bool verbose; /* let DPDK's own log through to standard error */
-	int argc;     /* the user's EAL arguments, which win over the derived ones */
+	bool changes_user; /* later, and can then no longer write to DPDK's runtime directory */
+	bool verbose;	   /* let DPDK's own log through to standard error */
+	int argc;	   /* the user's EAL arguments, which win over the derived ones */
 	char *const *argv;
 };
 

@@ -16,7 +16,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Shard {{ $labels.shard }} on {{ $labels.instance }} has stalled"
-          description: "Its keys get no replies. See belayctl shards, and what else uses its CPU."
+          description: "Its keys get no replies, and other requests wait behind them. See belayctl shards, and what else uses its CPU."
 
       - alert: BelayLinkDown
         expr: belay_port_link_up == 0

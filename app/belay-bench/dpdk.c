@@ -153,13 +153,6 @@ __attribute__((flatten)) static void run(struct transport *transport, struct loa
 	self->sent = self->made = 0;
 }
 
-static bool link_is_up(const struct dpdk *self)
-{
-	struct rte_eth_link link;
-
-	return !rte_eth_link_get_nowait(self->port.id, &link) && link.link_status;
-}
-
 static bool reach_server(struct dpdk *self, const struct transport_config *config,
 			 struct error *error)
 {
@@ -169,7 +162,7 @@ static bool reach_server(struct dpdk *self, const struct transport_config *confi
 	framing_init(&self->framing, config, self->port.mac.addr_bytes);
 	framing_ask_arp(&self->framing, question);
 	for (unsigned tries = 0, asked = 0; tries < CONNECT_TRIES; tries++) {
-		if (link_is_up(self)) {
+		if (port_link_is_up(&self->port)) {
 			receive(self, NULL);
 			if (self->framing.resolved)
 				return true;
@@ -179,7 +172,7 @@ static bool reach_server(struct dpdk *self, const struct transport_config *confi
 		memif_guard_pass(0);
 		usleep(CONNECT_PAUSE_US);
 	}
-	if (!link_is_up(self))
+	if (!port_link_is_up(&self->port))
 		return error_set(error, "%s has no link: is its peer running?", self->device.name);
 	return error_set(
 		error,

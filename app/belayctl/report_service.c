@@ -68,13 +68,15 @@ void report_stalls(struct view *view, json_t *shards)
 	struct units_text silence = units_seconds(field_number(first, "silent_ms") / 1e3);
 
 	if (stalled == 1)
-		view_line(view, STYLE_ALERT,
-			  "Shard %.0f is STALLED: silent for %s. Its keys get no replies.",
-			  field_number(first, "shard"), silence.text);
+		view_line(
+			view, STYLE_ALERT,
+			"Shard %.0f is STALLED: silent for %s. Other requests wait behind its own.",
+			field_number(first, "shard"), silence.text);
 	else if (stalled)
-		view_line(view, STYLE_ALERT,
-			  "%zu shards are STALLED, shard %.0f for %s. Their keys get no replies.",
-			  stalled, field_number(first, "shard"), silence.text);
+		view_line(
+			view, STYLE_ALERT,
+			"%zu shards are STALLED, shard %.0f for %s. Other requests wait behind theirs.",
+			stalled, field_number(first, "shard"), silence.text);
 }
 
 void report_shards(struct view *view, json_t *result)

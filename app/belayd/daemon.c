@@ -42,7 +42,7 @@ struct daemon {
 static void reopen_log(struct daemon *daemon)
 {
 	struct error error;
-	int fd = process_open_log(daemon->settings->log_file, &error);
+	int fd = process_open_log(daemon->settings->log_file, &daemon->setup->identity, &error);
 
 	if (fd < 0) {
 		log_write(daemon->log, LOG_WARNING, "%s", error.text);
@@ -189,8 +189,19 @@ static void open_files(struct daemon *daemon)
 		janitor_add(&daemon->janitor, settings->pid_file);
 	else if (*settings->pid_file)
 		log_write(daemon->log, LOG_WARNING, "%s", error.text);
-	if (*settings->log_file &&
-	    (daemon->log_file = process_open_log(settings->log_file, &error)) < 0)
+	if (*settings->log_file)
+		daemon->log_file =
+			process_open_log(settings->log_file, &daemon->setup->identity, &error);
+}
+
+/* What root would not open, such as a link, the user may. */
+static void retry_log(struct daemon *daemon)
+{
+	const char *path = daemon->settings->log_file;
+	struct error error;
+
+	if (*path && daemon->log_file < 0 &&
+	    (daemon->log_file = process_open_log(path, &daemon->setup->identity, &error)) < 0)
 		log_write(daemon->log, LOG_WARNING, "%s", error.text);
 }
 
@@ -202,6 +213,7 @@ static bool drop_privilege(struct daemon *daemon, struct error *error)
 	if (daemon->settings->core_dumps)
 		process_allow_core_dumps();
 	janitor_dismiss_idle_helper(&daemon->janitor);
+	retry_log(daemon);
 	return true;
 }
 
@@ -225,7 +237,7 @@ static void announce(struct daemon *daemon)
 	buffer_free(&line);
 }
 
-static void serve(struct daemon *daemon)
+static bool serve(struct daemon *daemon)
 {
 	bool keep_stderr = daemon->settings->verbosity && daemon->log_file < 0;
 
@@ -241,10 +253,11 @@ static void serve(struct daemon *daemon)
 	sd_notifyf(0, "READY=1\nMAINPID=%d", getpid());
 	if (daemon->parent >= 0)
 		process_detach(daemon->parent, keep_stderr);
-	while (!daemon->stopping)
+	while (!daemon->stopping && !daemon->control->port_lost)
 		loop_turn(&daemon->control->loop);
 	sd_notify(0, "STOPPING=1");
 	dataplane_stop(daemon->dataplane);
+	return !daemon->control->port_lost;
 }
 
 /* Undoes as much of the start as took place. */
@@ -271,12 +284,12 @@ bool daemon_run(const struct setup *setup, struct log *log)
 				.parent = -1,
 				.log_file = -1};
 	struct error error;
-	bool started = start(&daemon, &error);
+	bool ok = start(&daemon, &error);
 
-	if (started)
-		serve(&daemon);
+	if (ok)
+		ok = serve(&daemon);
 	else
 		log_write(log, LOG_ERR, "%s", error.text);
 	finish(&daemon);
-	return started;
+	return ok;
 }

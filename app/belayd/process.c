@@ -73,11 +73,27 @@ bool process_write_pid(const char *path, struct error *error)
 	return ok;
 }
 
-int process_open_log(const char *path, struct error *error)
+/* Whoever can write to the directory could have left a link there, for root to write through. */
+static bool may_follow(const char *path, const struct identity *identity)
 {
-	int fd =
-		open(path, O_WRONLY | O_CREAT | O_APPEND | O_NOCTTY | O_NONBLOCK | O_CLOEXEC, 0640);
+	struct stat status;
 
+	return !identity->name || geteuid() == identity->uid ||
+	       (!lstat(path, &status) && S_ISLNK(status.st_mode) && !status.st_uid);
+}
+
+int process_open_log(const char *path, const struct identity *identity, struct error *error)
+{
+	const int flags = O_WRONLY | O_APPEND | O_NOCTTY | O_NONBLOCK | O_CLOEXEC;
+	int fd = open(path, flags | O_CREAT | O_EXCL, 0640);
+
+	/* The user must be able to open it again on SIGHUP. */
+	if (fd >= 0 && identity->name && !geteuid() && fchown(fd, identity->uid, identity->gid)) {
+		close(fd);
+		fd = -1;
+	} else if (fd < 0 && errno == EEXIST) {
+		fd = open(path, flags | (may_follow(path, identity) ? O_CREAT : O_NOFOLLOW), 0640);
+	}
 	if (fd < 0)
 		error_set(error, "cannot open the log file %s: %s", path, strerror(errno));
 	return fd;

@@ -84,6 +84,7 @@ bool setup_prepare(struct setup *setup, const struct settings_source *source, st
 		.udp = settings_udp_policy(settings),
 		.max_pending = settings->max_pending,
 		.telemetry = settings->telemetry,
+		.changes_user = setup->identity.name,
 		.eal_argv = setup->eal_argv,
 	};
 	memcpy(setup->dataplane.endpoints, list.endpoints, list.count * sizeof(*list.endpoints));

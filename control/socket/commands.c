@@ -181,13 +181,24 @@ static bool reload(struct query *query, struct control *control)
 	return true;
 }
 
+/* A shard that wakes serves the requests that have waited before it hears of the flush. */
+static json_t *confirm_flush(struct query *query, struct control *control)
+{
+	if (!fleet_stalled(&control->steering.fleet))
+		return json_object();
+	query_fail(
+		query, QUERY_BUSY,
+		"a shard is stalled: it is flushed after it wakes, and may serve old values first");
+	return NULL;
+}
+
 /* A shard takes its visits in order, so any task will do to wait for a change to reach it. */
 const struct query_command query_commands[] = {
 	{"stats", {NULL}, NULL, VISIT_STATS, answer_stats},
 	{"classes", {NULL}, NULL, VISIT_STATS | VISIT_REPORT, answer_classes},
 	{"shards", {NULL}, NULL, VISIT_STATS, answer_shards},
 	{"ports", {NULL}, NULL, VISIT_STATS, answer_ports},
-	{"flush", {NULL}, log_flush, VISIT_FLUSH},
+	{"flush", {NULL}, log_flush, VISIT_FLUSH, confirm_flush},
 	{"memory", {"size"}, change_memory, VISIT_STATS, answer_memory},
 	{"allocator",
 	 {"allocator", "eviction", "objective"},
@@ -202,7 +213,7 @@ const struct query_command query_commands[] = {
 	{"tenant.add", {"name", "prefix", "reserve", "limit", "weight"}, add_tenant, VISIT_STATS},
 	{"tenant.set", {"name", "prefix", "reserve", "limit", "weight"}, set_tenant, VISIT_STATS},
 	{"tenant.remove", {"name"}, remove_tenant, VISIT_STATS},
-	{"tenant.flush", {"name"}, flush_tenant, VISIT_STATS},
+	{"tenant.flush", {"name"}, flush_tenant, VISIT_STATS, confirm_flush},
 	{"latency", {"tenant", "microseconds", "blocked"}, report_latency},
 	{"config", {NULL}, NULL, 0, answer_config},
 	{"reload", {NULL}, reload, VISIT_STATS},

@@ -35,7 +35,7 @@
 	X(drop_other_protocol, COUNTER, "Frames of a protocol that the service does not use")      \
 	X(drop_other_port, COUNTER, "Packets for another TCP or UDP port")                         \
 	X(drop_bad_source, COUNTER,                                                                \
-	  "Datagrams from a broadcast or multicast address, or from the service's own port")       \
+	  "Datagrams from a broadcast or multicast address, the service's own port, or a server")  \
 	X(drop_not_allowed, COUNTER, "Datagrams from outside the allowed subnets")                 \
 	X(drop_rate_limited, COUNTER, "Replies withheld from a source that is over its byte rate") \
 	X(drop_udp_short, COUNTER, "Datagrams with nothing behind memcached's frame header")       \

@@ -34,12 +34,10 @@ static void count_drop(struct net_counters *counters, enum frame_verdict verdict
  * A get must not overtake the fragmented set before it. So for a moment after a source's UDP went
  * to the kernel, the rest of its UDP goes there too, and queues up in the same socket.
  */
-static void start_detour(struct fast_path *path, const struct frame *frame, const uint8_t *data)
+static void start_detour(struct fast_path *path, const struct address *source)
 {
-	struct address source = frame_source(frame, data);
-
 	path->any_detour_until = rte_get_timer_cycles() + rte_get_timer_hz() * DETOUR_MS / MS_PER_S;
-	path->detour_until[address_hash(&source) % FAST_PATH_DETOURS] = path->any_detour_until;
+	path->detour_until[address_hash(source) % FAST_PATH_DETOURS] = path->any_detour_until;
 }
 
 static bool is_on_detour(struct fast_path *path, const struct address *source)
@@ -59,8 +57,18 @@ static void divert(struct fast_path *path, struct rte_mbuf *mbuf, const struct f
 		rte_pktmbuf_free(mbuf);
 		return;
 	}
-	if (frame->protocol == IPPROTO_UDP)
-		start_detour(path, frame, rte_pktmbuf_mtod(mbuf, uint8_t *));
+	if (frame->protocol == IPPROTO_UDP) {
+		struct address source = frame_source(frame, rte_pktmbuf_mtod(mbuf, uint8_t *));
+		struct net_counters uncounted = {0};
+
+		/* A refused datagram counts once, by its first fragment. */
+		if (!guard_admit_new(path->guard, &source,
+				     frame->l4 ? path->counters : &uncounted)) {
+			rte_pktmbuf_free(mbuf);
+			return;
+		}
+		start_detour(path, &source);
+	}
 	handoff_add(&path->handoff, mbuf, frame);
 }
 
@@ -157,19 +165,29 @@ static inline void send_part(struct fast_path *path, struct rte_mbuf *mbuf,
 		send_fragments(path, mbuf, &frame);
 		return;
 	}
+
+	/* Some NICs that report the offload have it for IPv4 alone. */
+	bool offload = port->tx_checksums && frame.family == AF_INET;
+
 	/* Summed where it came from: reading the copy back would wait for the stores. */
-	reply_frame_seal_summed(data, &frame, path->packet_id++, port->tx_checksums,
-				port->tx_checksums ? 0 : checksum_add(header, reply, part_len));
+	reply_frame_seal_summed(data, &frame, path->packet_id++, offload,
+				offload ? 0 : checksum_add(header, reply, part_len));
 	mbuf->ol_flags &= RTE_MBUF_F_EXTERNAL;
-	if (port->tx_checksums) {
+	if (offload) {
+		mbuf->packet_type = 0; /* ENA would take "don't fragment" from the request's */
 		mbuf->tx_offload =
 			rte_mbuf_tx_offload(frame.l3, frame.l4 - frame.l3, 0, 0, 0, 0, 0);
 		mbuf->ol_flags |=
-			RTE_MBUF_F_TX_UDP_CKSUM |
-			(frame.family == AF_INET ? RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_IP_CKSUM
-						 : RTE_MBUF_F_TX_IPV6);
+			RTE_MBUF_F_TX_UDP_CKSUM | RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_IP_CKSUM;
 	}
 	transmit_frame(&path->transmit, mbuf, frame.end);
+}
+
+/* A driver may hand over a request in a slice of a larger buffer, too short for a full datagram. */
+static inline bool has_room(const struct rte_mbuf *mbuf)
+{
+	return mbuf->buf_len - mbuf->data_off >=
+	       FRAME_MAX_HEADERS + DATAGRAM_HEADER + DATAGRAM_REPLY_BYTES;
 }
 
 /* The request's own mbuf carries the last part, and until then is the pattern for the others. */
@@ -180,23 +198,23 @@ static void answer(struct datagram_transport *transport, struct datagram *datagr
 	struct rte_mbuf *request = datagram->nic.mbuf;
 	uint8_t *headers = rte_pktmbuf_mtod(request, uint8_t *);
 	unsigned parts = datagram_parts(len);
+	bool reuse = parts && has_room(request);
 
-	if (!parts) {
-		rte_pktmbuf_free(request);
-		return;
-	}
 	reply_frame_reverse(headers, &datagram->nic.frame, path->nic->port.mac.addr_bytes);
 	for (unsigned part = 0; part < parts; part++) {
 		struct rte_mbuf *mbuf = request;
 
-		if (unlikely(part < parts - 1)) {
+		if (unlikely(part < parts - reuse)) {
 			mbuf = transmit_alloc(&path->transmit);
 			if (!mbuf)
 				continue;
-			memcpy(rte_pktmbuf_mtod(mbuf, void *), headers, FRAME_MAX_HEADERS);
+			memcpy(rte_pktmbuf_mtod(mbuf, void *), headers,
+			       datagram->nic.frame.l4 + FRAME_UDP);
 		}
 		send_part(path, mbuf, datagram, reply, len, part, parts);
 	}
+	if (!reuse)
+		rte_pktmbuf_free(request);
 }
 
 static void flush(struct datagram_transport *transport)

@@ -63,9 +63,7 @@ void guard_find_subnets(struct own_subnets *own, const struct endpoint *endpoint
 void guard_init(struct udp_guard *guard, const struct own_subnets *own, struct source_debts *debts,
 		size_t max_item, const struct udp_policy *policy)
 {
-	guard->own = *own;
-	guard->debts = debts;
-	guard->max_item = max_item;
+	*guard = (struct udp_guard){.own = *own, .max_item = max_item, .debts = debts};
 	guard_set_policy(guard, policy);
 }
 
@@ -76,6 +74,11 @@ void guard_set_policy(struct udp_guard *guard, const struct udp_policy *policy)
 	if (!cap)
 		cap = 2 * guard->max_item > MIN_DEFAULT_REPLY ? 2 * guard->max_item
 							      : MIN_DEFAULT_REPLY;
+	/* What was sent at a low rate would take as long to pay off at a higher one. */
+	for (unsigned i = 0; guard->policy.source_rate &&
+			     guard->policy.source_rate != policy->source_rate && i < GUARD_BUCKETS;
+	     i++)
+		atomic_store_explicit(&guard->debts->paid_until_ns[i], 0, memory_order_relaxed);
 	guard->policy = *policy;
 	guard->max_reply = cap < most ? cap : most;
 	guard->last_admitted = (struct address){0};

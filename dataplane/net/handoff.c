@@ -23,6 +23,16 @@ static void finish_checksum(uint8_t *data, const struct frame *frame)
 	memcpy(field, &checksum, 2);
 }
 
+static bool is_routed(const struct nic_config *config, const struct address *source)
+{
+	static const struct address link_local = {{0xfe, 0x80}, AF_INET6, 10};
+
+	for (unsigned i = 0; i < config->address_count; i++)
+		if (address_within(source, &config->addresses[i]))
+			return false;
+	return !address_within(source, &link_local) && !address_is_wildcard(source);
+}
+
 void handoff_add(struct handoff *handoff, struct rte_mbuf *mbuf, const struct frame *frame)
 {
 	uint8_t *data = rte_pktmbuf_mtod(mbuf, uint8_t *);
@@ -35,7 +45,8 @@ void handoff_add(struct handoff *handoff, struct rte_mbuf *mbuf, const struct fr
 	if (frame->family) {
 		struct address source = frame_source(frame, data);
 
-		last_hop_learn(&handoff->nic->hops, &source, data + ETH_ALEN);
+		if (is_routed(&handoff->nic->filter.nic, &source))
+			last_hop_learn(&handoff->nic->hops, &source, data + ETH_ALEN);
 	}
 	if ((mbuf->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) == RTE_MBUF_F_RX_L4_CKSUM_NONE)
 		finish_checksum(data, frame);

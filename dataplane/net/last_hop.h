@@ -1,7 +1,7 @@
 /*
  * The MAC address that each routed client's packets last came from. The kernel's replies go back
  * there, as the fast path's do, so the service needs no gateway setting. Clients that share an
- * entry nearly always share a router too.
+ * entry nearly always share a router too; those on the link must stay out of it.
  */
 #pragma once
 

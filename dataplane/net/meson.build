@@ -4,5 +4,6 @@ net_dep = declare_dependency(
   dependencies: [eal_dep, netlink],
   link_with: static_library('net',
     'device.c', 'fast_path.c', 'frame.c', 'guard.c', 'handoff.c', 'listener.c', 'memif_guard.c',
-    'nic.c', 'port.c', 'reply_frame.c', 'sysctl.c', 'tap.c', 'transmit.c', 'udp_socket.c',
+    'nic.c', 'port.c', 'reply_frame.c', 'shield.c', 'sysctl.c', 'tap.c', 'transmit.c',
+    'udp_socket.c',
     dependencies: [eal_dep, netlink]))

@@ -1,7 +1,5 @@
 #include "dataplane/net/nic.h"
 
-#include <errno.h>
-
 bool nic_prepare(struct nic *nic, const struct frame_filter *filter, unsigned shards,
 		 struct error *error)
 {
@@ -12,40 +10,26 @@ bool nic_prepare(struct nic *nic, const struct frame_filter *filter, unsigned sh
 	       tap_open(&nic->tap, RTE_MIN(shards, nic->device.queues), config, error);
 }
 
-/*
- * AF_PACKET copies frames but does not take them, so the kernel would answer each a second time and
- * expose the host. Reverse-path filtering drops all IPv4 on an interface that has no address.
- */
-static bool shield_interface(struct nic *nic, struct error *error)
-{
-	const char *name = nic->device.interface;
-
-	if (sysctl_change(&nic->shield[0], AF_INET, name, "rp_filter", 1) &&
-	    (sysctl_change(&nic->shield[1], AF_INET6, name, "disable_ipv6", 1) || errno == ENOENT))
-		return true;
-	return error_set(
-		error,
-		"cannot keep the kernel off %s (/proc/sys/net: %s): run as root, or use net_af_xdp0",
-		name, strerror(errno));
-}
-
 bool nic_open(struct nic *nic, struct error *error)
 {
 	const struct nic_config *config = &nic->filter.nic;
 
 	if (!port_open(&nic->port, &nic->device, config->mtu, config->vlan, error))
 		return false;
-	if (nic->device.kind == DEVICE_AF_PACKET && !shield_interface(nic, error))
+	if (nic->device.kind == DEVICE_AF_PACKET &&
+	    !shield_raise(&nic->shield, nic->device.interface, error))
 		return false;
+	if (nic->device.kind == DEVICE_PCI)
+		port_join_groups(&nic->port, config->addresses, config->address_count);
 	tap_keep_queues(&nic->tap, nic->port.queues);
+	nic->link_was_down = !port_link_is_up(&nic->port);
 	return tap_configure(&nic->tap, config, nic->port.mac.addr_bytes, nic->port.mtu, error);
 }
 
 void nic_close(struct nic *nic)
 {
 	tap_close(&nic->tap);
-	sysctl_undo(&nic->shield[1]);
-	sysctl_undo(&nic->shield[0]);
+	shield_lower(&nic->shield);
 	port_close(&nic->port);
 	device_release(&nic->device);
 }
@@ -55,4 +39,16 @@ void nic_describe(const struct nic *nic, struct port_status *status)
 	port_describe(&nic->port, status);
 	status->link_up &= device_has_carrier(&nic->device);
 	memcpy(status->kernel_device, nic->tap.name, sizeof(status->kernel_device));
+}
+
+void nic_check(struct nic *nic, struct port_health *health)
+{
+	*health = (struct port_health){
+		.name = nic->device.name,
+		.link_up = port_link_is_up(&nic->port) && device_has_carrier(&nic->device),
+		.was_reset = nic->port.was_reset,
+	};
+	if (nic->link_was_down && health->link_up)
+		nic->announce = true;
+	nic->link_was_down = !health->link_up;
 }

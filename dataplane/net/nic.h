@@ -4,16 +4,18 @@
 #include "dataplane/net/frame.h"
 #include "dataplane/net/last_hop.h"
 #include "dataplane/net/port.h"
-#include "dataplane/net/sysctl.h"
+#include "dataplane/net/shield.h"
 #include "dataplane/net/tap.h"
 
-/* Set up by the control core. The shards only read it, but for `hops`. */
+/* Set up by the control core. The shards only read it, but for `announce` and `hops`. */
 struct nic {
 	struct frame_filter filter;
 	struct device device;
 	struct port port;
 	struct tap tap;
-	struct sysctl_change shield[2];
+	struct shield shield;
+	bool link_was_down;
+	atomic_bool announce; /* the link has come up, and has not been told the addresses since */
 	struct last_hops hops;
 };
 
@@ -24,3 +26,6 @@ bool nic_open(struct nic *nic, struct error *error);
 void nic_close(struct nic *nic);
 
 void nic_describe(const struct nic *nic, struct port_status *status);
+
+/* For the control core, about once a second. */
+void nic_check(struct nic *nic, struct port_health *health);

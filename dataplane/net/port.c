@@ -74,7 +74,7 @@ static struct rte_mempool *create_pool(const struct port *port, const struct dev
 }
 
 static struct rte_eth_conf choose(struct port *port, const struct device *device,
-				  const struct rte_eth_dev_info *info)
+				  const struct rte_eth_dev_info *info, unsigned queues)
 {
 	const uint64_t rx = RTE_ETH_RX_OFFLOAD_IPV4_CKSUM | RTE_ETH_RX_OFFLOAD_UDP_CKSUM |
 			    RTE_ETH_RX_OFFLOAD_TCP_CKSUM;
@@ -83,8 +83,7 @@ static struct rte_eth_conf choose(struct port *port, const struct device *device
 		info->flow_type_rss_offloads & (RTE_ETH_RSS_IP | RTE_ETH_RSS_UDP | RTE_ETH_RSS_TCP);
 	struct rte_eth_conf conf = {.rxmode.mtu = port->mtu};
 
-	port->queues = RTE_MIN(device->queues,
-			       (unsigned)RTE_MIN(info->max_rx_queues, info->max_tx_queues));
+	port->queues = RTE_MIN(queues, (unsigned)RTE_MIN(info->max_rx_queues, info->max_tx_queues));
 	if (device->kind == DEVICE_PCI && !hashes)
 		port->queues = 1;
 	port->rss = device->kind == DEVICE_PCI && port->queues > 1;
@@ -117,14 +116,22 @@ static void capture_log(const char *library, const char *setter)
 		dlclose(handle);
 }
 
-/* After a kill -9 the kernel takes a moment to let go of the dead process's AF_XDP queue. */
 static int set_up_receiving(const struct port *port, const struct device *device, unsigned queue,
 			    uint16_t descriptors, int node)
 {
-	for (unsigned tries = device->kind == DEVICE_AF_XDP ? BIND_TRIES : 1;;) {
-		int code = rte_eth_rx_queue_setup(port->id, queue, descriptors, node, NULL,
-						  port->pools[queue]);
+	struct rte_eth_dev_info info;
+	int code = rte_eth_dev_info_get(port->id, &info);
 
+	if (code)
+		return code;
+	/* Otherwise one full queue fills the buffer that all share. */
+	info.default_rxconf.rx_drop_en |= port->rss;
+
+	/* After a kill -9 the kernel takes a moment to let go of the dead process's AF_XDP queue.
+	 */
+	for (unsigned tries = device->kind == DEVICE_AF_XDP ? BIND_TRIES : 1;;) {
+		code = rte_eth_rx_queue_setup(port->id, queue, descriptors, node,
+					      &info.default_rxconf, port->pools[queue]);
 		if (!code || !--tries)
 			return code;
 		nanosleep(&(struct timespec){.tv_nsec = 50000000}, NULL);
@@ -165,7 +172,6 @@ static bool configure(struct port *port, const struct device *device, bool set_m
 
 	unsigned most =
 		RTE_MIN(info.max_mtu, info.max_rx_pktlen - RTE_ETHER_HDR_LEN - RTE_ETHER_CRC_LEN);
-	struct rte_eth_conf conf = choose(port, device, &info);
 
 	if (port->mtu > most)
 		return error_set(error, "%s takes an MTU of at most %u: lower --mtu", device->name,
@@ -173,8 +179,15 @@ static bool configure(struct port *port, const struct device *device, bool set_m
 	/* virtio and virtual functions pass only the VLANs that are in their filter. */
 	port->vlan_filter = vlan && device->kind == DEVICE_PCI &&
 			    (info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_VLAN_FILTER);
-	conf.rxmode.offloads |= port->vlan_filter ? RTE_ETH_RX_OFFLOAD_VLAN_FILTER : 0;
-	code = rte_eth_dev_configure(port->id, port->queues, port->queues, &conf);
+	/* vmxnet3 may want a power of two, and a virtual function's host may grant fewer queues. */
+	for (unsigned queues = device->queues;; queues = rte_align32prevpow2(port->queues - 1)) {
+		struct rte_eth_conf conf = choose(port, device, &info, queues);
+
+		conf.rxmode.offloads |= port->vlan_filter ? RTE_ETH_RX_OFFLOAD_VLAN_FILTER : 0;
+		code = rte_eth_dev_configure(port->id, port->queues, port->queues, &conf);
+		if (!code || !port->rss)
+			break;
+	}
 	if (code)
 		return refused(device, "configure it", code, error);
 	code = set_mtu ? rte_eth_dev_set_mtu(port->id, port->mtu) : 0;
@@ -182,6 +195,13 @@ static bool configure(struct port *port, const struct device *device, bool set_m
 		return error_set(error, "%s refuses an MTU of %u (%s): lower --mtu", device->name,
 				 port->mtu, rte_strerror(-code));
 	return true;
+}
+
+static int note_reset(__rte_unused uint16_t id, __rte_unused enum rte_eth_event_type event,
+		      void *port, __rte_unused void *result)
+{
+	((struct port *)port)->was_reset = true;
+	return 0;
 }
 
 bool port_open(struct port *port, const struct device *device, bool set_mtu, unsigned vlan,
@@ -204,6 +224,7 @@ bool port_open(struct port *port, const struct device *device, bool set_mtu, uns
 	if (code)
 		return refused(device, "start it", code, error);
 	port->started = true;
+	rte_eth_dev_callback_register(port->id, RTE_ETH_EVENT_INTR_RESET, note_reset, port);
 	code = port->vlan_filter ? rte_eth_dev_vlan_filter(port->id, vlan, 1) : 0;
 	if (code)
 		return refused(device, "join the VLAN", code, error);
@@ -221,8 +242,11 @@ bool port_open(struct port *port, const struct device *device, bool set_mtu, uns
 
 static void stop_and_close(void *context)
 {
-	const struct port *port = context;
+	struct port *port = context;
 
+	while (port->started && rte_eth_dev_callback_unregister(port->id, RTE_ETH_EVENT_INTR_RESET,
+								note_reset, port) == -EAGAIN)
+		rte_pause();
 	if (port->started && rte_eth_promiscuous_get(port->id) == 1)
 		rte_eth_promiscuous_disable(port->id);
 	if (port->started)
@@ -237,6 +261,28 @@ void port_close(struct port *port)
 	for (unsigned queue = 0; queue < port->queues; queue++)
 		rte_mempool_free(port->pools[queue]);
 	*port = (struct port){0};
+}
+
+/* An untrusted virtual function is denied all multicast, but may name a few groups. */
+void port_join_groups(const struct port *port, const struct address *addresses, unsigned count)
+{
+	struct rte_ether_addr groups[NET_MAX_NIC_ADDRESSES + 1] = {{{0x33, 0x33, 0, 0, 0, 1}}};
+	unsigned joined = 1;
+
+	for (const struct address *address = addresses; address < addresses + count; address++)
+		if (address->family == AF_INET6)
+			groups[joined++] =
+				(struct rte_ether_addr){{0x33, 0x33, 0xff, address->bytes[13],
+							 address->bytes[14], address->bytes[15]}};
+	if (joined > 1)
+		rte_eth_dev_set_mc_addr_list(port->id, groups, joined);
+}
+
+bool port_link_is_up(const struct port *port)
+{
+	struct rte_eth_link link;
+
+	return !rte_eth_link_get_nowait(port->id, &link) && link.link_status;
 }
 
 void port_describe(const struct port *port, struct port_status *status)

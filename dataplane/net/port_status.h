@@ -28,3 +28,10 @@ struct port_status {
 	unsigned mbufs;
 	unsigned mbufs_free;
 };
+
+/* What can be asked often. A virtual function may have to wait for its host to get statistics. */
+struct port_health {
+	const char *name;
+	bool link_up;
+	bool was_reset; /* from outside; the port is then dead until it is opened anew */
+};

@@ -111,14 +111,18 @@ static unsigned receive(struct datagram_transport *transport, struct datagram *d
 	return count > 0 ? count : 0;
 }
 
-/* A long reply outruns a slow link, so a full socket gets a moment to drain before datagrams go. */
+/*
+ * A long reply outruns a slow link, so a full socket gets a moment to drain before datagrams go.
+ * One that stayed full gets none until it takes all that it is offered again.
+ */
 static void flush(struct datagram_transport *transport)
 {
 	struct udp_sockets *sockets = (struct udp_sockets *)transport;
 	struct pollfd writable = {.fd = sockets->send_fd, .events = POLLOUT};
 	unsigned done = 0;
-	bool waited = false;
+	bool waited = sockets->stuck;
 
+	sockets->stuck &= !sockets->send_count;
 	while (done < sockets->send_count) {
 		int sent = sendmmsg(sockets->send_fd, sockets->messages + done,
 				    sockets->send_count - done, MSG_DONTWAIT);
@@ -131,6 +135,7 @@ static void flush(struct datagram_transport *transport)
 			poll(&writable, 1, SEND_PATIENCE_MS);
 			waited = true;
 		} else if (errno != EINTR) {
+			sockets->stuck |= errno == EAGAIN;
 			sockets->counters->drop_tx_full++;
 			done++;
 		}

@@ -30,6 +30,7 @@ struct udp_sockets {
 	unsigned next;	   /* sockets take turns */
 	uint8_t *payloads; /* one for each slot */
 	int send_fd;
+	bool stuck; /* the last flush found no room */
 	unsigned send_count;
 	struct mmsghdr messages[UDP_SOCKET_SENDS];
 	struct udp_socket_send sends[UDP_SOCKET_SENDS];

@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 
 #include "dataplane/proto/quick.h"
+#include "dataplane/shard/crossing.h"
 
 /* Reply buffers above the first are given back at once, and above the second when idle. */
 enum {
@@ -122,7 +123,7 @@ void pipeline_launch(struct pipeline *pipeline, size_t flow_budget)
 		parcel->origin = router->shard;
 		parcel->flow_budget = flow_budget;
 		router->executor->net->shard_crossings += parcel->count;
-		parcel_depart(parcel);
+		crossing_depart(parcel);
 		send_parcel(router, batch->owners[i], parcel);
 	}
 	batch->local->flow_budget = flow_budget;
@@ -132,11 +133,11 @@ void pipeline_launch(struct pipeline *pipeline, size_t flow_budget)
 void router_receive(const struct router *router, struct parcel *parcel)
 {
 	if (parcel->origin == router->shard) {
-		parcel_come_home(parcel);
+		crossing_come_home(parcel);
 		parcel->batch->away--;
 		return;
 	}
-	parcel_arrive(parcel);
+	crossing_arrive(parcel);
 	parcel_execute(parcel, router->executor);
 	send_parcel(router, parcel->origin, parcel);
 }
@@ -155,7 +156,7 @@ void pipeline_end(struct pipeline *pipeline)
 	while (batch->owner_count) {
 		struct parcel *parcel = &batch->parcels[batch->owners[--batch->owner_count]];
 
-		parcel_reclaim(parcel);
+		crossing_reclaim(parcel);
 		empty(parcel, KEEP_BUSY);
 	}
 	empty(batch->local, KEEP_BUSY);

@@ -164,6 +164,9 @@ static void add_backlog(const struct connection *connection, struct batch *batch
 			continue;
 		*batch_next(batch) = held[i].request;
 		batch_add(batch);
+		/* Only the first reply can leave at once. The others would be held too. */
+		if (connection->held_replies.len > PARCEL_STREAM_BYTES)
+			return;
 	}
 }
 
@@ -208,8 +211,13 @@ static void end_retry(struct connection *connection, const struct batch *batch,
 		      const struct span *span)
 {
 	struct held *held = backlog_first(connection);
+	unsigned at = span->first;
 
-	for (unsigned at = span->first; at < span->first + span->count; held++)
+	if (batch_outcome(batch, at) == OUTCOME_DONE) {
+		batch_append_reply(batch, at++, &connection->out);
+		*held = (struct held){.done = true};
+	}
+	for (; at < span->first + span->count; held++)
 		if (!held->done)
 			hold_reply(connection, held, batch, at++);
 	for (held = backlog_first(connection); backlog_count(connection) && held->done; held++) {

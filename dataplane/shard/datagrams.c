@@ -45,6 +45,19 @@ static void receive(struct datagrams *datagrams)
 	datagrams->end = datagrams->next + count;
 }
 
+/* Any other reply, sent as a request, draws one of these. So two servers stop after one exchange.
+ */
+static bool is_an_error_reply(const struct datagram *datagram)
+{
+	static const char *const errors[] = {"ERROR", "CLIENT_ERROR", "SERVER_ERROR"};
+
+	for (size_t i = 0; i < sizeof(errors) / sizeof(*errors); i++)
+		if (datagram->len >= strlen(errors[i]) &&
+		    !memcmp(datagram->data, errors[i], strlen(errors[i])))
+			return true;
+	return false;
+}
+
 /* Returns whether the datagram is parsed to its end. */
 static inline bool parse(struct datagrams *datagrams, struct datagram *datagram,
 			 struct batch *batch)
@@ -54,6 +67,10 @@ static inline bool parse(struct datagrams *datagrams, struct datagram *datagram,
 
 		if (key_len) {
 			batch_add_get(batch, datagram->data + QUICK_NAME_LEN, key_len);
+			return true;
+		}
+		if (datagram->len && *datagram->data < 'a' && is_an_error_reply(datagram)) {
+			datagrams->executor->net->drop_bad_source++;
 			return true;
 		}
 		parser_init(&datagrams->parser, &datagrams->executor->service.limits, true);
@@ -119,8 +136,8 @@ static inline bool answer_directly(struct datagrams *datagrams, const struct bat
 	unsigned index = batch->places[span->first].index;
 	struct exec_part reply = parcel_reply(parcel, index);
 
-	if (parcel->requests[index].route == ROUTE_ALL || parcel->replies.failed ||
-	    reply.len > datagrams->guard->max_reply)
+	if (parcel->requests[index].route == ROUTE_ALL || parcel->outcomes[index] != OUTCOME_DONE ||
+	    parcel->replies.failed || reply.len > datagrams->guard->max_reply)
 		return false;
 	answer(datagrams, span->flow, reply.data, reply.len, now_ns);
 	return true;

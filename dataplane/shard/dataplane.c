@@ -65,6 +65,7 @@ static bool start_eal(struct dataplane *dataplane, struct error *error)
 			  (device ? device_memory(device) : 0),
 		.device = device ? device->arguments : NULL,
 		.telemetry = config->telemetry,
+		.changes_user = config->changes_user,
 		.verbose = config->service.verbosity > 1,
 		.argc = config->eal_argc,
 		.argv = config->eal_argv,
@@ -280,5 +281,12 @@ bool dataplane_port_status(struct dataplane *dataplane, struct port_status *stat
 {
 	if (dataplane->commons.nic)
 		nic_describe(&dataplane->nic, status);
+	return dataplane->commons.nic;
+}
+
+bool dataplane_check_port(struct dataplane *dataplane, struct port_health *health)
+{
+	if (dataplane->commons.nic)
+		nic_check(&dataplane->nic, health);
 	return dataplane->commons.nic;
 }

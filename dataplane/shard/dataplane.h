@@ -23,6 +23,7 @@ struct dataplane_config {
 	struct udp_policy udp;
 	size_t max_pending; /* bytes that a shard buffers for its connections; 0 for the default */
 	bool telemetry;
+	bool changes_user; /* after dataplane_open */
 	int eal_argc;
 	char *const *eal_argv;
 };
@@ -68,5 +69,6 @@ int dataplane_fd(const struct dataplane *dataplane);
 void dataplane_poll(struct dataplane *dataplane,
 		    void (*obey)(void *context, const struct order *order), void *context);
 
-/* Returns false when there is no DPDK port. */
+/* These return false when there is no DPDK port. */
+bool dataplane_check_port(struct dataplane *dataplane, struct port_health *health);
 bool dataplane_port_status(struct dataplane *dataplane, struct port_status *status);

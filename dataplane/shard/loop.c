@@ -51,6 +51,8 @@ static void keep_time(struct shard *shard)
 	shard->executor.now = tick;
 	cache_set_time(shard->executor.cache, tick);
 	streams_trim(&shard->streams, shard->now_ns);
+	if (shard->has_queue && atomic_exchange(&shard->commons->nic->announce, false))
+		handoff_announce(&shard->fast_path.handoff);
 	if (tick % CACHE_TICKS_PER_SECOND)
 		return;
 	datagrams_trim(&shard->from_sockets);
@@ -248,6 +250,19 @@ static void enter(struct shard *shard)
 	keep_time(shard);
 }
 
+bool shard_turn(struct shard *shard)
+{
+	uint64_t began = shard->now_ns;
+	bool worked = serve(shard);
+
+	keep_time(shard);
+	if (worked)
+		shard->counters.shard_busy_ns += shard->now_ns - began;
+	if (pace_allows(&shard->pace, !worked, shard->now_ns))
+		worked |= keep_up(shard, !worked);
+	return worked;
+}
+
 int shard_run(void *argument)
 {
 	struct shard *shard = argument;
@@ -255,14 +270,8 @@ int shard_run(void *argument)
 	enter(shard);
 	while (!atomic_load_explicit(&shard->commons->stopping, memory_order_relaxed)) {
 		uint64_t began = shard->now_ns;
-		bool worked = serve(shard);
 
-		keep_time(shard);
-		if (worked)
-			shard->counters.shard_busy_ns += shard->now_ns - began;
-		if (pace_allows(&shard->pace, !worked, shard->now_ns))
-			worked |= keep_up(shard, !worked);
-		if (worked) {
+		if (shard_turn(shard)) {
 			idle_note_work(&shard->idle, shard->now_ns);
 		} else if (idle_should_sleep(&shard->idle, began, shard->now_ns)) {
 			sleep_for(shard, sleep_length(shard));

@@ -10,6 +10,8 @@ enum {
 	PARCEL_KEY_BYTES = 32 * PARCEL_REQUESTS,
 	/* Requests from connections wait for a later batch once a parcel's replies pass this. */
 	PARCEL_STREAM_BYTES = 256 << 10,
+	/* A parcel of datagrams refuses reads past this, beyond the budget of one of them. */
+	PARCEL_DATAGRAM_BYTES = 32 << 20,
 };
 
 enum outcome {
@@ -46,15 +48,6 @@ struct parcel {
 
 /* Carries the requests out in order. Once one of a flow is postponed, so are its later ones. */
 void parcel_execute(struct parcel *parcel, struct executor *executor);
-
-/*
- * The steps of a crossing, in order. Each pulls over at once the cache lines that the other core
- * has, which would otherwise be waited for one by one.
- */
-void parcel_depart(struct parcel *parcel);
-void parcel_arrive(const struct parcel *parcel);
-void parcel_come_home(const struct parcel *parcel);
-void parcel_reclaim(const struct parcel *parcel);
 
 static inline struct exec_part parcel_reply(const struct parcel *parcel, unsigned index)
 {

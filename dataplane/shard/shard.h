@@ -84,6 +84,9 @@ struct shard *shard_create(struct commons *commons, unsigned id, const struct pl
 			   const struct listeners *listeners, struct error *error);
 void shard_destroy(struct shard *shard);
 
+/* A bounded slice of every kind of work. Returns whether there was any. */
+bool shard_turn(struct shard *shard);
+
 /* The body of the shard's lcore. */
 int shard_run(void *argument);
 

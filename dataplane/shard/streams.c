@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 enum {
@@ -193,6 +194,13 @@ static bool start_batch(struct streams *streams, uint64_t now_ns)
 	return turns;
 }
 
+/* However low the limit is set, one connection may pass the largest value. */
+static bool is_over_hard_limit(const struct streams *streams)
+{
+	return streams->pending > HARD_LIMIT * MAX(streams->config.max_pending,
+						   2 * streams->executor->service.limits.max_item);
+}
+
 static void sweep(struct streams *streams, uint64_t now_ns)
 {
 	size_t limit = streams->config.max_pending;
@@ -200,14 +208,12 @@ static void sweep(struct streams *streams, uint64_t now_ns)
 
 	for (connection = TAILQ_FIRST(&streams->heavy); connection; connection = next) {
 		next = TAILQ_NEXT(connection, heavy);
-		if (now_ns - connection->moved_ns < STALLED_NS &&
-		    streams->pending <= HARD_LIMIT * limit)
+		if (now_ns - connection->moved_ns < STALLED_NS && !is_over_hard_limit(streams))
 			break;
 		/* One that waits for its turn is not the client's fault, so only the hard limit
 		 * takes it. */
 		if (connection->state == CONNECTION_IN_FLIGHT ||
-		    (connection->state == CONNECTION_READY &&
-		     streams->pending <= HARD_LIMIT * limit))
+		    (connection->state == CONNECTION_READY && !is_over_hard_limit(streams)))
 			continue;
 		connection_trim(connection);
 		charge(streams, connection, connection_weight(connection));
@@ -235,7 +241,7 @@ bool streams_serve(struct streams *streams, uint64_t now_ns)
 		}
 		pipeline_end(&streams->pipeline);
 	}
-	if (worked && streams->pending > HARD_LIMIT * streams->config.max_pending)
+	if (worked && is_over_hard_limit(streams))
 		sweep(streams, now_ns);
 	return worked;
 }

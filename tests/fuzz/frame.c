@@ -1,4 +1,6 @@
 /* Raw frames, both ways through the filter. The first byte chooses the VLAN and the offloads. */
+#include "dataplane/net/datagram.h"
+#include "dataplane/net/guard.h"
 #include "dataplane/net/reply_frame.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -32,6 +34,23 @@ static void check_reply(const uint8_t *data, const struct frame *frame)
 	FUZZ_CHECK(frame->l4 + offset == frame->end);
 }
 
+static void check_admission(const uint8_t *data, const struct frame *frame)
+{
+	static struct udp_guard guard;
+	struct own_subnets own = {{service.nic.addresses[0], service.nic.addresses[1]}, 2};
+	struct address source = frame_source(frame, data);
+	uint32_t payload = frame->l4 + FRAME_UDP;
+	struct net_counters counters = {0};
+	struct datagram datagram;
+
+	guard_init(&guard, &own, NULL, 0, &(struct udp_policy){0});
+	if (guard_admit(&guard, &source, frame_get16(data + frame->l4), PORT, &counters))
+		FUZZ_CHECK(address_within(&source, &own.subnets[source.family == AF_INET6]));
+	if (datagram_open(&datagram, (uint8_t *)data + payload, frame->end - payload, &counters))
+		FUZZ_CHECK(datagram.len &&
+			   (uint8_t *)datagram.data + datagram.len == data + frame->end);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	struct frame_filter filter = service;
@@ -54,7 +73,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	FUZZ_CHECK(frame.l4 <= frame.end && frame.end <= size);
 	if (frame.l4 && (frame.protocol == IPPROTO_TCP || frame.protocol == IPPROTO_UDP))
 		FUZZ_CHECK(frame_get16(data + frame.l4 + 2) == PORT);
-	if (verdict == FRAME_SERVE)
+	if (verdict == FRAME_SERVE) {
+		check_admission(data, &frame);
 		check_reply(data, &frame);
+	}
 	return 0;
 }

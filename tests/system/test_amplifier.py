@@ -1,5 +1,7 @@
 """UDP answers only those who may ask, and only so much."""
 
+import os
+import re
 import select
 import socket
 import time
@@ -7,7 +9,8 @@ import time
 import pytest
 
 from harness import NIC_TRANSPORTS
-from harness.checks import assert_serves, hit, noise
+from harness.checks import assert_serves, growth_within, hit, kernel_udp_datagrams, noise
+from harness.faults import stalled_shard
 from harness.frames import RawPort, flow_to, message
 
 STRANGER = "198.51.100.2"
@@ -57,6 +60,28 @@ def test_allow_replaces_the_default(lab, transport):
     assert_shut_out(daemon, "192.0.2.2", welcome=STRANGER)
 
 
+def test_a_strangers_fragments_never_reach_the_kernel(lab):
+    daemon = start(lab, "af_xdp")
+    before = kernel_udp_datagrams(daemon.host)
+    daemon.udp(source=STRANGER).send(b"set intruder 0 0 5000\r\n%b\r\n" % bytes(5000))
+    daemon.wait_for_stat("drop_not_allowed")
+    assert daemon.udp().get("intruder") is None
+    assert (daemon.stats()["drop_not_allowed"], kernel_udp_datagrams(daemon.host)) == (1, before)
+
+
+@pytest.mark.parametrize("transport", ["sockets", "af_xdp"])
+def test_two_servers_cannot_be_set_on_each_other(lab, transport):
+    daemon = start(lab, transport)
+    udp = daemon.udp()
+    udp.set("key", "get key")
+    for reply in ("STORED\r\n", "END\r\n", "MN\r\n", hit("key", "get key")):
+        udp.send(udp.ask(reply))
+    for error in ("CLIENT_ERROR bad data chunk\r\n", "SERVER_ERROR out of memory\r\n"):
+        udp.send(error)
+    daemon.wait_for_stat("drop_bad_source", 6)
+    assert is_silent(udp.socket)
+
+
 def test_sockets_do_not_answer_the_services_own_port(lab):
     daemon = start(lab, "sockets")
     mirror = daemon.client.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -89,6 +114,20 @@ def test_the_default_cap_passes_the_largest_value_but_not_many(lab, transport):
         reply = udp.ask(greedy)
         assert reply.startswith(b"SERVER_ERROR ") and len(reply) < 100
     assert daemon.stats()["udp_replies_refused"] == 2
+
+
+@pytest.mark.parametrize("size, command", [(1, "get big big big"), (24, "mg big v")])
+def test_a_burst_of_greedy_datagrams_costs_bounded_memory(lab, size, command):
+    daemon = start(lab, "af_xdp", "-m", 128, "-I", f"{size}M", "--udp-max-reply", "2M")
+    tcp, udp = daemon.tcp(), daemon.udp()
+    tcp.set("big", bytes((size << 20) - 200))
+    tcp.set("doomed", "value")
+    with growth_within(daemon, 48):
+        with stalled_shard(daemon, 0):
+            refused = [udp.send(f"{command}\r\n") for _ in range(100)]
+            last = udp.send("delete doomed\r\n")
+        assert all(udp.receive(request).startswith(b"SERVER_ERROR ") for request in refused)
+        assert udp.receive(last) == b"DELETED\r\n"
 
 
 def test_udp_max_reply_is_exact_and_leaves_tcp_alone(lab):
@@ -137,3 +176,19 @@ def test_no_other_port_of_the_host_is_reachable(lab, transport):
         assert_serves(daemon, address=address)
     assert is_silent(listener, receiver, *callers)
     daemon.wait_for_stat("drop_other_port", 6)
+
+
+@pytest.mark.parametrize("transport", NIC_TRANSPORTS)
+def test_nor_is_it_by_a_broadcast_from_no_address(lab, transport):
+    release = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
+    if transport == "af_packet" and release < (6, 6):
+        pytest.skip("before Linux 6.6 af_packet lets these through, as docs/security.md says")
+    daemon = lab.belayd(transport=transport)
+    receiver = daemon.host.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    receiver.bind(("", 2222))
+    port, flow = RawPort(daemon.wire), flow_to(daemon)
+    everyone = {"to_mac": "ff:ff:ff:ff:ff:ff", "to_ip": "255.255.255.255", "to_port": 2222}
+    port.send(flow.but(from_ip="0.0.0.0", **everyone).udp(b"hello"))
+    port.send(flow.request("mn\r\n"))
+    port.assert_reply(flow, "MN\r\n")
+    assert is_silent(receiver)

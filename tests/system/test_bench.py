@@ -1,6 +1,7 @@
 """belay-bench against right servers on every transport, and against servers that misbehave."""
 
 import json
+import os
 import re
 import signal
 import socket
@@ -8,7 +9,7 @@ import socketserver
 import threading
 
 import pytest
-from harness import need_privilege, program, value_reply
+from harness import need_privilege, program, value_reply, wait_until
 
 WRONG, LOST, BAD_OPTION = 2, 3, 64
 PATIENT = ("--timeout", "30s")
@@ -96,6 +97,24 @@ def test_memif_clients_come_and_go(lab):
     for fill in ((), ("--no-fill",)):
         result = bench(lab.local, *link, *fill, "--keys", 500, "--operations", 2000, *PATIENT)
         assert (result["gets"], result["misses"]) == (2000, 0)
+
+
+@pytest.mark.plain
+def test_a_memif_client_may_die_in_the_middle_of_a_burst(lab):
+    """On one CPU, the thread that hears of the death pre-empts the shard wherever it is."""
+    need_privilege()
+    memif = f"net_memif0,socket={lab.new_path('memif')},socket-abstract=no"
+    daemon = lab.belayd("--nic", f"{memif},role=server", "--ip", "192.0.2.1/24")
+    for thread in os.listdir(f"/proc/{daemon.process.pid}/task"):
+        os.sched_setaffinity(int(thread), {max(os.sched_getaffinity(0))})
+    link = ("--nic", memif, "--ip", "192.0.2.2", "--server", "192.0.2.1", "--window", 512)
+    load = ("--keys", 500, "--value-size", 1300, "--duration", "60s", *PATIENT)
+    for _ in range(12):
+        served = daemon.stats()["cmd_get"]
+        client = lab.local.spawn(program("belay-bench"), *link, *load)
+        daemon.wait_for_stat("cmd_get", served + 1000)
+        client.kill()
+        wait_until(lambda: not daemon.control("ports")["ports"][0]["link_up"], "its death")
 
 
 @pytest.mark.threads

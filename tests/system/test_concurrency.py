@@ -36,7 +36,8 @@ class Client:
         while not stop.is_set():
             batch = [self.choose(key) for key in self.random.sample(COUNTERS + LOGS, PIPELINE)]
             start = time.monotonic_ns()
-            self.connection.send(b"".join(encode(*request) for request in batch))
+            for request in batch:
+                self.connection.send(encode(*request))
             for key, command, argument in batch:
                 result = self.read(key, command)
                 operation = Operation(start, time.monotonic_ns(), command, argument, result)
@@ -72,6 +73,20 @@ class Client:
         return value, self.tokens[key]
 
 
+class OverUdp:
+    """Sends each command as a datagram of its own, once the last is answered."""
+
+    def __init__(self, udp):
+        self.udp = udp
+        self.commands = collections.deque()
+
+    def send(self, command):
+        self.commands.append(command)
+
+    def read_reply(self):
+        return self.udp.ask(self.commands.popleft())
+
+
 def encode(key, command, argument):
     head = f"{command} {key}".encode()
     if command == "cas":
@@ -84,7 +99,8 @@ def encode(key, command, argument):
 @contextlib.contextmanager
 def racing(servers):
     """Yields the histories by key, filled in once the clients have done enough of everything."""
-    clients = [Client(n, servers[n % len(servers)].tcp()) for n in range(CLIENTS)]
+    hosts = zip(range(CLIENTS), itertools.cycle(servers))
+    clients = [Client(n, OverUdp(s.udp()) if n % 4 > 1 else s.tcp()) for n, s in hosts]
     histories, stop = collections.defaultdict(list), threading.Event()
 
     def enough():
@@ -119,8 +135,9 @@ def flood(daemon, size):
 
 
 @pytest.mark.threads
-def test_histories_hold_while_pages_move_and_memory_is_resized(lab):
-    daemon = lab.belayd("-m", 4, "--max-memory", "8M", shards=4)
+@pytest.mark.parametrize("transport", ["sockets", "af_xdp"])
+def test_histories_hold_while_pages_move_and_memory_is_resized(lab, transport):
+    daemon = lab.belayd("-m", 4, "--max-memory", "8M", transport=transport, shards=4)
     operator = daemon.tcp()
     with racing([daemon]) as histories:
         for size, memory in [(400, "8M"), (5000, "3M"), (800, "6M"), (2000, "4M")]:

@@ -160,7 +160,8 @@ def test_changes_reach_a_stalled_shard_when_it_wakes(lab):
     daemon.control("tenant.add", name="web", prefix="web:")
     flushed, kept = fill(daemon, prefix=b"web"), fill(daemon)
     with stalled_shard(daemon, 1):
-        daemon.control("tenant.flush", name="web")
+        with pytest.raises(ControlError, match="may serve old values"):
+            daemon.control("tenant.flush", name="web")
         daemon.control("tenant.remove", name="web")
         for size in range(8, 108):
             daemon.control("memory", size=size << 20)
@@ -168,6 +169,16 @@ def test_changes_reach_a_stalled_shard_when_it_wakes(lab):
     daemon.process.wait_for(lambda: not daemon.stats()["stalled_shards"], "the shard to wake")
     assert daemon.tcp().get_many(flushed | kept) == kept
     assert daemon.tcp().stats()["limit_maxbytes"] == 107 << 20
+
+
+def test_a_flush_is_not_confirmed_while_a_shard_is_stalled(lab):
+    daemon = lab.belayd(shards=2)
+    values = fill(daemon)
+    with stalled_shard(daemon, 1), pytest.raises(ControlError) as refusal:
+        daemon.control("flush")
+    assert refusal.value.code == "busy"
+    daemon.process.wait_for(lambda: not daemon.stats()["stalled_shards"], "the shard to wake")
+    assert daemon.tcp().get_many(values) == {}
 
 
 def test_a_stale_socket_is_replaced_and_nothing_else_is(lab):

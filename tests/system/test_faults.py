@@ -2,12 +2,14 @@
 
 import contextlib
 import select
+import socket
 
 import pytest
 
 from harness import NIC_TRANSPORTS, TRANSPORTS, set_command, wait_until
 from harness.checks import assert_serves, fill, hit, noise
 from harness.faults import stalled_control_core, stalled_shard
+from harness.frames import RawPort, flow_to
 
 
 def port_status(daemon):
@@ -126,6 +128,44 @@ def test_a_full_transmit_queue(lab):
     assert_serves(daemon)
 
 
+def test_a_socket_that_stays_full_is_not_waited_for_again(lab):
+    """Each wait is a sleep of the shard's thread. There are a thousand bursts to send."""
+    wire = lab.wire()
+    wire.server.ip(f"address add {wire.server_ip}/24 dev {wire.device}")
+    daemon = lab.belayd("-l", wire.server_ip, host=wire.server)
+    wire.plug_in()
+    daemon.client, daemon.address = wire.client, wire.server_ip
+    udp, qdisc = daemon.udp(), ("dev", wire.device, "root")
+    daemon.tcp().set("big", noise(1_000_000))
+
+    def waits():
+        status = daemon.process.proc(f"task/{daemon.process.threads()['shard-0']}/status")
+        sleeps = int(status.split("\nvoluntary_ctxt_switches:")[1].split()[0])
+        return sleeps - daemon.stats()["shard_sleeps"]
+
+    before = waits()
+    wire.server.run("tc", "qdisc", "add", *qdisc, *"tbf rate 8kbit burst 2k limit 1g".split())
+    for sent in range(1, 101):
+        udp.send("get big\r\n")
+        daemon.wait_for_stat("get_hits", sent)
+    assert daemon.stats()["drop_tx_full"] > 60_000 and waits() - before < 300
+    wire.server.run("tc", "qdisc", "del", *qdisc)
+    assert_serves(daemon)
+
+
+def test_more_frames_for_the_kernel_than_the_hand_off_holds(lab):
+    daemon = lab.belayd(transport="af_xdp")
+    port, flow, tcp = RawPort(daemon.wire), flow_to(daemon), daemon.tcp()
+    with no_mbuf_leak(daemon):
+        with stalled_shard(daemon, 0):
+            for _ in range(1500):
+                port.send(flow.ip(socket.IPPROTO_TCP, bytes(24), fragment=9))
+            port.send(flow.request("mn\r\n"))
+        port.assert_reply(flow, "MN\r\n")
+        assert 0 < daemon.stats()["drop_kernel_full"] < 1000
+    assert tcp.ask("mn\r\n") == b"MN\r\n"
+
+
 @pytest.mark.parametrize("end", ["client", "server"])
 @pytest.mark.parametrize("transport", ["af_xdp", "af_packet"])
 def test_the_link_goes_down_and_up_with_replies_on_their_way(lab, transport, end):
@@ -193,6 +233,8 @@ def test_kill_and_restart_on_the_same_port(lab, transport):
     second = lab.belayd(wire=first.wire, port=first.port, control_path=first.control_path, shards=2)
     assert second.udp().get("before") is None
     assert_serves(second)
+    if first.wire:
+        assert first.host.run("ip", "rule").stdout.count(first.wire.server_ip) == 1
     second.process.stop()
     if first.wire:
         assert not any("xdp" in link for link in first.host.links().values())

@@ -6,7 +6,8 @@ import pytest
 
 from harness import NIC_TRANSPORTS
 from harness.checks import assert_pings, assert_serves, kernel_udp_datagrams, noise
-from harness.frames import RawPort, flow_to, tagged, vlan_device
+from harness.frames import RawPort, flow_to, mac_bytes, tagged, vlan_device
+from harness.wire import CLIENT_MAC
 
 
 @pytest.mark.parametrize("transport", NIC_TRANSPORTS)
@@ -116,6 +117,25 @@ def test_clients_behind_a_router(lab, transport):
     for address in (wire.server_ip, wire.server_ip6):
         assert_pings(far, address)
         assert_serves(daemon, address=address, client=far)
+
+
+def test_neighbours_do_not_draw_a_routed_clients_replies(lab):
+    """So many neighbours that one shares the client's entry in the table of last hops."""
+    wire = lab.wire("af_xdp", ipv6=True)
+    far = host_behind_router(lab, wire)
+    daemon = lab.belayd("--ip", "198.18.0.1/15", wire=wire)
+    port, flow = RawPort(wire), flow_to(daemon).but(to_ip="198.18.0.1")
+    assert_pings(far, wire.server_ip)
+    segment = bytes(20)  # the middle of a packet, so that the kernel has nothing to answer
+    for n in range(2, 30_000):
+        port.send(flow.but(from_ip=f"198.18.{n >> 8}.{n & 255}").ip(socket.IPPROTO_TCP, segment, 9))
+        if n % 250 == 0:
+            port.send(flow.request("mn\r\n"))
+            port.assert_reply(flow, "MN\r\n")
+    sender = daemon.host.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    sender.bind((wire.server_ip, 0))
+    sender.sendto(b"unprompted", ("198.51.100.2", 9))
+    assert port.receive_udp()[0][:6] == mac_bytes(CLIENT_MAC)
 
 
 def test_unfinished_checksums_are_named(lab):

@@ -80,6 +80,26 @@ def test_sighup_reopens_the_log(lab):
     assert "flushing" in log.read_text()
 
 
+def test_a_new_log_belongs_to_the_user(lab):
+    need_privilege()
+    log = lab.new_path("log")
+    lab.belayd("-u", "nobody", "--logfile", log).stats()
+    assert log.stat().st_uid == NOBODY.pw_uid and "ready" in log.read_text()
+
+
+@pytest.mark.parametrize("owner", [NOBODY.pw_uid, 0])
+def test_root_follows_only_its_own_link_to_the_log(lab, owner):
+    need_privilege()
+    log, target = lab.new_path("log"), lab.new_path("txt")
+    target.touch(0o600)
+    log.symlink_to(target)
+    os.lchown(log, owner, -1)
+    daemon = lab.belayd("-u", "nobody", "--logfile", log)
+    daemon.stats()
+    assert ("ready" in target.read_text()) == (owner == 0)
+    assert ("cannot open the log file" in daemon.process.log) == (owner != 0)
+
+
 @pytest.mark.parametrize("transport", ["sockets", "af_xdp", "af_packet", "tap"])
 def test_every_thread_becomes_the_user(lab, transport):
     need_privilege()

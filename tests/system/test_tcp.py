@@ -8,8 +8,8 @@ import struct
 
 import pytest
 
-from harness import need_privilege, sanitizers, set_command, value_reply, wait_until
-from harness.checks import fill, hit, noise
+from harness import need_privilege, set_command, value_reply, wait_until
+from harness.checks import fill, growth_within, hit, noise
 from harness.faults import cap_memory
 
 REFUSAL = b"ERROR Too many open connections\r\n"
@@ -89,12 +89,22 @@ def send_until_blocked(client, data):
     return sent
 
 
-@contextlib.contextmanager
-def growth_within(daemon, mebibytes):
-    """Checks the peak of resident memory, except where a sanitizer holds on to what is freed."""
-    before = daemon.process.resident_bytes()
-    yield
-    assert sanitizers() or daemon.process.memory("VmHWM") - before < mebibytes << 20
+def test_a_multiget_of_large_values_from_every_shard_holds_only_a_few(lab):
+    daemon = lab.belayd("-m", 256, "--max-pending", "4M", shards=4)
+    tcp, values = daemon.tcp(), {b"big:%d" % n: noise(BIG, seed=n) for n in range(100)}
+    for key, value in values.items():
+        tcp.set(key, value)
+    with growth_within(daemon, 64):
+        tcp.send(b"get %b\r\n" % b" ".join(values))
+        for reply in (value_reply(*item) for item in values.items()):
+            assert tcp.read(len(reply)) == reply
+    assert tcp.read_line() == b"END\r\n"
+
+
+def test_the_largest_value_passes_the_lowest_limit_on_pending_bytes(lab):
+    tcp = lab.belayd("--max-pending", "64K").tcp()
+    tcp.set("big", noise(BIG))
+    assert tcp.get("big") == noise(BIG)
 
 
 @pytest.mark.parametrize("shards", [1, pytest.param(3, marks=pytest.mark.threads)])

@@ -1,7 +1,9 @@
 """Checks that many tests of the dataplane make."""
 
+import contextlib
 import random
 
+from .build import sanitizers
 from .clients import set_command, value_reply
 
 
@@ -51,3 +53,11 @@ def kernel_udp_datagrams(host):
 
 def drops(daemon):
     return {name: count for name, count in daemon.stats().items() if name.startswith("drop_")}
+
+
+@contextlib.contextmanager
+def growth_within(daemon, mebibytes):
+    """Checks the peak of resident memory, except where a sanitizer holds on to what is freed."""
+    before = daemon.process.resident_bytes()
+    yield
+    assert sanitizers() or daemon.process.memory("VmHWM") - before < mebibytes << 20

@@ -101,6 +101,10 @@ static void a_source_gets_its_rate_and_others_keep_theirs(void **state)
 	assert_in_range(sent, 1099000, 1101000); /* ten seconds' worth, and one ahead */
 	assert_true(guard_charge(guard, &other, 1 << 20, now));
 	assert_false(guard_charge(guard, &other, 1, now));
+	guard_set_policy(guard, &(struct udp_policy){.source_rate = 100000});
+	assert_false(guard_charge(guard, &other, 1, now));
+	guard_set_policy(guard, &(struct udp_policy){.source_rate = 100000000});
+	assert_true(guard_charge(guard, &other, 1, now));
 }
 
 static void bad_addresses_are_refused(void **state)

@@ -1,7 +1,8 @@
 /*
- * The fast path with no mbuf left and with a full transmit queue. The port is DPDK's ring driver,
- * which receives what it sends, so the test stands at both ends of the link.
+ * The fast path with no mbuf left, with a full transmit queue, and with a port in trouble. The port
+ * is DPDK's ring driver, which receives what it sends, so the test stands at both ends of the link.
  */
+#include <dlfcn.h>
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stdint.h>
@@ -152,6 +153,52 @@ static void a_full_queue_counts_and_frees_what_it_refuses(void **state)
 	assert_recovers(rig);
 }
 
+/* As mlx5 hands a request over when several share a buffer. */
+static void a_request_in_a_short_buffer_is_answered_from_another(void **state)
+{
+	struct rig *rig = *state;
+	struct datagram datagram = receive_request(rig);
+	struct rte_mbuf *request = datagram.nic.mbuf, *reply;
+	uint16_t whole = request->buf_len;
+
+	request->buf_len = request->data_off + 1024;
+	answer(rig, datagram, 1);
+	request->buf_len = whole;
+	assert_int_equal(rte_eth_rx_burst(rig->nic.port.id, 0, &reply, 1), 1);
+	assert_ptr_not_equal(reply, request);
+	rte_pktmbuf_free(reply);
+	assert_recovers(rig);
+}
+
+/* No virtual device is ever reset, so this raises the event as a driver would. */
+static void a_reset_from_outside_is_noticed(void **state)
+{
+	struct rig *rig = *state;
+	struct rte_eth_dev *(*find)(const char *) = dlsym(RTLD_DEFAULT, "rte_eth_dev_allocated");
+	int (*raise_event)(struct rte_eth_dev *, enum rte_eth_event_type, void *) =
+		dlsym(RTLD_DEFAULT, "rte_eth_dev_callback_process");
+	struct port_health health;
+
+	nic_check(&rig->nic, &health);
+	assert_false(health.was_reset);
+	raise_event(find("net_ring0"), RTE_ETH_EVENT_INTR_RESET, NULL);
+	nic_check(&rig->nic, &health);
+	assert_true(health.was_reset);
+}
+
+static void a_link_that_comes_up_is_told_the_addresses(void **state)
+{
+	struct rig *rig = *state;
+	struct port_health health;
+
+	assert_int_equal(rte_eth_dev_set_link_down(rig->nic.port.id), 0);
+	nic_check(&rig->nic, &health);
+	assert_false(health.link_up || rig->nic.announce);
+	assert_int_equal(rte_eth_dev_set_link_up(rig->nic.port.id), 0);
+	nic_check(&rig->nic, &health);
+	assert_true(health.link_up && rig->nic.announce);
+}
+
 static bool open_port(struct nic *nic, struct error *error)
 {
 	struct eal_config eal = {.program = "test-starved", .device = "net_ring0"};
@@ -200,6 +247,9 @@ int main(void)
 		cmocka_unit_test(a_long_reply_counts_the_parts_that_find_no_mbuf),
 		cmocka_unit_test(a_fragmented_reply_that_finds_no_mbuf_is_counted),
 		cmocka_unit_test(a_full_queue_counts_and_frees_what_it_refuses),
+		cmocka_unit_test(a_request_in_a_short_buffer_is_answered_from_another),
+		cmocka_unit_test(a_reset_from_outside_is_noticed),
+		cmocka_unit_test(a_link_that_comes_up_is_told_the_addresses),
 	};
 
 	return cmocka_run_group_tests(tests, set_up, tear_down);

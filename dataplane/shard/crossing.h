@@ -1,0 +1,12 @@
+/*
+ * The steps of a parcel's trip to another shard and back, in order. They pull over together the
+ * cache lines that the other core has, which would otherwise be waited for one by one.
+ */
+#pragma once
+
+#include "dataplane/shard/parcel.h"
+
+void crossing_depart(struct parcel *parcel);
+void crossing_arrive(const struct parcel *parcel);
+void crossing_come_home(const struct parcel *parcel);
+void crossing_reclaim(const struct parcel *parcel);

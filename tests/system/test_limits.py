@@ -1,0 +1,79 @@
+"""
+Each limit of docs/security.md refuses clearly, under a cap on memory that is far below what is
+asked. The harness's patience is the cap on time.
+"""
+
+import pytest
+
+from harness import ControlError, program
+from harness.faults import cap_memory
+
+pytestmark = pytest.mark.plain  # a sanitizer cannot run under such a cap
+
+USAGE = 64
+FLOOD = 96 << 20
+
+
+@pytest.fixture
+def daemon(lab):
+    started = lab.belayd(shards=2)
+    started.stats()
+    cap_memory(started.process, 32)
+    return started
+
+
+def start_capped(lab, *flags):
+    capped = ("prlimit", f"--data={64 << 20}", program("belayd"))
+    return lab.local.run(*capped, "--print-config", *flags, check=False)
+
+
+@pytest.mark.parametrize(
+    "head, filler, refusal",
+    [
+        (b"set a 0 0 %d\r\n" % FLOOD, b"v", b"SERVER_ERROR object too large for cache\r\n"),
+        (b"get", b" key", b"CLIENT_ERROR multiget too long: the limit is 4194304 bytes\r\n"),
+    ],
+    ids=["value", "multiget"],
+)
+def test_what_is_too_long_is_skipped(daemon, head, filler, refusal):
+    tcp = daemon.tcp()
+    tcp.send(head + filler * (FLOOD // len(filler)) + b"\r\nmn\r\n")
+    assert tcp.read_until(b"MN\r\n") == refusal + b"MN\r\n"
+
+
+def test_keys_and_lines(daemon):
+    tcp = daemon.tcp()
+    tcp.set("k" * 250, "value")
+    assert tcp.ask(f"get {'k' * 251}\r\n").startswith(b"CLIENT_ERROR ")
+    tcp.send(b"delete " + b"k" * (16384 - 7))
+    assert tcp.read_to_close() == b"CLIENT_ERROR line too long: the limit is 16384 bytes\r\n"
+    assert daemon.udp().get("k" * 250) == b"value"
+
+
+def test_tenants(daemon):
+    daemon.control("tenant.add", name="n" * 63, prefix="p" * 250)
+    for name, prefix, limit in ("n" * 64, "p", "63"), ("n", "p" * 251, "250"):
+        with pytest.raises(ControlError, match=limit):
+            daemon.control("tenant.add", name=name, prefix=prefix)
+    for n in range(1022):
+        daemon.control("tenant.add", name=f"t{n}", prefix=f"t{n}:")
+    with pytest.raises(ControlError, match="102[34]"):
+        daemon.control("tenant.add", name="more", prefix="more:")
+    assert len(daemon.control("tenant.list")["tenants"]) == 1024
+
+
+@pytest.mark.parametrize(
+    "flag, entry, most",
+    [("-l", "127.0.0.{}", 16), ("--ip", "192.0.2.{}/24", 4), ("--allow", "192.0.2.{}", 64)],
+)
+def test_lists_of_addresses(lab, flag, entry, most):
+    words = [word for n in range(1, most + 2) for word in (flag, entry.format(n))]
+    nic = ("--nic", "net_null0") if flag == "--ip" else ()
+    assert start_capped(lab, *nic, *words[:-2]).returncode == 0
+    done = start_capped(lab, *nic, *words)
+    assert done.returncode == USAGE and f" {most} " in done.stderr
+
+
+def test_a_configuration_file_without_an_end(lab):
+    done = start_capped(lab, "--config", "/dev/zero")
+    assert done.returncode and "1 MiB" in done.stderr
