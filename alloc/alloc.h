@@ -56,7 +56,7 @@ struct alloc_class {
 	uint64_t chunks;
 	uint64_t bytes;	     /* of the items themselves */
 	uint32_t victim_age; /* seconds since the last use of the last item evicted */
-	struct class_counters {
+	struct class_activity {
 		uint64_t hits;
 		uint64_t stores;
 		uint64_t refused;

@@ -39,7 +39,7 @@ enum verdict sweep_judge(struct alloc *alloc, struct item *item)
 	if (!expired && (!alloc->sweep.doubting || survives_doubt(alloc, item)))
 		return VERDICT_LIVE;
 
-	struct class_counters *counters = &alloc->by_class[item->class_id].counters;
+	struct class_activity *counters = &alloc->by_class[item->class_id].counters;
 
 	counters->reclaimed++;
 	counters->expired_unfetched += expired && !(item->marks & ITEM_FETCHED);

@@ -23,6 +23,12 @@ struct buffer {
 
 bool buffer_grow(struct buffer *buffer, size_t more);
 
+/* A buffer has no memory until it is written to, and C forbids adding even 0 to NULL. */
+static inline char *buffer_at(const struct buffer *buffer, size_t offset)
+{
+	return offset ? buffer->data + offset : buffer->data;
+}
+
 /* Returns room for `more` bytes at the end, or NULL. The caller adds what it wrote to `len`. */
 static inline char *buffer_reserve(struct buffer *buffer, size_t more)
 {

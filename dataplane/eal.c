@@ -4,14 +4,17 @@
 #include <limits.h>
 #include <pthread.h>
 #include <sched.h>
+#include <semaphore.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/eventfd.h>
 #include <unistd.h>
 
 #include <rte_eal.h>
 #include <rte_errno.h>
+#include <rte_interrupts.h>
 #include <rte_lcore.h>
 #include <rte_log.h>
 #include <rte_pci.h>
@@ -198,12 +201,40 @@ bool eal_start(const struct eal_config *config, struct error *error)
 	return true;
 }
 
+static void park(void *parked)
+{
+	sem_post(parked);
+	for (;;)
+		pause();
+}
+
+/*
+ * rte_eal_cleanup leaves that thread running, and unmaps the memory that it reads. An alarm will
+ * not do here, since the clean-up waits for alarms.
+ */
+static void park_interrupt_thread(void)
+{
+	static sem_t parked;
+	static struct rte_intr_handle *handle;
+	int raised = eventfd(1, EFD_CLOEXEC);
+
+	sem_init(&parked, 0, 0);
+	handle = rte_intr_instance_alloc(RTE_INTR_INSTANCE_F_PRIVATE);
+	if (raised < 0 || !handle || rte_intr_fd_set(handle, raised) ||
+	    rte_intr_type_set(handle, RTE_INTR_HANDLE_EXT) ||
+	    rte_intr_callback_register(handle, park, &parked))
+		return;
+	while (sem_wait(&parked))
+		;
+}
+
 void eal_stop(void)
 {
 	char directory[PATH_MAX], socket_file[PATH_MAX + 32];
 
 	snprintf(directory, sizeof(directory), "%s", rte_eal_get_runtime_dir());
 	snprintf(socket_file, sizeof(socket_file), "%s/dpdk_telemetry.v2", directory);
+	park_interrupt_thread();
 	rte_eal_cleanup();
 	/* DPDK removes the socket only at exit, and the directory never. A prefix that the user
 	 * chose may be shared. */

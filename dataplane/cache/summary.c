@@ -131,7 +131,7 @@ void cache_reset_counters(struct cache *cache)
 	cache->get_expired = cache->get_flushed = 0;
 	alloc->mover.pages_moved = 0;
 	for (unsigned number = 0; number < alloc->classes.count; number++) {
-		alloc->by_class[number].counters = (struct class_counters){0};
+		alloc->by_class[number].counters = (struct class_activity){0};
 		alloc->shadow.class_credits[number] = 0;
 	}
 }

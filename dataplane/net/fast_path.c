@@ -3,10 +3,6 @@
 #include <rte_cycles.h>
 #include <rte_prefetch.h>
 
-enum {
-	DETOUR_MS = 20
-};
-
 static inline unsigned verified_by_port(const struct rte_mbuf *mbuf)
 {
 	/* The GOOD bit is also set in NONE: the data is sound, whatever its checksum field says. */
@@ -30,23 +26,9 @@ static void count_drop(struct net_counters *counters, enum frame_verdict verdict
 	(*by_verdict[verdict])++;
 }
 
-/*
- * A get must not overtake the fragmented set before it. So for a moment after a source's UDP went
- * to the kernel, the rest of its UDP goes there too, and queues up in the same socket.
- */
-static void start_detour(struct fast_path *path, const struct address *source)
+static uint64_t now_ms(void)
 {
-	path->any_detour_until = rte_get_timer_cycles() + rte_get_timer_hz() * DETOUR_MS / MS_PER_S;
-	path->detour_until[address_hash(source) % FAST_PATH_DETOURS] = path->any_detour_until;
-}
-
-static bool is_on_detour(struct fast_path *path, const struct address *source)
-{
-	uint64_t now = rte_get_timer_cycles();
-
-	if (now > path->any_detour_until)
-		path->any_detour_until = 0;
-	return now <= path->detour_until[address_hash(source) % FAST_PATH_DETOURS];
+	return rte_get_timer_cycles() / (rte_get_timer_hz() / MS_PER_S);
 }
 
 static void divert(struct fast_path *path, struct rte_mbuf *mbuf, const struct frame *frame,
@@ -58,7 +40,8 @@ static void divert(struct fast_path *path, struct rte_mbuf *mbuf, const struct f
 		return;
 	}
 	if (frame->protocol == IPPROTO_UDP) {
-		struct address source = frame_source(frame, rte_pktmbuf_mtod(mbuf, uint8_t *));
+		const uint8_t *data = rte_pktmbuf_mtod(mbuf, uint8_t *);
+		struct address source = frame_source(frame, data);
 		struct net_counters uncounted = {0};
 
 		/* A refused datagram counts once, by its first fragment. */
@@ -67,7 +50,7 @@ static void divert(struct fast_path *path, struct rte_mbuf *mbuf, const struct f
 			rte_pktmbuf_free(mbuf);
 			return;
 		}
-		start_detour(path, &source);
+		detour_start(&path->handoff.detours, frame, data, now_ms());
 	}
 	handoff_add(&path->handoff, mbuf, frame);
 }
@@ -89,7 +72,8 @@ static inline bool admit(struct fast_path *path, struct rte_mbuf *mbuf, struct d
 		return false;
 	}
 	address_set(&datagram->source, frame->family, data + frame_source_offset(frame));
-	if (unlikely(path->any_detour_until) && is_on_detour(path, &datagram->source)) {
+	if (unlikely(path->handoff.detours.end_ms) &&
+	    detour_takes(&path->handoff.detours, frame, data, now_ms())) {
 		handoff_add(&path->handoff, mbuf, frame);
 		return false;
 	}

@@ -5,10 +5,6 @@
 #include "dataplane/net/guard.h"
 #include "dataplane/net/handoff.h"
 
-enum {
-	FAST_PATH_DETOURS = 256
-};
-
 struct fast_path {
 	struct datagram_transport transport;
 	struct nic *nic;
@@ -18,11 +14,6 @@ struct fast_path {
 	unsigned stride; /* from one of the shard's queues to its next */
 	uint32_t packet_id;
 	struct transmit transmit;
-
-	/* Until when, in timer cycles, a source's datagrams follow its fragments through the
-	 * kernel. */
-	uint64_t any_detour_until;
-	uint64_t detour_until[FAST_PATH_DETOURS];
 	struct handoff handoff;
 };
 

@@ -80,6 +80,8 @@ static bool may_leave(struct handoff *handoff, uint8_t *data, uint32_t len)
 
 	if (!frame_may_leave(&handoff->nic->filter, data, len, &frame))
 		return false;
+	if (frame.protocol == IPPROTO_UDP)
+		detour_note_reply(&handoff->detours, &frame, data);
 	if (memcmp(data, tap_router_mac, ETH_ALEN))
 		return true;
 

@@ -1,6 +1,7 @@
 /* Carries frames between a shard's port queues and its queue of the tap, in bounded slices. */
 #pragma once
 
+#include "dataplane/net/detour.h"
 #include "dataplane/net/nic.h"
 #include "dataplane/net/transmit.h"
 
@@ -15,6 +16,7 @@ struct handoff {
 	bool readable;
 	unsigned head; /* these two only count up */
 	unsigned tail;
+	struct detours detours;
 	struct rte_mbuf *waiting[HANDOFF_WAITING];
 };
 

@@ -127,8 +127,7 @@ static int set_up_receiving(const struct port *port, const struct device *device
 	/* Otherwise one full queue fills the buffer that all share. */
 	info.default_rxconf.rx_drop_en |= port->rss;
 
-	/* After a kill -9 the kernel takes a moment to let go of the dead process's AF_XDP queue.
-	 */
+	/* After a kill -9 the kernel takes a moment to let go of the AF_XDP queue. */
 	for (unsigned tries = device->kind == DEVICE_AF_XDP ? BIND_TRIES : 1;;) {
 		code = rte_eth_rx_queue_setup(port->id, queue, descriptors, node,
 					      &info.default_rxconf, port->pools[queue]);

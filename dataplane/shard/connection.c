@@ -26,7 +26,7 @@ static size_t unsent(const struct connection *connection)
 
 static struct held *backlog_first(const struct connection *connection)
 {
-	return (struct held *)(connection->backlog.data + connection->backlog_done);
+	return (struct held *)buffer_at(&connection->backlog, connection->backlog_done);
 }
 
 static unsigned backlog_count(const struct connection *connection)
@@ -132,9 +132,9 @@ static void add_parsed(struct connection *connection, struct batch *batch)
 	size_t used;
 
 	while (connection->parsable && !connection->has_opener && (request = batch_next(batch))) {
-		bool found =
-			parser_next(&connection->parser, connection->in.data + connection->parsed,
-				    connection->in.len - connection->parsed, request, &used);
+		bool found = parser_next(&connection->parser,
+					 buffer_at(&connection->in, connection->parsed),
+					 connection->in.len - connection->parsed, request, &used);
 
 		connection->parsed += used;
 		connection->parsable = found && connection->parsed < connection->in.len;
@@ -221,7 +221,7 @@ static void end_retry(struct connection *connection, const struct batch *batch,
 		if (!held->done)
 			hold_reply(connection, held, batch, at++);
 	for (held = backlog_first(connection); backlog_count(connection) && held->done; held++) {
-		buffer_append(&connection->out, connection->held_replies.data + held->start,
+		buffer_append(&connection->out, buffer_at(&connection->held_replies, held->start),
 			      held->len);
 		connection->backlog_done += sizeof(*held);
 	}

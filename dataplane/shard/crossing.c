@@ -20,8 +20,7 @@ static bool takes_key_along(const struct parcel *parcel, const struct request *r
 	       request->protocol == PROTOCOL_TEXT;
 }
 
-/* A get's key goes in the parcel, so that the owner leaves alone the frame that the reply reuses.
- */
+/* A get's key goes in the parcel, so the owner leaves alone the frame that the reply reuses. */
 void crossing_depart(struct parcel *parcel)
 {
 	char *at = parcel->keys, *end = at + PARCEL_KEY_BYTES;

@@ -45,8 +45,7 @@ static void receive(struct datagrams *datagrams)
 	datagrams->end = datagrams->next + count;
 }
 
-/* Any other reply, sent as a request, draws one of these. So two servers stop after one exchange.
- */
+/* Any other reply, sent as a request, draws one of these: two servers stop after one exchange. */
 static bool is_an_error_reply(const struct datagram *datagram)
 {
 	static const char *const errors[] = {"ERROR", "CLIENT_ERROR", "SERVER_ERROR"};

@@ -24,7 +24,7 @@ enum {
 	 */
 	NAP_SHARE = 100,
 	SHORTEST_NAP_NS = 20 * US,
-	LONGEST_NAP_NS = MS,
+	LONGEST_NAP_NS = 2 * MS,
 
 	/* Naps for the builder. The longer wastes less on switching between the two threads. */
 	LOAN_NS = 20 * US,

@@ -53,5 +53,5 @@ static inline struct exec_part parcel_reply(const struct parcel *parcel, unsigne
 {
 	size_t start = index ? parcel->ends[index - 1] : 0;
 
-	return (struct exec_part){parcel->replies.data + start, parcel->ends[index] - start};
+	return (struct exec_part){buffer_at(&parcel->replies, start), parcel->ends[index] - start};
 }

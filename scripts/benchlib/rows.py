@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from . import profile, rig
 from .rig import Json, Words
-from .trials import MEMIF_WINDOW, Trials, require
+from .trials import MEMIF_FRAMES, MEMIF_WINDOW, Trials, require
 
 RATE = "requests_per_second"
 Contestants = dict[str, Callable[[], Json]]
@@ -73,23 +73,28 @@ def veth(trials: Trials) -> Contestants:
     }
 
 
-def slapped(trials: Trials, *flags: object) -> Contestants:
+def on_loopback(
+    trials: Trials, client: Callable[..., Json], *flags: object, suffix: str = ""
+) -> Contestants:
+    memcached = functools.partial(rig.memcached, "loopback", trials.server_cpu, "-m", 256)
     return {
-        "Belay": lambda: trials.memcaslap(trials.belayd("loopback"), *flags),
-        "memcached": lambda: trials.memcaslap(
-            rig.memcached("loopback", trials.server_cpu, "-m", 256), *flags
-        ),
+        f"Belay{suffix}": lambda: client(trials.belayd("loopback"), *flags),
+        f"memcached{suffix}": lambda: client(memcached(), *flags),
     }
 
 
 @row(Ratio("TCP on kernel sockets, `memcaslap`", "Belay", "memcached", least=1))
 def tcp(trials: Trials) -> Contestants:
-    return slapped(trials)
+    return on_loopback(trials, trials.memcaslap)
 
 
-@row(Ratio("TCP multigets, `memcaslap -d 16`", "Belay", "memcached", least=1.5))
+@row(
+    Ratio("TCP multigets, `memcaslap -d 16`", "Belay", "memcached", least=1.5),
+    Ratio("The same mix from `belay-bench`", "Belay, own client", "memcached, own client"),
+)
 def multiget(trials: Trials) -> Contestants:
-    return slapped(trials, "-d", 16)
+    slapped = on_loopback(trials, trials.memcaslap, "-d", 16)
+    return slapped | on_loopback(trials, trials.own_multigets, suffix=", own client")
 
 
 @row(Ratio("Every get misses and is then set", "curve", "static", least=0.96))
@@ -202,11 +207,15 @@ def tenants(trials: Trials) -> Contestants:
     Ratio("Median latency at half load, right after that", "after", "before", "p50_us"),
 )
 def overload(trials: Trials) -> Contestants:
-    peak = trials.memif_gets()[RATE]
+    def best() -> Json:
+        windows = (MEMIF_FRAMES, 2 * MEMIF_FRAMES)
+        return max((trials.memif_gets("--window", n) for n in windows), key=lambda run: run[RATE])
+
+    peak = best()[RATE]
     twice = ("--rate", round(2 * peak), "--window", 8192)
     half = ("--rate", round(peak / 2), "--window", 8192, "--duration", "50ms")
     return {
-        "peak": trials.memif_gets,
+        "peak": best,
         "overloaded": lambda: trials.memif_gets(*twice),
         "before": lambda: trials.memif_gets(*half),
         "after": lambda: trials.memif_gets(*half, "--warmup-rate", round(2 * peak)),

@@ -106,6 +106,13 @@ class Trials:
             raise Failure(f"memcaslap measured nothing:\n{report}")
         return {"requests_per_second": int(rate[1])}
 
+    def own_multigets(self, server: contextlib.AbstractContextManager[Server]) -> Json:
+        """memcaslap's sizes and connections, from a client that leaves the server the limit."""
+        sizes = ("--keys", "100k", "--key-size", 64, "--value-size", 1024)
+        mix = ("--flows", 32, "--window", 32, "--multiget", 16, "--sets", 0.1)
+        with server as running:
+            return all_hits(self.load(running, "--tcp", *sizes, *mix, *self.timed()))
+
     def udp_beside_tcp(self, tcp_flows: int) -> Json:
         """The two clients share a CPU, so the timed one may pre-empt the other."""
         keys = ("--keys", "100k")

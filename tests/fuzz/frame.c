@@ -1,5 +1,6 @@
 /* Raw frames, both ways through the filter. The first byte chooses the VLAN and the offloads. */
 #include "dataplane/net/datagram.h"
+#include "dataplane/net/detour.h"
 #include "dataplane/net/guard.h"
 #include "dataplane/net/reply_frame.h"
 #include "tests/fuzz/fuzz.h"
@@ -53,6 +54,7 @@ static void check_admission(const uint8_t *data, const struct frame *frame)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
+	static struct detours detours;
 	struct frame_filter filter = service;
 	struct frame frame;
 
@@ -63,8 +65,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
 	size--;
 	filter.nic.vlan = choice & 4;
-	if (frame_may_leave(&filter, data, size, &frame))
+	if (frame_may_leave(&filter, data, size, &frame)) {
 		FUZZ_CHECK(frame.end <= size);
+		if (frame.protocol == IPPROTO_UDP)
+			detour_note_reply(&detours, &frame, data);
+	}
 
 	enum frame_verdict verdict = frame_classify(&filter, data, size, choice & 3, &frame);
 
@@ -73,7 +78,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	FUZZ_CHECK(frame.l4 <= frame.end && frame.end <= size);
 	if (frame.l4 && (frame.protocol == IPPROTO_TCP || frame.protocol == IPPROTO_UDP))
 		FUZZ_CHECK(frame_get16(data + frame.l4 + 2) == PORT);
+	if (frame.protocol == IPPROTO_UDP)
+		detour_start(&detours, &frame, data, 1);
 	if (verdict == FRAME_SERVE) {
+		FUZZ_CHECK(!detour_takes(&detours, &frame, data, 1 + DETOUR_MOST_MS));
 		check_admission(data, &frame);
 		check_reply(data, &frame);
 	}

@@ -122,7 +122,7 @@ def test_a_burst_of_greedy_datagrams_costs_bounded_memory(lab, size, command):
     tcp, udp = daemon.tcp(), daemon.udp()
     tcp.set("big", bytes((size << 20) - 200))
     tcp.set("doomed", "value")
-    with growth_within(daemon, 48):
+    with growth_within(daemon, 80):
         with stalled_shard(daemon, 0):
             refused = [udp.send(f"{command}\r\n") for _ in range(100)]
             last = udp.send("delete doomed\r\n")

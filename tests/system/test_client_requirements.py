@@ -55,6 +55,18 @@ def test_udp_replies_keep_their_order_across_shards(daemon):
             assert udp.receive(request) == b"EN korder%d\r\n" % n
 
 
+def test_udp_replies_keep_their_order_after_a_fragmented_request(daemon):
+    """On a port, the flow goes through the kernel and then comes back to the fast path."""
+    udp = daemon.udp()
+    for _ in range(10):
+        udp.set("fragmented", bytes(3000))
+        back_by = time.monotonic() + 0.04
+        while time.monotonic() < back_by:
+            requests = [udp.send(f"mg order{n} k\r\n") for n in range(64)]
+            for n, request in enumerate(requests):
+                assert udp.receive(request) == b"EN korder%d\r\n" % n
+
+
 def test_udp_answers_each_repeat_of_an_id_once(daemon):
     udp = daemon.udp()
     udp.set("repeat", "0")

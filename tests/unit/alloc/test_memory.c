@@ -124,14 +124,15 @@ static size_t resident(const struct region *region)
 	return bytes;
 }
 
-/* The arena's last huge page may be whole. */
+/* Pages up to the limit are touched ahead of their use, and the last huge page may be whole. */
 static void assert_within_memory(struct rig *rig)
 {
 	const struct arena *arena = &rig->cache->alloc.arena;
-	size_t pages = (size_t)arena->top << arena->page_shift;
 
 	rig_settle(rig);
-	pages = MIN(pages, (size_t)arena->top << arena->page_shift);
+
+	size_t pages = (size_t)MAX(arena->top, arena->limit) << arena->page_shift;
+
 	assert_true(pages + rig_totals(rig).hash_bytes + rig_totals(rig).shadow_bytes <=
 		    rig->config.cache.memory);
 	assert_true(resident(&arena->memory) <= roundup(pages, REGION_HUGE_PAGE));
