@@ -65,6 +65,16 @@ class Soak:
 
         return max(after_a_probe() for _ in range(3))
 
+    def drops(self) -> str:
+        """What the daemon and the clients' end of the link counted, to explain lost requests."""
+        stats, (port,) = self.server.control("stats"), self.server.control("ports")["ports"]
+        counts = {name: count for name, count in stats.items() if name.startswith("drop_")}
+        counts |= {name: port[name] for name in ("rx_missed", "rx_errors", "tx_errors")}
+        snmp = rig.run(*self.server.link.client, "cat", "/proc/net/snmp").splitlines()
+        udp = dict(zip(*(line.split() for line in snmp if line.startswith("Udp:"))))
+        counts["at the clients' sockets"] = int(udp["InErrors"])
+        return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+
     def fill(self) -> None:
         """Small items must come to occupy all the memory, and each must be readable."""
         keys, reads = self.memory // LEAST_SMALL_ITEM, 100_000
@@ -170,6 +180,7 @@ class Soak:
                 f" -m {stats['limit_maxbytes'] / MIB:.0f}, {peaks[-1] / MIB:.1f} MiB resident",
             )
         print(", ".join(f"{count:,} {name}" for name, count in self.totals.items()))
+        print(f"dropped: {self.drops() or 'nothing'}")
         check(not self.totals["stray"], "replies came twice or very late")
         self.restore()
         self.empty()
