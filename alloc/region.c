@@ -1,6 +1,7 @@
 #include "alloc/region.h"
 
 #include <limits.h>
+#include <numa.h>
 #include <numaif.h>
 #include <stdint.h>
 #include <sys/mman.h>
@@ -21,14 +22,16 @@ static size_t small_page(void)
 }
 
 /* Containers often refuse mbind. The first touch, by the shard itself, then decides. */
-static void prefer_node(const struct region *region, int node)
+static void prefer_node(struct region *region, int node)
 {
 	unsigned long nodes[MAX_NODES / WORD_BITS] = {0};
 
 	if (node < 0 || node >= MAX_NODES)
 		return;
 	nodes[node / WORD_BITS] = 1UL << node % WORD_BITS;
-	mbind(region->base, region->size, MPOL_PREFERRED, nodes, MAX_NODES, 0);
+	region->placed_by_touch =
+		mbind(region->base, region->size, MPOL_PREFERRED, nodes, MAX_NODES, 0) &&
+		numa_max_node() > 0;
 }
 
 static bool reserve(struct region *region, size_t size, size_t alignment)

@@ -11,7 +11,8 @@ enum {
 struct region {
 	char *base;
 	size_t size;
-	size_t pinned; /* the first bytes, which lie in the system's pool of huge pages */
+	size_t pinned;	      /* the first bytes, which lie in the system's pool of huge pages */
+	bool placed_by_touch; /* a page goes to the node of the thread that first touches it */
 };
 
 /* On small pages, for tables that are mostly left untouched. A `node` of -1 is any. */

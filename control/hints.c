@@ -63,6 +63,13 @@ void hints_check_port(struct hints *hints, const struct port_health *port)
 		log_write(hints->log, port->link_up ? LOG_NOTICE : LOG_WARNING,
 			  "the link of %s is %s", port->name, port->link_up ? "up" : "down");
 	hints->link_down = !port->link_up;
+	if (port->unshielded && !hints->told_unshielded)
+		log_write(
+			hints->log, LOG_WARNING,
+			"broadcasts on %s can reach the host's other ports: the filter needs Linux 6.6 "
+			"and CAP_BPF; or use net_af_xdp0",
+			port->name);
+	hints->told_unshielded = port->unshielded;
 }
 
 void hints_unknown_tenant(struct hints *hints, const char *name)

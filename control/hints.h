@@ -12,6 +12,7 @@ struct hints {
 	uint64_t quiet_until[STATS_COUNT];
 	uint64_t tenant_quiet_until;
 	bool link_down;
+	bool told_unshielded;
 };
 
 void hints_check_stats(struct hints *hints, const struct stats_snapshot *stats);

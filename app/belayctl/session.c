@@ -127,7 +127,7 @@ static enum status status_of(const char *code)
 		return STATUS_USAGE;
 	if (!strcmp(code, "not_found"))
 		return STATUS_NOT_FOUND;
-	if (!strcmp(code, "busy"))
+	if (!strcmp(code, "busy") || !strcmp(code, "stalled"))
 		return STATUS_UNREACHABLE;
 	return strcmp(code, "denied") ? STATUS_FAILED : STATUS_DENIED;
 }

@@ -187,7 +187,7 @@ static json_t *confirm_flush(struct query *query, struct control *control)
 	if (!fleet_stalled(&control->steering.fleet))
 		return json_object();
 	query_fail(
-		query, QUERY_BUSY,
+		query, QUERY_STALLED,
 		"a shard is stalled: it is flushed after it wakes, and may serve old values first");
 	return NULL;
 }

@@ -15,6 +15,7 @@ static const char *const code_names[] = {
 	[QUERY_REFUSED] = "refused",
 	[QUERY_DENIED] = "denied",
 	[QUERY_BUSY] = "busy",
+	[QUERY_STALLED] = "stalled",
 };
 
 bool query_fail_as(struct query *query, enum query_code code)

@@ -14,6 +14,7 @@ enum query_code {
 	QUERY_REFUSED,
 	QUERY_DENIED,
 	QUERY_BUSY,
+	QUERY_STALLED,
 };
 
 /* All zeros is an empty one. */

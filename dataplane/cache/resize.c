@@ -211,7 +211,8 @@ static bool plan_touch(struct arena *arena, struct cache_chore *chore)
 {
 	uint32_t lead = TOUCH_AHEAD >> arena->page_shift;
 
-	if (arena->top < lead / 2 || arena->touched >= MIN(arena->top + lead / 2, arena->limit))
+	if (arena->memory.placed_by_touch || arena->top < lead / 2 ||
+	    arena->touched >= MIN(arena->top + lead / 2, arena->limit))
 		return false;
 	chore->region = &arena->memory;
 	chore->from = (size_t)arena->touched << arena->page_shift;

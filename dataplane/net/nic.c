@@ -46,6 +46,7 @@ void nic_check(struct nic *nic, struct port_health *health)
 	*health = (struct port_health){
 		.name = nic->device.name,
 		.link_up = port_link_is_up(&nic->port) && device_has_carrier(&nic->device),
+		.unshielded = nic->shield.filter < 0,
 		.was_reset = nic->port.was_reset,
 	};
 	if (nic->link_was_down && health->link_up)

@@ -33,5 +33,6 @@ struct port_status {
 struct port_health {
 	const char *name;
 	bool link_up;
-	bool was_reset; /* from outside; the port is then dead until it is opened anew */
+	bool unshielded; /* the kernel still hears some of its frames */
+	bool was_reset;	 /* from outside; the port is then dead until it is opened anew */
 };

@@ -10,7 +10,7 @@
 /* All zeros is a lowered one. */
 struct shield {
 	struct sysctl_change settings[2];
-	int filter; /* a BPF link, if above 0 */
+	int filter; /* a BPF link if above 0, and refused if below */
 };
 
 /* Lower it even on failure. */

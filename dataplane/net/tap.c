@@ -201,7 +201,8 @@ static int add_rule(struct tap *tap, uint32_t table, struct nl_addr *source)
 	return 0;
 }
 
-static int carry(struct tap *tap, int index, const struct address *address)
+static int carry(struct tap *tap, int index, const struct nic_config *nic,
+		 const struct address *address)
 {
 	const struct address *router_address = address->family == AF_INET ? &router_v4 : &router_v6;
 	struct nl_addr *router = to_netlink(router_address, router_address->prefix);
@@ -215,8 +216,9 @@ static int carry(struct tap *tap, int index, const struct address *address)
 	if (!code)
 		code = add_route(tap, index, table, (struct address){.family = address->family},
 				 router);
-	if (!code)
-		code = add_route(tap, index, table, *address, NULL);
+	for (unsigned i = 0; !code && i < nic->address_count; i++)
+		if (nic->addresses[i].family == address->family)
+			code = add_route(tap, index, table, nic->addresses[i], NULL);
 	if (!code)
 		code = add_rule(tap, table, source);
 	nl_addr_put(local);
@@ -254,7 +256,7 @@ bool tap_configure(struct tap *tap, const struct nic_config *nic, const uint8_t 
 	if (code)
 		return error_set(error, "cannot bring %s up: %s", tap->name, nl_geterror(code));
 	for (unsigned i = 0; i < nic->address_count; i++) {
-		code = carry(tap, index, &nic->addresses[i]);
+		code = carry(tap, index, nic, &nic->addresses[i]);
 		if (code)
 			return error_set(
 				error,

@@ -192,3 +192,11 @@ def test_nor_is_it_by_a_broadcast_from_no_address(lab, transport):
     port.send(flow.request("mn\r\n"))
     port.assert_reply(flow, "MN\r\n")
     assert is_silent(receiver)
+
+
+def test_af_packet_warns_when_it_may_not_filter(lab):
+    daemon = lab.belayd(
+        transport="af_packet", prefix=("setpriv", "--bounding-set", "-bpf,-sys_admin")
+    )
+    daemon.process.wait_for(lambda: "other ports" in daemon.process.log, "the warning")
+    assert_serves(daemon)

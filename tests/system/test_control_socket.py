@@ -176,7 +176,7 @@ def test_a_flush_is_not_confirmed_while_a_shard_is_stalled(lab):
     values = fill(daemon)
     with stalled_shard(daemon, 1), pytest.raises(ControlError) as refusal:
         daemon.control("flush")
-    assert refusal.value.code == "busy"
+    assert refusal.value.code == "stalled"
     daemon.process.wait_for(lambda: not daemon.stats()["stalled_shards"], "the shard to wake")
     assert daemon.tcp().get_many(values) == {}
 

@@ -1,6 +1,7 @@
 """
-Each limit of docs/security.md refuses clearly, under a cap on memory that is far below what is
-asked. The harness's patience is the cap on time.
+Limits on sizes and counts refuse clearly, under a cap on memory that is far below what is asked.
+The harness's patience is the cap on time. test_tcp.py, test_amplifier.py and test_control_socket.py
+have the limits of connections, UDP and the control socket.
 """
 
 import pytest

@@ -119,6 +119,15 @@ def test_clients_behind_a_router(lab, transport):
         assert_serves(daemon, address=address, client=far)
 
 
+def test_a_neighbour_reaches_the_addresses_in_other_subnets(lab):
+    wire = lab.wire("af_xdp")
+    daemon = lab.belayd("--ip", "198.18.0.1/15", "--ip", "198.18.0.2/15", wire=wire)
+    wire.client.ip(f"route add 198.18.0.0/15 dev {wire.device}")
+    for address in ("198.18.0.1", "198.18.0.2"):
+        assert_pings(wire.client, address)
+        assert_serves(daemon, address=address)
+
+
 def test_neighbours_do_not_draw_a_routed_clients_replies(lab):
     """So many neighbours that one shares the client's entry in the table of last hops."""
     wire = lab.wire("af_xdp", ipv6=True)

@@ -138,6 +138,31 @@ static void assert_within_memory(struct rig *rig)
 	assert_true(resident(&arena->memory) <= roundup(pages, REGION_HUGE_PAGE));
 }
 
+TEST(a_growing_cache_is_touched_a_little_ahead)
+{
+	struct rig rig;
+
+	rig_open(&rig, (struct cache_config){.memory = 64 * MIB});
+
+	struct arena *arena = &rig.cache->alloc.arena;
+
+	rig_fill(&rig, "few", 10, 4000);
+	rig_settle(&rig);
+	assert_in_range(resident(&arena->memory), 1, REGION_HUGE_PAGE);
+	for (unsigned by_touch = 0; by_touch < 2; by_touch++) {
+		arena->memory.placed_by_touch = by_touch;
+		rig_fill(&rig, by_touch ? "more" : "many", 4000, 4000);
+		rig_settle(&rig);
+
+		size_t used = (size_t)arena->top << arena->page_shift;
+		size_t least = by_touch ? 0 : used + 4 * MIB,
+		       most = by_touch ? used : used + 8 * MIB;
+
+		assert_in_range(resident(&arena->memory), least, roundup(most, REGION_HUGE_PAGE));
+	}
+	rig_close(&rig);
+}
+
 TEST(the_index_follows_the_items_within_the_same_memory)
 {
 	struct rig rig;
@@ -235,6 +260,7 @@ int main(void)
 		cmocka_unit_test(a_full_cache_stores_every_size_at_once),
 		cmocka_unit_test(a_value_that_cannot_fit_evicts_nothing),
 		cmocka_unit_test(hot_items_survive_the_moving_of_their_pages),
+		cmocka_unit_test(a_growing_cache_is_touched_a_little_ahead),
 		cmocka_unit_test(the_index_follows_the_items_within_the_same_memory),
 		cmocka_unit_test(memory_shrinks_and_grows_and_keeps_what_is_hot),
 		cmocka_unit_test(expired_items_go_before_live_ones),
