@@ -24,6 +24,14 @@ static inline uint32_t chain_chunks(const struct arena *arena, const struct item
 	return chain_length(arena->pools[arena->pool_count - 1].chunk_size, item_size(item));
 }
 
+/* The item that a chunk in use belongs to. */
+static inline struct item *chain_head(const struct arena *arena, struct item *chunk)
+{
+	while (chunk->kind == CHUNK_LINK)
+		chunk = arena_at(arena, chunk->newer);
+	return chunk;
+}
+
 /* The item has its header, key and flags. Its pool must have enough free chunks. */
 void chain_write(struct arena *arena, struct item *item, const struct value *value);
 void chain_read(const struct arena *arena, const struct item *item, char *out);

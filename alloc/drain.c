@@ -42,6 +42,39 @@ uint32_t drain_choose(struct alloc *alloc, unsigned number, int payer)
 	return arena_page_of(&alloc->arena, queue_victim(&alloc->arena, debtor, &rules, &patience));
 }
 
+uint32_t drain_choose_low(const struct arena *arena, unsigned number)
+{
+	for (uint32_t at = MIN(arena->limit, arena->top); at; at--) {
+		const struct page *page = &arena->pages[at];
+
+		if (page->state == PAGE_OWNED && page->pool == number && page->used)
+			return at;
+	}
+	return 0;
+}
+
+static bool evict_occupant(struct alloc *alloc, struct item *chunk, int payer)
+{
+	struct item *item = chain_head(&alloc->arena, chunk);
+
+	if (sweep_suspects(&alloc->sweep, item, alloc->now) &&
+	    sweep_judge(alloc, item) != VERDICT_LIVE)
+		return true;
+	if (alloc->no_evict || !room_may_take(alloc, alloc_queue_of(alloc, item), payer))
+		return false;
+	alloc_remove(alloc, item, alloc_digest(alloc, item), FATE_EVICTED);
+	return true;
+}
+
+bool drain_evict_one(struct alloc *alloc, uint32_t page, int payer)
+{
+	unsigned index = 0;
+
+	while (arena_chunk(&alloc->arena, page, index)->kind == CHUNK_FREE)
+		index++;
+	return evict_occupant(alloc, arena_chunk(&alloc->arena, page, index), payer);
+}
+
 static void relocate(struct alloc *alloc, struct item *old, unsigned pool)
 {
 	struct arena *arena = &alloc->arena;
@@ -70,7 +103,7 @@ static bool take_lower_page(struct arena *arena, uint32_t page)
 }
 
 enum drain_result drain_page(struct alloc *alloc, struct arena_cursor *cursor, unsigned steps,
-			     int payer)
+			     int payer, bool hurry)
 {
 	struct arena *arena = &alloc->arena;
 	const struct page *page = &arena->pages[cursor->page];
@@ -93,13 +126,13 @@ enum drain_result drain_page(struct alloc *alloc, struct arena_cursor *cursor, u
 		}
 		if (arena->pools[page->pool].free_chunks || take_lower_page(arena, cursor->page)) {
 			relocate(alloc, chunk, page->pool);
-		} else {
+		} else if (!hurry || !evict_occupant(alloc, chunk, payer)) {
 			struct queue *debtor =
 				alloc->no_evict ? NULL : room_debtor(alloc, page->pool, payer);
 
 			if (!debtor)
 				return DRAIN_STUCK;
-			room_evict(alloc, debtor, &steps, true);
+			room_evict(alloc, debtor, hurry ? &(unsigned){0} : &steps, !hurry);
 		}
 		steps -= steps > 0;
 	}

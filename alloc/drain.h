@@ -14,6 +14,15 @@ enum drain_result {
 /* A page of pool `number` that looks cheap to empty, or 0 if none can be. */
 uint32_t drain_choose(struct alloc *alloc, unsigned number, int payer);
 
-/* Evicts or moves about `steps` chunks. The page has been closed with arena_drain. */
+/* One of the pool's pages with items that lies within the arena's limit, or 0. */
+uint32_t drain_choose_low(const struct arena *arena, unsigned number);
+
+/* Evicts an item that lies in the page, out of its turn. Returns false if it may not. */
+bool drain_evict_one(struct alloc *alloc, uint32_t page, int payer);
+
+/*
+ * Evicts or moves about `steps` chunks. The page has been closed with arena_drain. In a `hurry`,
+ * its own items go rather than the queues' victims, which may take any time to find.
+ */
 enum drain_result drain_page(struct alloc *alloc, struct arena_cursor *cursor, unsigned steps,
-			     int payer);
+			     int payer, bool hurry);

@@ -10,6 +10,7 @@ enum {
 	MIN_STOCK = 2,
 	PAGES_PER_STOCK = 4096,
 	MAX_STOCK = 16,
+	PATIENT_ROUNDS = 4, /* of ROOM_PATIENCE steps, when a store waits for a page */
 	NO_POOL = -1,
 };
 
@@ -87,12 +88,12 @@ bool mover_grant(struct alloc *alloc, unsigned pool)
 }
 
 /* Carries on with the page that is draining. Returns whether that page is now free. */
-static bool drain(struct alloc *alloc, unsigned steps, int payer)
+static bool drain(struct alloc *alloc, unsigned steps, int payer, bool hurry)
 {
 	struct mover *mover = &alloc->mover;
 	uint32_t page = mover->draining.page;
 	unsigned pool = alloc->arena.pages[page].pool;
-	enum drain_result result = drain_page(alloc, &mover->draining, steps, payer);
+	enum drain_result result = drain_page(alloc, &mover->draining, steps, payer, hurry);
 
 	if (result == DRAIN_UNFINISHED)
 		return false;
@@ -111,10 +112,8 @@ static void begin(struct alloc *alloc, uint32_t page)
 	arena_drain(&alloc->arena, page);
 }
 
-static bool begin_in_pool(struct alloc *alloc, unsigned pool, int payer)
+static bool begin_chosen(struct alloc *alloc, unsigned pool, uint32_t page)
 {
-	uint32_t page = drain_choose(alloc, pool, payer);
-
 	if (page)
 		begin(alloc, page);
 	else
@@ -122,12 +121,19 @@ static bool begin_in_pool(struct alloc *alloc, unsigned pool, int payer)
 	return page;
 }
 
+static bool begin_in_pool(struct alloc *alloc, unsigned pool, int payer)
+{
+	return begin_chosen(alloc, pool, drain_choose(alloc, pool, payer));
+}
+
+/* While the arena shrinks, the victims may all lie above its limit, where they free nothing. */
 static bool drain_now(struct alloc *alloc, int payer)
 {
+	unsigned round = alloc->arena.top > alloc->arena.limit ? PATIENT_ROUNDS : 0;
 	bool freed = false;
 
 	while (alloc->mover.draining.page)
-		freed = drain(alloc, ROOM_PATIENCE, payer);
+		freed = drain(alloc, ROOM_PATIENCE, payer, round++ >= PATIENT_ROUNDS);
 	alloc->mover.pages_moved += freed;
 	return freed;
 }
@@ -160,7 +166,12 @@ bool mover_seize(struct alloc *alloc, unsigned pool, int payer)
 
 		if (donor == NO_POOL)
 			break;
-		if (begin_in_pool(alloc, (unsigned)donor, payer))
+
+		uint32_t page = drain_choose(alloc, (unsigned)donor, payer);
+
+		if (page > alloc->arena.limit)
+			page = drain_choose_low(&alloc->arena, (unsigned)donor);
+		if (begin_chosen(alloc, (unsigned)donor, page))
 			drain_now(alloc, payer);
 	}
 	mover_wake(alloc);
@@ -297,7 +308,7 @@ bool mover_slice(struct alloc *alloc)
 	if (mover->draining.page) {
 		bool for_stock = !mover->giver && alloc->arena.top <= alloc->arena.limit;
 
-		mover->pages_moved += drain(alloc, SLICE_STEPS, ROOM_NOBODY) && for_stock;
+		mover->pages_moved += drain(alloc, SLICE_STEPS, ROOM_NOBODY, false) && for_stock;
 		if (mover->giver && !mover->draining.page)
 			finish_by_hand(alloc);
 	} else if (mover->giver) {

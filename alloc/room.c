@@ -1,6 +1,7 @@
 #include "alloc/room.h"
 
 #include "alloc/alloc.h"
+#include "alloc/drain.h"
 
 enum {
 	SWEEP_HELP = 8 /* slices that a store gives the sweep before it evicts */
@@ -111,8 +112,12 @@ void room_evict(struct alloc *alloc, struct queue *queue, unsigned *patience, bo
 	if (wait && !*patience)
 		return;
 	if (sweep_suspects(&alloc->sweep, item, alloc->now) &&
-	    (sweep_judge(alloc, item) != VERDICT_LIVE || item_tenant(item) != queue->tenant))
+	    sweep_judge(alloc, item) != VERDICT_LIVE)
 		return;
+	if (item_tenant(item) != queue->tenant && *patience) {
+		--*patience;
+		return;
+	}
 	alloc_remove(alloc, item, alloc_digest(alloc, item), FATE_EVICTED);
 }
 
@@ -122,6 +127,7 @@ struct search {
 	struct queue *queue;
 	unsigned pool;
 	uint32_t chunks;
+	uint32_t held; /* the arena's pages, at first */
 	uint64_t charge;
 	unsigned patience;
 	unsigned sweeps;
@@ -141,6 +147,21 @@ static bool compact(struct search *search)
 	return search->compactions++ <=
 		       search->chunks / alloc->arena.pools[search->pool].per_page &&
 	       mover_compact(alloc, search->pool);
+}
+
+/* A shrinking arena would keep every page that a store frees, until the pool had none left. */
+static bool retake_page(struct search *search)
+{
+	struct arena *arena = &search->alloc->arena;
+
+	if (arena->top <= arena->limit || arena->held >= search->held)
+		return false;
+	if (arena_grant(arena, search->pool))
+		return true;
+
+	uint32_t page = drain_choose_low(arena, search->pool);
+
+	return page && drain_evict_one(search->alloc, page, ROOM_NOBODY);
 }
 
 static bool evict_from(struct search *search, struct queue *queue)
@@ -234,6 +255,7 @@ bool room_make(struct alloc *alloc, struct queue *queue, uint32_t chunks, bool i
 		.pool = number,
 		.chunks = chunks,
 		.charge = alloc_charge((uint64_t)chunks * pool->chunk_size, 1),
+		.held = alloc->arena.held,
 		.patience = ROOM_PATIENCE,
 	};
 	uint64_t items = alloc->items;
@@ -247,8 +269,8 @@ bool room_make(struct alloc *alloc, struct queue *queue, uint32_t chunks, bool i
 		if (!help_sweep(&search) && !at_others_cost_first(&search, free_index_slot))
 			return false;
 	while (pool->free_chunks < chunks)
-		if (!mover_grant(alloc, number) && !help_sweep(&search) && !compact(&search) &&
-		    !at_others_cost_first(&search, free_chunks))
+		if (!mover_grant(alloc, number) && !retake_page(&search) && !help_sweep(&search) &&
+		    !compact(&search) && !at_others_cost_first(&search, free_chunks))
 			return false;
 	return true;
 }

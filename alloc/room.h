@@ -26,7 +26,10 @@ struct queue *room_debtor(struct alloc *alloc, unsigned pool, int payer);
 /* The tenant's least needy queue, or NULL if it has no items. */
 struct queue *room_own_debtor(struct alloc *alloc, unsigned tenant);
 
-/* Removes the queue's next victim, unless `patience` runs out and the caller can `wait`. */
+/*
+ * Removes the queue's next victim, unless `patience` runs out and the caller can `wait`. One that
+ * turns out to be another tenant's is only filed anew, as long as there is patience.
+ */
 void room_evict(struct alloc *alloc, struct queue *queue, unsigned *patience, bool wait);
 
 /* Whether an item may go to make room for an item of `payer`. */

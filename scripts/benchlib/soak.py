@@ -181,6 +181,7 @@ class Soak:
             )
         print(", ".join(f"{count:,} {name}" for name, count in self.totals.items()))
         print(f"dropped: {self.drops() or 'nothing'}")
+        print(f"stalls of a shard: {self.server.process.errors.count('has stalled')}")
         check(not self.totals["stray"], "replies came twice or very late")
         self.restore()
         self.empty()
