@@ -35,12 +35,25 @@ static uint32_t first_entries(const struct alloc *alloc)
 	return table_round_down(MIN(alloc->memory / FIRST_BYTES_PER_ENTRY, MAX_FIRST_ENTRIES));
 }
 
-static void charge(struct cache *cache, uint32_t entries, uint32_t other_entries)
+/* For the table, and the other one while there are two. */
+static void charge(struct cache *cache)
 {
-	size_t allowance = OVERLAP_ALLOWANCE / cache->alloc.shards;
-	size_t other = table_cost(other_entries);
+	const struct resize *resize = &cache->resize;
+	size_t wanted = resize->stage == RESIZE_NONE ? 0 : table_cost(resize->entries);
+	size_t present = table_cost(resize->stage == RESIZE_NONE ? cache->index.table.entries
+								 : resize->old_entries);
+	size_t overlap = MIN(MIN(wanted, present), OVERLAP_ALLOWANCE / cache->alloc.shards);
 
-	alloc_charge_index(&cache->alloc, table_cost(entries) + other - MIN(other, allowance));
+	alloc_charge_index(&cache->alloc, wanted + present - MIN(present, overlap + resize->grace));
+}
+
+void resize_note_memory(struct cache *cache, size_t before)
+{
+	struct resize *resize = &cache->resize;
+
+	resize->grace = MAX(resize->grace + before, cache->alloc.memory) - cache->alloc.memory;
+	resize->checked_at = 0;
+	charge(cache);
 }
 
 static void adopt(struct cache *cache, const struct table *table)
@@ -59,7 +72,7 @@ bool resize_init(struct cache *cache, int numa_node)
 	if (!table_build(&table, first_entries(&cache->alloc), numa_node))
 		return false;
 	adopt(cache, &table);
-	charge(cache, table.entries, 0);
+	charge(cache);
 	return true;
 }
 
@@ -114,19 +127,19 @@ static uint32_t smaller_table(const struct cache *cache)
 {
 	const struct alloc *alloc = &cache->alloc;
 	uint32_t entries = cache->index.table.entries;
-	size_t cost = table_cost(entries);
+	size_t cost = table_cost(entries), grace = cache->resize.grace;
 
 	if (alloc->items < entries / SHRINK_AT && entries > first_entries(alloc) * 5 / 4)
 		return MAX(first_entries(alloc), table_round_up(alloc->items * GROW_TO / 2));
-	if (!alloc->items || arena_spare(&alloc->arena) > alloc->arena.limit / 32)
+	if (!alloc->items || (!grace && arena_spare(&alloc->arena) > alloc->arena.limit / 32))
 		return 0;
 
-	uint32_t best = MAX(best_for_full(alloc, SNUG), table_round_up(alloc->items));
+	uint32_t best = MAX(best_for_full(alloc, SNUG), grace ? 0 : table_round_up(alloc->items));
 	size_t saving = cost - MIN(cost, table_cost(best));
 	bool settled = alloc->cas - cache->resize.finished_cas > 2 * alloc->items;
 
 	/* The items that make way for the second table are the price. */
-	if (saving < (table_cost(best) - MIN(table_cost(best), OVERLAP_ALLOWANCE)) / 2)
+	if (saving < (table_cost(best) - MIN(table_cost(best), OVERLAP_ALLOWANCE + grace)) / 2)
 		return 0;
 	return saving > alloc->memory / (settled ? 128 : 32) ? best : 0;
 }
@@ -143,13 +156,19 @@ static bool begin(struct cache *cache)
 	resize->checked_cas = alloc->cas;
 	resize->checked_at = alloc->now;
 	resize->entries = larger_table(cache) ?: smaller_table(cache);
-	if (!resize->entries)
-		return false;
+	if (!resize->entries) {
+		bool had_grace = resize->grace;
+
+		resize->grace = 0;
+		if (had_grace)
+			charge(cache);
+		return had_grace;
+	}
 	resize->stage = RESIZE_MAKING_ROOM;
+	resize->old_entries = cache->index.table.entries;
 	resize->racing = resize->entries > cache->index.table.entries &&
 			 alloc->items < cache->index.table.entries / 4 * 3;
-	charge(cache, MAX(resize->entries, cache->index.table.entries),
-	       MIN(resize->entries, cache->index.table.entries));
+	charge(cache);
 	return true;
 }
 
@@ -159,7 +178,9 @@ static void finish(struct cache *cache, uint32_t pause)
 	cache->resize.not_before = cache->alloc.now + pause;
 	cache->resize.finished_cas = cache->alloc.cas;
 	cache->resize.checked_at = 0;
-	charge(cache, cache->index.table.entries, 0);
+	if (pause)
+		cache->resize.grace = 0;
+	charge(cache);
 }
 
 /* The arena is the truth, so the walk is over it: in order, and bounded however sparse a table. */
@@ -221,6 +242,18 @@ static bool plan_touch(struct arena *arena, struct cache_chore *chore)
 	return true;
 }
 
+/* A table for a lowered limit was sized by a guess at how many items would stay. */
+static bool has_room_to_build(struct cache *cache)
+{
+	const struct alloc *alloc = &cache->alloc;
+
+	if (alloc->arena.top <= alloc->arena.limit && alloc->items > cache->resize.entries) {
+		cache->resize.entries = table_round_up(alloc->items);
+		charge(cache);
+	}
+	return alloc->arena.top <= alloc->arena.limit;
+}
+
 static enum chore_kind plan_chore(struct cache *cache, struct cache_chore *chore)
 {
 	struct arena *arena = &cache->alloc.arena;
@@ -241,7 +274,7 @@ static enum chore_kind plan_chore(struct cache *cache, struct cache_chore *chore
 	}
 	if (plan_touch(arena, chore))
 		return CHORE_TOUCH;
-	if (cache->resize.stage == RESIZE_MAKING_ROOM && arena->top <= arena->limit) {
+	if (cache->resize.stage == RESIZE_MAKING_ROOM && has_room_to_build(cache)) {
 		chore->entries = cache->resize.entries;
 		cache->resize.stage = RESIZE_BUILDING;
 		return CHORE_BUILD;

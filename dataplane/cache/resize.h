@@ -38,7 +38,8 @@ struct cache_chore {
 
 struct resize {
 	enum resize_stage stage;
-	uint32_t entries;    /* of the table to come */
+	uint32_t entries; /* of the table to come */
+	uint32_t old_entries;
 	uint32_t not_before; /* a tick */
 	uint64_t finished_cas;
 	uint64_t checked_cas;
@@ -48,11 +49,15 @@ struct resize {
 		last_page; /* any higher one has only items that went straight into the new table */
 	bool racing;	   /* it began ahead of a fill, while the old table had plenty of room */
 	bool chore_out;
+	size_t grace; /* what the limit has lost, which the index may use until it has adapted */
 	struct cache_chore chore;
 };
 
 /* Builds the first table. */
 bool resize_init(struct cache *cache, int numa_node);
+
+/* After the limit has been set. It was `before`. */
+void resize_note_memory(struct cache *cache, size_t before);
 
 /* Returns false if there was nothing to do. */
 bool resize_slice(struct cache *cache);

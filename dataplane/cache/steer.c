@@ -5,8 +5,10 @@
 
 void cache_configure(struct cache *cache, const struct cache_config *config)
 {
+	size_t before = cache->alloc.memory;
+
 	alloc_configure(&cache->alloc, config->memory / config->shards, &config->policy);
-	cache->resize.checked_at = 0;
+	resize_note_memory(cache, before);
 }
 
 bool cache_report_due(struct cache *cache)

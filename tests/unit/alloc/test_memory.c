@@ -184,6 +184,30 @@ TEST(the_index_follows_the_items_within_the_same_memory)
 	rig_close(&rig);
 }
 
+/* The old table alone is most of the lower limit, or more. */
+TEST(a_cache_of_tiny_items_is_full_after_it_shrinks)
+{
+	for (unsigned parts = 2; parts <= 8; parts *= 4) {
+		struct rig rig;
+
+		rig_open(&rig, (struct cache_config){.memory = 96 * MIB});
+		rig_add_tenant(&rig, "kept", 4 * MIB, 0);
+		rig_fill(&rig, "kept", 3000, 1000);
+		rig_fill(&rig, "tiny", 1100000, 8);
+		rig_settle(&rig);
+
+		uint64_t before = rig_totals(&rig).curr_items;
+
+		rig.config.cache.memory /= parts;
+		rig_configure(&rig);
+		rig_fill(&rig, "large", 2, 200000);
+		assert_within_memory(&rig);
+		assert_true(rig_totals(&rig).curr_items > before / parts * 6 / 10);
+		assert_int_equal(rig_count_hits(&rig, "kept", 3000), 3000);
+		rig_close(&rig);
+	}
+}
+
 TEST(memory_shrinks_and_grows_and_keeps_what_is_hot)
 {
 	struct rig rig;
@@ -262,6 +286,7 @@ int main(void)
 		cmocka_unit_test(hot_items_survive_the_moving_of_their_pages),
 		cmocka_unit_test(a_growing_cache_is_touched_a_little_ahead),
 		cmocka_unit_test(the_index_follows_the_items_within_the_same_memory),
+		cmocka_unit_test(a_cache_of_tiny_items_is_full_after_it_shrinks),
 		cmocka_unit_test(memory_shrinks_and_grows_and_keeps_what_is_hot),
 		cmocka_unit_test(expired_items_go_before_live_ones),
 		cmocka_unit_test(without_evictions_stores_are_refused_and_nothing_is_lost),
