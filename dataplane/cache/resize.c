@@ -21,6 +21,7 @@ enum {
 	/* The old table may stand this far outside the limit, so that a small cache loses nothing.
 	 */
 	OVERLAP_ALLOWANCE = 16 << 20,
+	LARGE_TABLE = 4 * OVERLAP_ALLOWANCE,
 
 	/* The first touch of a huge page takes up to milliseconds, so a chore goes this far ahead.
 	 */
@@ -106,17 +107,26 @@ static uint32_t best_for_full(const struct alloc *alloc, double headroom)
 	return room_beside(alloc, above) > below ? above : below;
 }
 
+/* Two large tables take much of the memory, so growing is free only before the cache is full. */
+static bool should_grow_early(const struct alloc *alloc, uint32_t entries, double room)
+{
+	return table_cost(entries) > LARGE_TABLE / alloc->shards && room > entries * SNUG &&
+	       alloc->bytes + table_cost(entries) + table_cost(table_round_up((uint64_t)room)) <
+		       alloc->memory;
+}
+
 static uint32_t larger_table(const struct cache *cache)
 {
 	const struct alloc *alloc = &cache->alloc;
 	uint32_t entries = cache->index.table.entries;
 	bool nearly_full = alloc->items > entries - entries / 32;
 	double room = alloc->items > entries / GROW_AT ? room_beside(alloc, entries) : 0;
+	bool early = should_grow_early(alloc, entries, room);
 
-	if (room < entries * (nearly_full ? 1 : AMPLE))
+	if (!early && room < entries * (nearly_full ? 1 : AMPLE))
 		return 0;
 
-	uint32_t best = best_for_full(alloc, room < entries * AMPLE ? AMPLE : SNUG);
+	uint32_t best = best_for_full(alloc, !early && room < entries * AMPLE ? AMPLE : SNUG);
 
 	best = MIN(best, table_round_down(alloc->items * GROW_TO));
 	return best > entries + entries / 32 && room_beside(alloc, best) > entries * 0.95 ? best

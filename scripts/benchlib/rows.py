@@ -209,7 +209,8 @@ def tenants(trials: Trials) -> Contestants:
 def overload(trials: Trials) -> Contestants:
     def best() -> Json:
         windows = (MEMIF_FRAMES, 2 * MEMIF_FRAMES)
-        return max((trials.memif_gets("--window", n) for n in windows), key=lambda run: run[RATE])
+        runs = (trials.memif_gets("--window", n) for n in windows)
+        return max(runs, key=lambda run: float(run[RATE]))
 
     peak = best()[RATE]
     twice = ("--rate", round(2 * peak), "--window", 8192)

@@ -71,8 +71,8 @@ class Soak:
         counts = {name: count for name, count in stats.items() if name.startswith("drop_")}
         counts |= {name: port[name] for name in ("rx_missed", "rx_errors", "tx_errors")}
         snmp = rig.run(*self.server.link.client, "cat", "/proc/net/snmp").splitlines()
-        udp = dict(zip(*(line.split() for line in snmp if line.startswith("Udp:"))))
-        counts["at the clients' sockets"] = int(udp["InErrors"])
+        names, values = (line.split() for line in snmp if line.startswith("Udp:"))
+        counts["at the clients' sockets"] = int(values[names.index("InErrors")])
         return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
 
     def fill(self) -> None:

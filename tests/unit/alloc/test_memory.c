@@ -208,6 +208,27 @@ TEST(a_cache_of_tiny_items_is_full_after_it_shrinks)
 	}
 }
 
+TEST(a_large_index_grows_before_that_costs_items)
+{
+	struct rig rig;
+
+	rig_open(&rig, (struct cache_config){.memory = 240 * MIB, .max_memory = 320 * MIB});
+	rig_fill(&rig, "old", 2700000, 8);
+	rig_settle(&rig);
+
+	struct cache_totals before = rig_totals(&rig);
+
+	sweep_flush_all(&rig.cache->alloc);
+	rig_fill(&rig, "new", 50000, 8);
+	rig.config.cache.memory += 32 * MIB;
+	rig_configure(&rig);
+	rig_settle(&rig);
+	rig_fill(&rig, "new", before.curr_items * 110 / 100, 8);
+	rig_settle(&rig);
+	assert_int_equal(rig_totals(&rig).evictions, before.evictions);
+	rig_close(&rig);
+}
+
 TEST(memory_shrinks_and_grows_and_keeps_what_is_hot)
 {
 	struct rig rig;
@@ -287,6 +308,7 @@ int main(void)
 		cmocka_unit_test(a_growing_cache_is_touched_a_little_ahead),
 		cmocka_unit_test(the_index_follows_the_items_within_the_same_memory),
 		cmocka_unit_test(a_cache_of_tiny_items_is_full_after_it_shrinks),
+		cmocka_unit_test(a_large_index_grows_before_that_costs_items),
 		cmocka_unit_test(memory_shrinks_and_grows_and_keeps_what_is_hot),
 		cmocka_unit_test(expired_items_go_before_live_ones),
 		cmocka_unit_test(without_evictions_stores_are_refused_and_nothing_is_lost),
