@@ -66,6 +66,8 @@ static void give_hints(const struct index *index, struct cache_key *const keys[]
 	void *found[CACHE_BURST];
 	uint64_t hits = 0;
 
+	if (!count)
+		return;
 	for (unsigned i = 0; i < count; i++)
 		digests[i] = keys[i]->digest;
 	if (index->old.hash)

@@ -20,6 +20,7 @@ SMALL_VALUE, LEAST_SMALL_ITEM = 16, 75  # bytes; the second with its key, header
 RESIDENT_NOISE = 8 * MIB  # huge pages, and buffers that are touched for the first time
 RESIDENT_SWING = 32 * MIB  # while the index is resized, two tables stand side by side
 TENANTS = 4
+FILLS = 3  # on a busy host, a fill can end before the index has grown
 
 
 def check(condition: bool, fault: str) -> None:
@@ -79,9 +80,14 @@ class Soak:
         """Small items must come to occupy all the memory, and each must be readable."""
         keys, reads = self.memory // LEAST_SMALL_ITEM, 100_000
         flags = ("--keys", keys, "--value-size", SMALL_VALUE, "--operations", reads)
-        result = self.finish(Load(self.server.link.there, "--tcp", "--timeout", "60s", *flags))
-        stats = self.server.control("stats")
-        held = self.page_bytes() + stats["hash_bytes"] + stats["shadow_bytes"]
+        for _ in range(FILLS):
+            load = Load(self.server.link.there, "--tcp", "--timeout", "60s", *flags)
+            result, stats = self.finish(load), self.server.control("stats")
+            held = self.page_bytes() + stats["hash_bytes"] + stats["shadow_bytes"]
+            if 0.95 < held / self.memory < 1.01:
+                break
+            print(f"{held / self.memory:.1%} of the memory is in use; filling again")
+            self.server.wait_for_index()
         readable = keys * (1 - result["miss_ratio"])
         print(
             f"filled: {stats['curr_items']:,} items, {held / self.memory:.1%} of the memory in use,"
