@@ -171,3 +171,10 @@ static inline struct queue *alloc_queue_of(struct alloc *alloc, const struct ite
 {
 	return &alloc->queues[alloc->queue_numbers[item_tenant(item)][item->class_id]];
 }
+
+/* Returns whether the item had expired or been flushed. A live one may change its tenant. */
+static inline bool alloc_reclaim_if_dead(struct alloc *alloc, struct item *item)
+{
+	return sweep_suspects(&alloc->sweep, item, alloc->now) &&
+	       sweep_judge(alloc, item) != VERDICT_LIVE;
+}

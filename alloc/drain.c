@@ -57,8 +57,7 @@ static bool evict_occupant(struct alloc *alloc, struct item *chunk, int payer)
 {
 	struct item *item = chain_head(&alloc->arena, chunk);
 
-	if (sweep_suspects(&alloc->sweep, item, alloc->now) &&
-	    sweep_judge(alloc, item) != VERDICT_LIVE)
+	if (alloc_reclaim_if_dead(alloc, item))
 		return true;
 	if (alloc->no_evict || !room_may_take(alloc, alloc_queue_of(alloc, item), payer))
 		return false;
@@ -119,8 +118,7 @@ enum drain_result drain_page(struct alloc *alloc, struct arena_cursor *cursor, u
 			cursor->index++;
 			continue;
 		}
-		if (chunk->kind != CHUNK_LINK && sweep_suspects(&alloc->sweep, chunk, alloc->now) &&
-		    sweep_judge(alloc, chunk) != VERDICT_LIVE) {
+		if (chunk->kind != CHUNK_LINK && alloc_reclaim_if_dead(alloc, chunk)) {
 			steps--;
 			continue;
 		}

@@ -111,8 +111,7 @@ void room_evict(struct alloc *alloc, struct queue *queue, unsigned *patience, bo
 
 	if (wait && !*patience)
 		return;
-	if (sweep_suspects(&alloc->sweep, item, alloc->now) &&
-	    sweep_judge(alloc, item) != VERDICT_LIVE)
+	if (alloc_reclaim_if_dead(alloc, item))
 		return;
 	if (item_tenant(item) != queue->tenant && *patience) {
 		--*patience;
