@@ -20,6 +20,7 @@ SMALL_VALUE, LEAST_SMALL_ITEM = 16, 75  # bytes; the second with its key, header
 RESIDENT_NOISE = 8 * MIB  # huge pages, and buffers that are touched for the first time
 RESIDENT_SWING = 32 * MIB  # while the index is resized, two tables stand side by side
 TENANTS = 4
+LEAST_USED = 0.95  # of the memory, when full
 FILLS = 3  # on a busy host, a fill can end before the index has grown
 
 
@@ -84,7 +85,7 @@ class Soak:
             load = Load(self.server.link.there, "--tcp", "--timeout", "60s", *flags)
             result, stats = self.finish(load), self.server.control("stats")
             held = self.page_bytes() + stats["hash_bytes"] + stats["shadow_bytes"]
-            if 0.95 < held / self.memory < 1.01:
+            if held / self.memory > LEAST_USED:
                 break
             print(f"{held / self.memory:.1%} of the memory is in use; filling again")
             self.server.wait_for_index()
@@ -93,7 +94,7 @@ class Soak:
             f"filled: {stats['curr_items']:,} items, {held / self.memory:.1%} of the memory in use,"
             f" {self.resident() / MIB:.1f} MiB resident",
         )
-        check(0.95 < held / self.memory < 1.01, "pages are missing, or over the limit")
+        check(LEAST_USED < held / self.memory < 1.01, "pages are missing, or over the limit")
         check(abs(readable / stats["curr_items"] - 1) < 0.03, f"{readable:.0f} items are readable")
 
     def empty(self) -> None:
