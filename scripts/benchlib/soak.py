@@ -22,6 +22,7 @@ RESIDENT_SWING = 32 * MIB  # while the index is resized, two tables stand side b
 TENANTS = 4
 LEAST_USED = 0.95  # of the memory, when full
 FILLS = 3  # on a busy host, a fill can end before the index has grown
+SAMPLE = 100_000  # gets
 
 
 def check(condition: bool, fault: str) -> None:
@@ -33,6 +34,7 @@ class Soak:
     def __init__(self, server: Server, arguments: argparse.Namespace) -> None:
         self.server = server
         self.memory: int = arguments.memory * MIB
+        self.small_keys = self.memory // LEAST_SMALL_ITEM
         self.rate: int = arguments.rate
         self.random = random.Random(arguments.seed)
         self.totals = collections.Counter[str]()
@@ -77,25 +79,37 @@ class Soak:
         counts["at the clients' sockets"] = int(values[names.index("InErrors")])
         return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
 
+    def used_share(self) -> float:
+        stats = self.server.control("stats")
+        return float(self.page_bytes() + stats["hash_bytes"] + stats["shadow_bytes"]) / self.memory
+
+    def items(self) -> int:
+        return int(self.server.control("stats")["curr_items"])
+
+    def small_items(self, *flags: object) -> Json:
+        """Each load has its own seed: keys that were read before outlive the others."""
+        keys = ("--keys", self.small_keys, "--value-size", SMALL_VALUE)
+        own = ("--tcp", "--timeout", "60s", "--seed", self.random.randrange(1 << 32))
+        return self.finish(Load(self.server.link.there, *own, *keys, *flags))
+
     def fill(self) -> None:
         """Small items must come to occupy all the memory, and each must be readable."""
-        keys, reads = self.memory // LEAST_SMALL_ITEM, 100_000
-        flags = ("--keys", keys, "--value-size", SMALL_VALUE, "--operations", reads)
         for _ in range(FILLS):
-            load = Load(self.server.link.there, "--tcp", "--timeout", "60s", *flags)
-            result, stats = self.finish(load), self.server.control("stats")
-            held = self.page_bytes() + stats["hash_bytes"] + stats["shadow_bytes"]
-            if held / self.memory > LEAST_USED:
-                break
-            print(f"{held / self.memory:.1%} of the memory is in use; filling again")
+            self.small_items("--operations", 1)
             self.server.wait_for_index()
-        readable = keys * (1 - result["miss_ratio"])
+            if (used := self.used_share()) > LEAST_USED:
+                break
+            print(f"{used:.1%} of the memory is in use; filling again")
+        # Upkeep may still evict while the sample is read.
+        most = self.items()
+        sample = self.small_items("--no-fill", "--operations", SAMPLE)
+        readable, least = self.small_keys * (1 - sample["miss_ratio"]), self.items()
         print(
-            f"filled: {stats['curr_items']:,} items, {held / self.memory:.1%} of the memory in use,"
+            f"filled: {least:,} items, {used:.1%} of the memory in use,"
             f" {self.resident() / MIB:.1f} MiB resident",
         )
-        check(LEAST_USED < held / self.memory < 1.01, "pages are missing, or over the limit")
-        check(abs(readable / stats["curr_items"] - 1) < 0.03, f"{readable:.0f} items are readable")
+        check(LEAST_USED < used < 1.01, "pages are missing, or over the limit")
+        check(0.97 * least < readable < 1.03 * most, f"{readable:.0f} items are readable")
 
     def empty(self) -> None:
         """A page comes back only when every chunk in it has."""

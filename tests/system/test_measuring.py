@@ -64,3 +64,20 @@ def test_a_short_soak(lab):
     soak = (sys.executable, "-m", "benchlib.soak", "--minutes", 0.01, "--rate", 4000, "-m", 16)
     done = lab.private_host().run(*soak, env={"PYTHONPATH": str(ROOT / "scripts")}, timeout=300)
     assert done.stdout.splitlines()[-1].startswith("passed")
+
+
+REFILL = """
+import argparse
+from benchlib import rig, soak
+with rig.belayd("loopback", None, "-m", 16, "-t", 2, "-l", "127.0.0.1") as server:
+    run = soak.Soak(server, argparse.Namespace(memory=16, rate=1, seed=1))
+    for _ in range(3):
+        run.fill()
+"""
+
+
+def test_a_soak_counts_readable_items_fairly_after_earlier_reads(lab):
+    """S3-FIFO keeps what was read, so the same sample again would find 16% too many."""
+    scripts = {"PYTHONPATH": str(ROOT / "scripts")}
+    done = lab.private_host().run(sys.executable, "-c", REFILL, env=scripts, timeout=300)
+    assert done.stdout.count("filled: ") == 3
