@@ -26,8 +26,10 @@ struct claim {
 
 struct mover {
 	bool awake;
-	bool no_lenders;       /* a tenant within its reserve found nobody to take from */
-	bool compacting;       /* the draining page's pool has room for its items */
+	bool no_lenders;    /* a tenant within its reserve found nobody to take from */
+	bool compacting;    /* the draining page's pool has room for its items */
+	uint8_t slot_donor; /* the pool that pays for entries of a full index */
+	uint8_t slot_hand;
 	uint32_t giver;	       /* one more than the pool that is giving a page by hand, or 0 */
 	uint32_t pages_before; /* in that pool */
 	uint32_t stock;

@@ -219,10 +219,33 @@ static bool free_chunks(struct search *search, int payer)
 	       mover_seize(search->alloc, search->pool, payer);
 }
 
+/*
+ * With memory to spare no pool is over its target, yet all compete for the index. The least needy
+ * pays, or a new class could never hold more than one item. The search is spread over many calls.
+ */
+static unsigned slot_donor(struct search *search, int payer)
+{
+	struct alloc *alloc = search->alloc;
+	struct mover *mover = &alloc->mover;
+
+	if (arena_spare(&alloc->arena) <= mover->stock)
+		return mover_donor(alloc, search->pool);
+	mover->slot_hand = (mover->slot_hand + 1) % alloc->arena.pool_count;
+
+	struct queue *debtor = less_needy(alloc, room_debtor(alloc, mover->slot_donor, payer),
+					  room_debtor(alloc, mover->slot_hand, payer));
+
+	if (mover->slot_donor != search->pool)
+		debtor = less_needy(alloc, debtor, room_debtor(alloc, search->pool, payer));
+	if (debtor)
+		mover->slot_donor = (uint8_t)pool_of(alloc, debtor);
+	return mover->slot_donor;
+}
+
 static bool free_index_slot(struct search *search, int payer)
 {
 	unsigned pools = search->alloc->arena.pool_count;
-	unsigned first = mover_donor(search->alloc, search->pool);
+	unsigned first = slot_donor(search, payer);
 
 	for (unsigned i = 0; i < pools; i++)
 		if (evict_in_pool(search, (first + i) % pools, payer))

@@ -16,6 +16,7 @@ enum {
 	CACHE_TICKS_PER_SECOND = 8,
 	CACHE_NEVER = 0,
 	CACHE_MAX_KEY = 250,
+	CACHE_MOST_HASTE = 4,
 	CACHE_BURST = 32,
 };
 
@@ -138,8 +139,11 @@ bool cache_walk(struct cache *cache, uint64_t *cursor,
 /* A bounded slice of page moves, expiry and index migration. Returns whether more is waiting. */
 bool cache_upkeep(struct cache *cache);
 
-/* Whether a fill is catching up with the growth of the index, so that delay would cost items. */
-bool cache_upkeep_is_urgent(const struct cache *cache);
+/*
+ * 1 while a fill is catching up with the growth of the index, so that delay would cost items, and
+ * one more each time that it has halved the room that is left, up to CACHE_MOST_HASTE. Else 0.
+ */
+unsigned cache_upkeep_haste(const struct cache *cache);
 
 /* True once each time the cache has served enough requests for the planner to want its credits. */
 bool cache_report_due(struct cache *cache);

@@ -74,8 +74,9 @@ static bool begin(struct cache *cache)
 	}
 	resize->stage = RESIZE_MAKING_ROOM;
 	resize->old_entries = cache->index.table.entries;
-	resize->racing = resize->entries > cache->index.table.entries &&
-			 alloc->items < cache->index.table.entries / 4 * 3;
+	resize->head_start = 0;
+	if (resize->entries > resize->old_entries && alloc->items < resize->old_entries / 4 * 3)
+		resize->head_start = resize->old_entries - (uint32_t)alloc->items;
 	charge(cache);
 	return true;
 }
@@ -236,8 +237,17 @@ uint32_t resize_capacity(const struct cache *cache)
 	return cache->resize.stage == RESIZE_NONE ? entries : MIN(entries, cache->resize.entries);
 }
 
-bool cache_upkeep_is_urgent(const struct cache *cache)
+unsigned cache_upkeep_haste(const struct cache *cache)
 {
-	return cache->resize.stage != RESIZE_NONE && cache->resize.racing &&
-	       cache->alloc.items > cache->index.table.entries / 6;
+	const struct resize *resize = &cache->resize;
+	uint64_t items = cache->alloc.items, entries = cache->index.table.entries;
+	unsigned haste = 1;
+
+	if (resize->stage == RESIZE_NONE || !resize->head_start || items <= entries / 6)
+		return 0;
+	/* Once the table is full the race is lost, and requests should not wait for it any more. */
+	while (resize->stage <= RESIZE_BUILDING && haste < CACHE_MOST_HASTE && items < entries &&
+	       entries - items < resize->head_start >> haste)
+		haste++;
+	return haste;
 }

@@ -42,12 +42,12 @@ struct resize {
 	uint32_t old_entries;
 	uint32_t not_before; /* a tick */
 	uint64_t finished_cas;
+	uint64_t roomy_cas; /* when the index was last seen with room to spare */
 	uint64_t checked_cas;
 	uint32_t checked_at;
 	struct arena_cursor cursor;
-	uint32_t
-		last_page; /* any higher one has only items that went straight into the new table */
-	bool racing;	   /* it began ahead of a fill, while the old table had plenty of room */
+	uint32_t last_page;  /* a higher one has only items that went straight into the new table */
+	uint32_t head_start; /* the old table's free entries, if it began well ahead of a fill */
 	bool chore_out;
 	size_t grace; /* what the limit has lost, which the index may use until it has adapted */
 	struct cache_chore chore;

@@ -19,31 +19,51 @@ enum {
 	 */
 	OVERLAP_ALLOWANCE = 16 << 20,
 	LARGE_TABLE = 4 * OVERLAP_ALLOWANCE,
+
+	/* Items lost once to a growth, for each item more that the cache holds from then on. */
+	MOST_LOST_PER_GAIN = 8,
+	TURNOVERS_WAITED = 2, /* with a full index, before that price is paid */
 };
 
 #define SNUG 1.05
 #define AMPLE 1.25
+#define HASTY 0.5
 
 uint32_t sizing_first(const struct alloc *alloc)
 {
 	return table_round_down(MIN(alloc->memory / FIRST_BYTES_PER_ENTRY, MAX_FIRST_ENTRIES));
 }
 
+static size_t allowance(const struct alloc *alloc)
+{
+	return OVERLAP_ALLOWANCE / alloc->shards;
+}
+
 size_t sizing_charge(const struct cache *cache, uint32_t entries, uint32_t next_entries)
 {
 	size_t present = table_cost(entries), next = table_cost(next_entries);
-	size_t overlap = MIN(MIN(next, present), OVERLAP_ALLOWANCE / cache->alloc.shards);
+	size_t overlap = MIN(MIN(next, present), allowance(&cache->alloc));
 
 	return next + present - MIN(present, overlap + cache->resize.grace);
+}
+
+static double mean_chunk(const struct alloc *alloc)
+{
+	return (double)alloc->bytes / (double)alloc->items;
+}
+
+static double left_beside(const struct alloc *alloc, size_t index_bytes)
+{
+	return (double)alloc->memory - (double)(alloc_overhead(alloc) + index_bytes);
 }
 
 /* How many items would fit beside a table, in the present mix or the one that is planned. */
 static double room_beside(const struct alloc *alloc, uint32_t entries)
 {
-	double left = (double)alloc->memory - (double)(alloc_overhead(alloc) + table_cost(entries));
-	double mean = (double)alloc->bytes / (double)alloc->items;
+	double mean = mean_chunk(alloc);
 
-	return left / (alloc->planned_chunk > 0 ? MIN(mean, alloc->planned_chunk) : mean);
+	return left_beside(alloc, table_cost(entries)) /
+	       (alloc->planned_chunk > 0 ? MIN(mean, alloc->planned_chunk) : mean);
 }
 
 /* The table with which a full cache holds most, with `headroom` times the entries that it needs. */
@@ -75,15 +95,21 @@ static bool should_grow_early(const struct alloc *alloc, uint32_t entries, doubl
 		       alloc->memory;
 }
 
+static bool is_nearly_full(const struct cache *cache)
+{
+	uint32_t entries = cache->index.table.entries;
+
+	return cache->alloc.items > entries - entries / 32;
+}
+
 static uint32_t larger_table(const struct cache *cache)
 {
 	const struct alloc *alloc = &cache->alloc;
 	uint32_t entries = cache->index.table.entries;
-	bool nearly_full = alloc->items > entries - entries / 32;
 	double room = alloc->items > entries / GROW_AT ? room_beside(alloc, entries) : 0;
 	bool early = should_grow_early(alloc, entries, room);
 
-	if (!early && room < entries * (nearly_full ? 1 : AMPLE))
+	if (!early && room < entries * (is_nearly_full(cache) ? 1 : AMPLE))
 		return 0;
 
 	uint32_t best = best_for_full(alloc, !early && room < entries * AMPLE ? AMPLE : SNUG);
@@ -109,12 +135,64 @@ static uint32_t smaller_table(const struct cache *cache)
 	bool settled = alloc->cas - cache->resize.finished_cas > 2 * alloc->items;
 
 	/* The items that make way for the second table are the price. */
-	if (saving < (table_cost(best) - MIN(table_cost(best), OVERLAP_ALLOWANCE + grace)) / 2)
+	if (saving < (table_cost(best) - MIN(table_cost(best), allowance(alloc) + grace)) / 2)
 		return 0;
 	return saving > alloc->memory / (settled ? 128 : 32) ? best : 0;
 }
 
+/* The bytes of items that must go while the next table stands beside this one. */
+static double displaced(const struct cache *cache, uint32_t next)
+{
+	size_t both = sizing_charge(cache, cache->index.table.entries, next);
+
+	return (double)cache->alloc.bytes - left_beside(&cache->alloc, both);
+}
+
+/*
+ * A cache that is turning to smaller items does better to wait. Once its index is full, each new
+ * item replaces a larger one, and the memory that this frees pays for the second table.
+ */
+static bool growth_pays(const struct cache *cache, uint32_t next)
+{
+	const struct alloc *alloc = &cache->alloc;
+	uint32_t entries = cache->index.table.entries;
+
+	if (table_cost(entries) <= allowance(alloc))
+		return true;
+
+	double lost = displaced(cache, next) / mean_chunk(alloc);
+	double held = MIN(room_beside(alloc, next), next);
+	bool waited = alloc->cas - cache->resize.roomy_cas > TURNOVERS_WAITED * alloc->items;
+
+	return lost <= 0 || (is_nearly_full(cache) &&
+			     lost <= (held - entries) * (waited ? MOST_LOST_PER_GAIN : HASTY));
+}
+
+/* Trying in vain would empty the tenants that have no reserve, and again at each try. */
+static bool can_make_room(const struct cache *cache, uint32_t next)
+{
+	const struct alloc *alloc = &cache->alloc;
+	double needed = displaced(cache, next);
+
+	for (unsigned slot = 0; slot < alloc->tenant_count && needed > 0 && !alloc->no_evict;
+	     slot++) {
+		const struct account *account = &alloc->accounts[slot];
+		double charge = (double)account_charge(account);
+
+		if (charge > (double)account->reserve)
+			needed -= (double)account->bytes * (1 - (double)account->reserve / charge);
+	}
+	return needed <= 0;
+}
+
 uint32_t sizing_choose(struct cache *cache)
 {
-	return larger_table(cache) ?: smaller_table(cache);
+	if (!is_nearly_full(cache))
+		cache->resize.roomy_cas = cache->alloc.cas;
+
+	uint32_t larger = larger_table(cache);
+
+	if (!larger)
+		return smaller_table(cache);
+	return growth_pays(cache, larger) && can_make_room(cache, larger) ? larger : 0;
 }

@@ -25,10 +25,6 @@ enum {
 	NAP_SHARE = 100,
 	SHORTEST_NAP_NS = 20 * US,
 	LONGEST_NAP_NS = 2 * MS,
-
-	/* Naps for the builder. The longer wastes less on switching between the two threads. */
-	LOAN_NS = 20 * US,
-	URGENT_LOAN_NS = 200 * US,
 };
 
 /* Counts through a suspend, so that items still expire on time. */
@@ -193,15 +189,15 @@ static bool keep_up(struct shard *shard, bool lull)
 	if (!worked && !shard->lending)
 		return false;
 
-	bool urgent = cache_upkeep_is_urgent(cache);
+	unsigned haste = cache_upkeep_haste(cache);
 
 	keep_time(shard);
 	shard->counters.shard_busy_ns += shard->now_ns - began;
 	if (shard->lending) {
-		nanosleep(&(struct timespec){0, urgent && !lull ? URGENT_LOAN_NS : LOAN_NS}, NULL);
+		nanosleep(&(struct timespec){0, pace_loan_ns(lull, haste)}, NULL);
 		keep_time(shard);
 	}
-	pace_charge(&shard->pace, began, shard->now_ns, urgent);
+	pace_charge(&shard->pace, began, shard->now_ns, haste);
 	return true;
 }
 

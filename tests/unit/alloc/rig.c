@@ -57,7 +57,7 @@ void rig_open(struct rig *rig, struct cache_config config)
 {
 	struct error error;
 
-	config.shards = 1;
+	config.shards = config.shards ?: 1;
 	config.secret = config.secret ?: 0x5eed;
 	config.memory = config.memory ?: 8 * MIB;
 	config.max_item = config.max_item ?: MIB;
@@ -134,7 +134,8 @@ void rig_remove_tenant(struct rig *rig, const char *prefix)
 void rig_plan(struct rig *rig)
 {
 	cache_report(rig->cache, rig->report);
-	planner_absorb(rig->planner, 0, rig->report);
+	for (unsigned shard = 0; shard < rig->config.cache.shards; shard++)
+		planner_absorb(rig->planner, shard, rig->report);
 	cache_apply(rig->cache,
 		    planner_plan(rig->planner, rig->now * 1000ULL / CACHE_TICKS_PER_SECOND));
 }

@@ -22,7 +22,7 @@ struct rig {
 /* Once a process. It has the form of a cmocka group's set-up. */
 int rig_start_eal(void **state);
 
-/* Fields of `config` that are 0 get a default. */
+/* Fields of `config` that are 0 get a default. The cache stands for each of its shards. */
 void rig_open(struct rig *rig, struct cache_config config);
 
 /* Checks the invariants first. */
