@@ -43,6 +43,7 @@ void nic_describe(const struct nic *nic, struct port_status *status)
 
 void nic_check(struct nic *nic, struct port_health *health)
 {
+	port_run_timers();
 	*health = (struct port_health){
 		.name = nic->device.name,
 		.link_up = port_link_is_up(&nic->port) && device_has_carrier(&nic->device),

@@ -5,6 +5,7 @@
 
 #include <rte_errno.h>
 #include <rte_memzone.h>
+#include <rte_timer.h>
 
 #include "dataplane/eal.h"
 #include "dataplane/net/memif_guard.h"
@@ -275,6 +276,12 @@ void port_join_groups(const struct port *port, const struct address *addresses, 
 							 address->bytes[14], address->bytes[15]}};
 	if (joined > 1)
 		rte_eth_dev_set_mc_addr_list(port->id, groups, joined);
+}
+
+/* It does nothing unless the driver has started the timer library. */
+void port_run_timers(void)
+{
+	rte_timer_manage();
 }
 
 bool port_link_is_up(const struct port *port)

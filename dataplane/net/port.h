@@ -33,5 +33,8 @@ void port_close(struct port *port);
 /* Lets in the multicast by which neighbours find the IPv6 ones among the addresses. */
 void port_join_groups(const struct port *port, const struct address *addresses, unsigned count);
 
+/* About once a second, on the thread that opened the port. ENA finds a reset only this way. */
+void port_run_timers(void);
+
 bool port_link_is_up(const struct port *port);
 void port_describe(const struct port *port, struct port_status *status);

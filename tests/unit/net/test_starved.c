@@ -10,6 +10,7 @@
 
 #include <cmocka.h>
 #include <rte_ip.h>
+#include <rte_timer.h>
 #include <rte_udp.h>
 
 #include "dataplane/eal.h"
@@ -170,20 +171,31 @@ static void a_request_in_a_short_buffer_is_answered_from_another(void **state)
 	assert_recovers(rig);
 }
 
-/* No virtual device is ever reset, so this raises the event as a driver would. */
-static void a_reset_from_outside_is_noticed(void **state)
+static void raise_reset(__rte_unused struct rte_timer *timer, __rte_unused void *context)
 {
-	struct rig *rig = *state;
 	struct rte_eth_dev *(*find)(const char *) = dlsym(RTLD_DEFAULT, "rte_eth_dev_allocated");
 	int (*raise_event)(struct rte_eth_dev *, enum rte_eth_event_type, void *) =
 		dlsym(RTLD_DEFAULT, "rte_eth_dev_callback_process");
+
+	raise_event(find("net_ring0"), RTE_ETH_EVENT_INTR_RESET, NULL);
+}
+
+/* No virtual device is ever reset, so this raises the event as ENA's watchdog would. */
+static void a_reset_from_outside_is_noticed(void **state)
+{
+	struct rig *rig = *state;
 	struct port_health health;
+	struct rte_timer watchdog;
 
 	nic_check(&rig->nic, &health);
 	assert_false(health.was_reset);
-	raise_event(find("net_ring0"), RTE_ETH_EVENT_INTR_RESET, NULL);
+	assert_int_equal(rte_timer_subsystem_init(), 0);
+	rte_timer_init(&watchdog);
+	rte_timer_reset_sync(&watchdog, 0, SINGLE, rte_lcore_id(), raise_reset, NULL);
+	rte_delay_us_block(1);
 	nic_check(&rig->nic, &health);
 	assert_true(health.was_reset);
+	rte_timer_subsystem_finalize();
 }
 
 static void a_link_that_comes_up_is_told_the_addresses(void **state)
