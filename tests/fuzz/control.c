@@ -1,12 +1,19 @@
 /*
  * Any lines as requests to the control core, with real shards behind it. Every reply must be one
- * line of JSON, and a refused request must leave the settings as they were.
+ * line of JSON, and a refused request must leave the settings as they were. An input of odd length
+ * goes through the socket instead, in pieces, and must get one reply for each line.
  */
+#include <errno.h>
 #include <fcntl.h>
 #include <sanitizer/lsan_interface.h>
+#include <sys/param.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
 
 #include "control/config/convert.h"
 #include "control/socket/query.h"
+#include "control/socket/server.h"
 #include "tests/fuzz/fuzz.h"
 
 /* The EAL starts once a process, and libFuzzer passes no context. */
@@ -16,8 +23,26 @@ static struct {
 	struct settings settings;
 	struct dataplane_config config;
 	struct control *control;
+	struct server *server;
+	struct sockaddr_un address;
+	socklen_t address_len;
 	bool changed; /* the settings, by this input */
 } rig;
+
+/* The kernel chooses an abstract name, so there is no file to remove. */
+static void open_server(void)
+{
+	int listener = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0);
+	struct sockaddr *address = (struct sockaddr *)&rig.address;
+	struct error error;
+
+	rig.address.sun_family = AF_UNIX;
+	rig.address_len = sizeof(rig.address);
+	FUZZ_CHECK(!bind(listener, address, sizeof(sa_family_t)) && !listen(listener, 1) &&
+		   !getsockname(listener, address, &rig.address_len));
+	rig.server = server_open(rig.control, listener, "", &error);
+	FUZZ_CHECK(rig.server);
+}
 
 int LLVMFuzzerInitialize(int *argc, char ***argv)
 {
@@ -47,6 +72,7 @@ int LLVMFuzzerInitialize(int *argc, char ***argv)
 				   &error);
 	FUZZ_CHECK(rig.control);
 	control_start(rig.control);
+	open_server();
 	return 0;
 }
 
@@ -95,17 +121,60 @@ static void try_line(const char *line, size_t len)
 	buffer_free(&out);
 }
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+/* Counts the replies that have come. Returns false once the server has closed. */
+static bool read_replies(int fd, size_t *replies)
 {
-	const char *line = (const char *)data, *end = line + size;
-	struct error error;
+	char bytes[4096];
+	ssize_t len;
 
+	while ((len = recv(fd, bytes, sizeof(bytes), 0)) > 0)
+		for (ssize_t i = 0; i < len; i++)
+			*replies += bytes[i] == '\n';
+	return len < 0 && errno == EAGAIN;
+}
+
+static void try_stream(const uint8_t *data, size_t size)
+{
+	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0);
+	size_t lines = data[size - 1] != '\n', replies = 0, sent = 0;
+
+	for (size_t i = 0; i < size; i++)
+		lines += data[i] == '\n';
+	FUZZ_CHECK(!connect(fd, (struct sockaddr *)&rig.address, rig.address_len));
+	do {
+		if (sent < size) {
+			size_t piece = MIN(1 + (size_t)data[sent], size - sent);
+			ssize_t len = send(fd, data + sent, piece, MSG_NOSIGNAL);
+
+			sent += MAX(len, 0);
+			if (sent == size)
+				shutdown(fd, SHUT_WR);
+		}
+		loop_turn(&rig.control->loop);
+	} while (read_replies(fd, &replies));
+	FUZZ_CHECK(replies == lines || size > CONTROL_MAX_REQUEST);
+	close(fd);
+	rig.changed = true;
+}
+
+static void try_lines(const char *line, const char *end)
+{
 	while (line < end) {
 		const char *feed = memchr(line, '\n', end - line), *next = feed ? feed + 1 : end;
 
 		try_line(line, next - line);
 		line = next;
 	}
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	struct error error;
+
+	if (size % 2)
+		try_stream(data, size);
+	else
+		try_lines((const char *)data, (const char *)data + size);
 	if (rig.changed) {
 		*control_draft(rig.control) = rig.settings;
 		FUZZ_CHECK(control_commit(rig.control, &error));

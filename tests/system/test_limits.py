@@ -1,8 +1,10 @@
 """
 Limits on sizes and counts refuse clearly, under a cap on memory that is far below what is asked.
-The harness's patience is the cap on time. test_tcp.py, test_amplifier.py and test_control_socket.py
-have the limits of connections, UDP and the control socket.
+The harness's patience is the cap on time. test_amplifier.py and test_control_socket.py have the
+limits of UDP and the control socket.
 """
+
+import contextlib
 
 import pytest
 
@@ -49,6 +51,32 @@ def test_keys_and_lines(daemon):
     tcp.send(b"delete " + b"k" * (16384 - 7))
     assert tcp.read_to_close() == b"CLIENT_ERROR line too long: the limit is 16384 bytes\r\n"
     assert daemon.udp().get("k" * 250) == b"value"
+
+
+def test_connections(lab):
+    daemon = lab.belayd("-c", 200, shards=2)
+    clients = [daemon.tcp() for _ in range(200)]
+    daemon.wait_for_stat("curr_connections", 200)
+    cap_memory(daemon.process, 16)
+    for client in clients:
+        client.set("key", "value")
+    for _ in range(500):
+        with contextlib.closing(daemon.tcp()) as extra:
+            assert extra.read_to_close() == b"ERROR Too many open connections\r\n"
+    assert all(client.get("key") == b"value" for client in clients)
+
+
+def test_pending_bytes(lab):
+    """The limit must close them: a failed allocation would not count as shedding."""
+    daemon = lab.belayd("--max-pending", "4M", shards=2)
+    other = daemon.tcp()
+    other.set("key", "value")
+    cap_memory(daemon.process, 64)
+    for _ in range(150):
+        with contextlib.suppress(ConnectionError):
+            daemon.tcp().send(b"set unfinished 0 0 1000000\r\n" + bytes(999_999))
+    daemon.wait_for_stat("shed_connections", 150 - 2 * 4)
+    assert other.get_many([b"key", b"unfinished"]) == {b"key": b"value"}
 
 
 def test_tenants(daemon):
