@@ -127,7 +127,7 @@ void pipeline_launch(struct pipeline *pipeline, size_t flow_budget)
 		send_parcel(router, batch->owners[i], parcel);
 	}
 	batch->local->flow_budget = flow_budget;
-	parcel_execute(batch->local, router->executor);
+	parcel_execute(batch->local, batch->local->requests, router->executor);
 }
 
 void router_receive(const struct router *router, struct parcel *parcel)
@@ -137,8 +137,11 @@ void router_receive(const struct router *router, struct parcel *parcel)
 		parcel->batch->away--;
 		return;
 	}
-	crossing_arrive(parcel);
-	parcel_execute(parcel, router->executor);
+
+	struct request requests[PARCEL_REQUESTS];
+
+	crossing_arrive(parcel, requests);
+	parcel_execute(parcel, requests, router->executor);
 	send_parcel(router, parcel->origin, parcel);
 }
 

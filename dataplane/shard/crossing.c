@@ -14,47 +14,71 @@ static void fetch(const void *start, size_t len, void (*fetch_line)(const void *
 		fetch_line((const char *)start + at);
 }
 
-static bool takes_key_along(const struct parcel *parcel, const struct request *request)
+/* For lines that the last batch used: the CPU has read ahead, and the next may be fuller. */
+static size_t with_margin(size_t used)
 {
-	return parcel->flow_budget && request->command == COMMAND_GET &&
-	       request->protocol == PROTOCOL_TEXT;
+	return used + used / 2;
 }
 
-/* A get's key goes in the parcel, so the owner leaves alone the frame that the reply reuses. */
+static bool is_plain_get(const struct request *request)
+{
+	return request->command == COMMAND_GET && request->protocol == PROTOCOL_TEXT &&
+	       request->route == ROUTE_KEY && !request->closes &&
+	       !(request->options & ~(OPTION_LAST | OPTION_WITH_CAS));
+}
+
+/* The owner then leaves alone both the request and the frame, which the reply reuses. */
 void crossing_depart(struct parcel *parcel)
 {
 	char *at = parcel->keys, *end = at + PARCEL_KEY_BYTES;
+	unsigned count = parcel->count, whole = 0;
 
-	for (unsigned i = 0; i < parcel->count; i++) {
-		struct request *request = &parcel->requests[i];
+	for (unsigned i = 0; i < count; i++) {
+		const struct request *request = &parcel->requests[i];
+		uint8_t len = is_plain_get(request) && request->key_len <= end - at
+				      ? request->key_len
+				      : 0;
 
-		if (!takes_key_along(parcel, request) || request->key_len > end - at)
-			continue;
-
-		const char *key = request->key;
-
-		request->key = at;
-		at = reply_put_short(at, key, request->key_len);
+		parcel->briefs[i] = (struct brief){len, (uint8_t)request->options};
+		if (len)
+			at = reply_put_short(at, request->key, len);
+		whole += !len;
 	}
 	parcel->key_bytes = at - parcel->keys;
+	parcel->any_whole = whole;
 }
 
-void crossing_arrive(const struct parcel *parcel)
+void crossing_arrive(const struct parcel *parcel, struct request requests[])
 {
 	unsigned count = parcel->count;
+	const char *key = parcel->keys;
 
-	fetch(parcel->requests, count * sizeof(*parcel->requests), prefetch);
+	fetch(parcel->briefs, count * sizeof(*parcel->briefs), prefetch);
+	if (parcel->any_whole)
+		fetch(parcel->requests, count * sizeof(*parcel->requests), prefetch);
 	fetch(parcel->routings, count * sizeof(*parcel->routings), prefetch);
 	fetch(parcel->flows, count, prefetch);
 	fetch(parcel->keys, parcel->key_bytes, prefetch);
 	fetch(parcel->outcomes, count, prefetch_to_write);
 	fetch(parcel->ends, count * sizeof(*parcel->ends), prefetch_to_write);
-	fetch(parcel->replies.data, parcel->replies.len, prefetch_to_write);
-	for (const struct request *request = parcel->requests; count--; request++) {
-		if (request->route != ROUTE_KEY || takes_key_along(parcel, request))
+	fetch(parcel->replies.data, MIN(with_margin(parcel->replies.len), parcel->replies.capacity),
+	      prefetch_to_write);
+	for (unsigned i = 0; i < count; i++) {
+		struct brief brief = parcel->briefs[i];
+
+		if (brief.key_len) {
+			requests[i] = (struct request){.command = COMMAND_GET,
+						       .options = brief.options,
+						       .key = key,
+						       .key_len = brief.key_len};
+			key += brief.key_len;
 			continue;
-		prefetch(request->key);
-		prefetch(request->key + CACHE_LINE);
+		}
+		requests[i] = parcel->requests[i];
+		if (requests[i].route == ROUTE_KEY) {
+			prefetch(requests[i].key);
+			prefetch(requests[i].key + CACHE_LINE);
+		}
 	}
 }
 
@@ -65,14 +89,15 @@ void crossing_come_home(const struct parcel *parcel)
 	fetch(parcel->replies.data, parcel->replies.len, prefetch);
 }
 
-/* The owner's CPU has read ahead, and the next batch may be fuller. */
 void crossing_reclaim(const struct parcel *parcel)
 {
-	size_t count = MIN(parcel->count + parcel->count / 2, PARCEL_REQUESTS);
+	size_t count = MIN(with_margin(parcel->count), PARCEL_REQUESTS);
 
 	fetch(parcel, offsetof(struct parcel, flows) + count, prefetch_to_write);
+	fetch(parcel->briefs, count * sizeof(*parcel->briefs), prefetch_to_write);
 	fetch(parcel->routings, count * sizeof(*parcel->routings), prefetch_to_write);
-	fetch(parcel->requests, count * sizeof(*parcel->requests), prefetch_to_write);
-	fetch(parcel->keys, MIN(parcel->key_bytes + parcel->key_bytes / 2, PARCEL_KEY_BYTES),
+	if (parcel->any_whole)
+		fetch(parcel->requests, count * sizeof(*parcel->requests), prefetch_to_write);
+	fetch(parcel->keys, MIN(with_margin(parcel->key_bytes), PARCEL_KEY_BYTES),
 	      prefetch_to_write);
 }

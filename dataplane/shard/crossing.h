@@ -7,6 +7,7 @@
 #include "dataplane/shard/parcel.h"
 
 void crossing_depart(struct parcel *parcel);
-void crossing_arrive(const struct parcel *parcel);
+/* Unpacks the parcel's requests into the owner's own array. */
+void crossing_arrive(const struct parcel *parcel, struct request requests[]);
 void crossing_come_home(const struct parcel *parcel);
 void crossing_reclaim(const struct parcel *parcel);

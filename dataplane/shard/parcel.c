@@ -10,13 +10,14 @@ enum {
 	GROUP = 16,
 };
 
-static void prepare(const struct parcel *parcel, struct cache *cache, struct cache_key keys[])
+static void prepare(const struct parcel *parcel, const struct request requests[],
+		    struct cache *cache, struct cache_key keys[])
 {
 	struct cache_key *keyed[PARCEL_REQUESTS];
 	unsigned found = 0;
 
 	for (unsigned i = 0; i < parcel->count; i++) {
-		const struct request *request = &parcel->requests[i];
+		const struct request *request = &requests[i];
 
 		keys[i] = (struct cache_key){0};
 		if (request->route != ROUTE_KEY)
@@ -30,15 +31,15 @@ static void prepare(const struct parcel *parcel, struct cache *cache, struct cac
 		cache_prepare(cache, keyed, found);
 }
 
-static void look_ahead(const struct parcel *parcel, const struct cache *cache,
-		       const struct cache_key keys[], unsigned first)
+static void look_ahead(const struct parcel *parcel, const struct request requests[],
+		       const struct cache *cache, const struct cache_key keys[], unsigned first)
 {
 	unsigned next = MIN(first + GROUP, parcel->count), end = MIN(next + GROUP, parcel->count);
 
 	for (unsigned i = first ? next : 0; i < end; i++)
 		cache_prefetch(cache, &keys[i]);
 	for (unsigned i = first; i < next; i++)
-		if (parcel->requests[i].command != COMMAND_GET)
+		if (requests[i].command != COMMAND_GET)
 			cache_prefetch_neighbours(cache, &keys[i]);
 }
 
@@ -63,10 +64,9 @@ static bool overflows(const struct parcel *parcel, struct executor *executor,
 }
 
 static inline enum outcome execute(struct parcel *parcel, struct executor *executor, unsigned index,
-				   const struct cache_key *key, size_t *limit)
+				   const struct request *request, const struct cache_key *key,
+				   size_t *limit)
 {
-	const struct request *request = &parcel->requests[index];
-
 	/* Every shard must come to the same decision on these, so they never wait. */
 	if (request->route == ROUTE_ALL) {
 		exec_scatter(executor, request, &parcel->replies);
@@ -85,7 +85,8 @@ static inline enum outcome execute(struct parcel *parcel, struct executor *execu
 	return OUTCOME_DONE;
 }
 
-void parcel_execute(struct parcel *parcel, struct executor *executor)
+void parcel_execute(struct parcel *parcel, const struct request requests[],
+		    struct executor *executor)
 {
 	size_t budget = parcel->flow_budget;
 	size_t limit =
@@ -94,15 +95,15 @@ void parcel_execute(struct parcel *parcel, struct executor *executor)
 	struct cache_key keys[PARCEL_REQUESTS];
 
 	buffer_clear(&parcel->replies);
-	prepare(parcel, executor->cache, keys);
+	prepare(parcel, requests, executor->cache, keys);
 	for (unsigned i = 0; i < total; i++) {
 		if (i % GROUP == 0)
-			look_ahead(parcel, executor->cache, keys, i);
+			look_ahead(parcel, requests, executor->cache, keys, i);
 		if (budget && parcel->flows[i] != flow) {
 			flow = parcel->flows[i];
 			limit = parcel->replies.len + budget + 1;
 		}
-		parcel->outcomes[i] = execute(parcel, executor, i, &keys[i], &limit);
+		parcel->outcomes[i] = execute(parcel, executor, i, &requests[i], &keys[i], &limit);
 		parcel->ends[i] = parcel->replies.len;
 	}
 }

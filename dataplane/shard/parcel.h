@@ -27,6 +27,12 @@ union routing {
 	struct exec_tour *tour; /* the connection's, which the owner advances */
 };
 
+/* A plain get crosses as this and its key, in place of two cache lines. */
+struct brief {
+	uint8_t key_len; /* 0 if the request crosses whole */
+	uint8_t options;
+};
+
 /* Only the shard that holds a parcel touches it. A mailbox passes it on. */
 struct parcel {
 	/* Written by the origin. */
@@ -34,11 +40,13 @@ struct parcel {
 	unsigned origin;
 	unsigned count;
 	unsigned key_bytes;
+	bool any_whole;
 	size_t flow_budget; /* reply bytes for each datagram; 0 in a batch of connections */
 	uint8_t flows[PARCEL_REQUESTS];
+	struct brief briefs[PARCEL_REQUESTS];
 	union routing routings[PARCEL_REQUESTS];
-	alignas(64) struct request requests[PARCEL_REQUESTS];
 	char keys[PARCEL_KEY_BYTES];
+	alignas(64) struct request requests[PARCEL_REQUESTS];
 
 	/* Written by the owner. */
 	struct buffer replies;
@@ -47,7 +55,8 @@ struct parcel {
 };
 
 /* Carries the requests out in order. Once one of a flow is postponed, so are its later ones. */
-void parcel_execute(struct parcel *parcel, struct executor *executor);
+void parcel_execute(struct parcel *parcel, const struct request requests[],
+		    struct executor *executor);
 
 static inline struct exec_part parcel_reply(const struct parcel *parcel, unsigned index)
 {
