@@ -282,6 +282,7 @@ static enum cache_status insert(struct cache *cache, struct alloc_request *reque
 	struct alloc *alloc = &cache->alloc;
 
 	request->index_full = alloc->items >= resize_capacity(cache);
+	cache->resize.crowded_out += request->index_full;
 
 	struct item *item = alloc_store(alloc, request);
 

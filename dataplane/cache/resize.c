@@ -6,6 +6,7 @@
 enum {
 	CHECKS_PER_TABLE = 256, /* in as many stores as it has entries */
 	RETRY_TICKS = CACHE_TICKS_PER_SECOND,
+	MOST_RETRY_DOUBLINGS = 10,
 
 	/* The first touch of a huge page takes up to milliseconds, so a chore goes this far ahead.
 	 */
@@ -29,6 +30,8 @@ void resize_note_memory(struct cache *cache, size_t before)
 
 	resize->grace = MAX(resize->grace + before, cache->alloc.memory) - cache->alloc.memory;
 	resize->checked_at = 0;
+	if (cache->alloc.memory != before)
+		resize->not_before = resize->failures = 0;
 	charge(cache);
 }
 
@@ -81,14 +84,18 @@ static bool begin(struct cache *cache)
 	return true;
 }
 
-static void finish(struct cache *cache, uint32_t pause)
+/* A failed try may have cost items, so each one doubles the pause before the next. */
+static void finish(struct cache *cache, bool done)
 {
-	cache->resize.stage = RESIZE_NONE;
-	cache->resize.not_before = cache->alloc.now + pause;
-	cache->resize.finished_cas = cache->alloc.cas;
-	cache->resize.checked_at = 0;
-	if (pause)
-		cache->resize.grace = 0;
+	struct resize *resize = &cache->resize;
+
+	resize->stage = RESIZE_NONE;
+	resize->not_before = cache->alloc.now + (done ? 0 : RETRY_TICKS << resize->failures);
+	resize->failures = done ? 0 : MIN(resize->failures + 1, MOST_RETRY_DOUBLINGS);
+	resize->finished_cas = cache->alloc.cas;
+	resize->checked_at = 0;
+	if (!done)
+		resize->grace = 0;
 	charge(cache);
 }
 
@@ -126,7 +133,7 @@ bool resize_slice(struct cache *cache)
 	case RESIZE_MAKING_ROOM:
 		/* Reserves, or -M, can keep the mover from making it. */
 		if (alloc->arena.top > alloc->arena.limit && !alloc->mover.awake)
-			finish(cache, RETRY_TICKS);
+			finish(cache, false);
 		return false;
 	case RESIZE_MIGRATING:
 		migrate(cache);
@@ -226,7 +233,7 @@ void cache_chore_return(struct cache *cache, struct cache_chore *chore)
 		cache->resize.last_page = cache->alloc.arena.top;
 		cache->resize.stage = RESIZE_MIGRATING;
 	} else if (chore->kind != CHORE_TOUCH) {
-		finish(cache, chore->kind == CHORE_BUILD ? RETRY_TICKS : 0);
+		finish(cache, chore->kind == CHORE_FREE);
 	}
 }
 

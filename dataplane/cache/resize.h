@@ -41,8 +41,9 @@ struct resize {
 	uint32_t entries; /* of the table to come */
 	uint32_t old_entries;
 	uint32_t not_before; /* a tick */
+	uint32_t failures;   /* in a row */
 	uint64_t finished_cas;
-	uint64_t roomy_cas; /* when the index was last seen with room to spare */
+	uint64_t crowded_out; /* items evicted for an entry since the index last had room */
 	uint64_t checked_cas;
 	uint32_t checked_at;
 	struct arena_cursor cursor;

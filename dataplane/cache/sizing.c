@@ -22,7 +22,6 @@ enum {
 
 	/* Items lost once to a growth, for each item more that the cache holds from then on. */
 	MOST_LOST_PER_GAIN = 8,
-	TURNOVERS_WAITED = 2, /* with a full index, before that price is paid */
 };
 
 #define SNUG 1.05
@@ -162,7 +161,7 @@ static bool growth_pays(const struct cache *cache, uint32_t next)
 
 	double lost = displaced(cache, next) / mean_chunk(alloc);
 	double held = MIN(room_beside(alloc, next), next);
-	bool waited = alloc->cas - cache->resize.roomy_cas > TURNOVERS_WAITED * alloc->items;
+	bool waited = cache->resize.crowded_out > alloc->items;
 
 	return lost <= 0 || (is_nearly_full(cache) &&
 			     lost <= (held - entries) * (waited ? MOST_LOST_PER_GAIN : HASTY));
@@ -174,6 +173,9 @@ static bool can_make_room(const struct cache *cache, uint32_t next)
 	const struct alloc *alloc = &cache->alloc;
 	double needed = displaced(cache, next);
 
+	/* Each pool may be left with a page that is nearly empty. */
+	for (unsigned pool = 0; pool < alloc->arena.pool_count; pool++)
+		needed += alloc->arena.pools[pool].pages ? 1U << alloc->arena.page_shift : 0;
 	for (unsigned slot = 0; slot < alloc->tenant_count && needed > 0 && !alloc->no_evict;
 	     slot++) {
 		const struct account *account = &alloc->accounts[slot];
@@ -188,7 +190,7 @@ static bool can_make_room(const struct cache *cache, uint32_t next)
 uint32_t sizing_choose(struct cache *cache)
 {
 	if (!is_nearly_full(cache))
-		cache->resize.roomy_cas = cache->alloc.cas;
+		cache->resize.crowded_out = 0;
 
 	uint32_t larger = larger_table(cache);
 

@@ -63,26 +63,59 @@ TEST(a_full_cache_turns_to_smaller_items_without_emptying)
 	}
 }
 
+/* Smaller values leave memory that only a larger index could use, at the price of many items. */
+static void crowd(struct rig *rig, uint64_t reserve)
+{
+	open_shard(rig, 6 * MIB, ALLOCATOR_STATIC);
+	rig_add_tenant(rig, "a", SHARDS * reserve, 0);
+	rig_fill(rig, "a", 58000, 12);
+	rig_fill(rig, "b", 2000, TINY);
+	rig_fill(rig, "a", 58000, TINY);
+}
+
+TEST(updates_alone_are_no_reason_to_evict_for_a_larger_index)
+{
+	struct rig rig;
+
+	crowd(&rig, 0);
+	for (unsigned round = 0; round < 4; round++)
+		rig_fill(&rig, "a", 58000, TINY);
+	assert_int_equal(rig_totals(&rig).evictions, 0);
+	rig_close(&rig);
+}
+
 TEST(a_growth_that_reserves_forbid_evicts_nothing)
 {
 	struct rig rig;
 
-	open_shard(&rig, 6 * MIB, ALLOCATOR_STATIC);
-	rig_add_tenant(&rig, "a", SHARDS * (6 * MIB - MIB / 4), 0);
-	rig_fill(&rig, "a", 58000, 12);
-	rig_fill(&rig, "b", 2000, TINY);
-
-	uint64_t evictions = rig_totals(&rig).evictions;
-
-	/* Smaller values leave memory that only a larger index could use. */
-	rig_fill(&rig, "a", 58000, TINY);
-	for (unsigned second = 0; second < 5; second++) {
-		for (unsigned round = 0; round < 20; round++)
-			rig_fill(&rig, "b", 2000, TINY);
-		rig_wait(&rig, CACHE_TICKS_PER_SECOND);
-		rig_settle(&rig);
+	crowd(&rig, 6 * MIB - MIB / 4);
+	for (uint32_t number = 2000; number < 100000; number++) {
+		rig_set(&rig, "b", number, TINY, CACHE_NEVER);
+		assert_in_range(rig.cache->alloc.items, 60000, UINT64_MAX);
 	}
-	assert_int_equal(rig_totals(&rig).evictions, evictions);
+	rig_close(&rig);
+}
+
+TEST(a_table_that_cannot_be_built_is_tried_ever_less_often)
+{
+	struct rig rig;
+	unsigned tries = 0;
+
+	rig_open(&rig, (struct cache_config){.memory = 8 * MIB});
+	rig.cache->resize.chore_out = true;
+	rig_fill(&rig, "k", 20000, TINY);
+	rig.cache->resize.chore_out = false;
+	for (unsigned second = 0; second < 100; second++) {
+		struct cache_chore *chore;
+
+		cache_upkeep(rig.cache);
+		if ((chore = cache_chore_take(rig.cache))) {
+			tries += chore->kind == CHORE_BUILD;
+			cache_chore_return(rig.cache, chore);
+		}
+		rig_wait(&rig, CACHE_TICKS_PER_SECOND);
+	}
+	assert_int_equal(tries, 7);
 	rig_close(&rig);
 }
 
@@ -115,7 +148,9 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_new_class_gets_entries_of_a_full_index),
 		cmocka_unit_test(a_full_cache_turns_to_smaller_items_without_emptying),
+		cmocka_unit_test(updates_alone_are_no_reason_to_evict_for_a_larger_index),
 		cmocka_unit_test(a_growth_that_reserves_forbid_evicts_nothing),
+		cmocka_unit_test(a_table_that_cannot_be_built_is_tried_ever_less_often),
 		cmocka_unit_test(haste_rises_as_a_fill_closes_on_the_index),
 	};
 
