@@ -46,7 +46,7 @@ static void keep_time(struct shard *shard)
 		return;
 	shard->executor.now = tick;
 	cache_set_time(shard->executor.cache, tick);
-	streams_trim(&shard->streams, shard->now_ns);
+	streams_trim(&shard->streams, shard->polled_ns);
 	if (shard->has_queue && atomic_exchange(&shard->commons->nic->announce, false))
 		handoff_announce(&shard->fast_path.handoff);
 	if (tick % CACHE_TICKS_PER_SECOND)

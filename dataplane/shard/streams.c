@@ -208,7 +208,7 @@ static void sweep(struct streams *streams, uint64_t now_ns)
 
 	for (connection = TAILQ_FIRST(&streams->heavy); connection; connection = next) {
 		next = TAILQ_NEXT(connection, heavy);
-		if (now_ns - connection->moved_ns < STALLED_NS && !is_over_hard_limit(streams))
+		if (now_ns < connection->moved_ns + STALLED_NS && !is_over_hard_limit(streams))
 			break;
 		/* One that waits for its turn is not the client's fault, so only the hard limit
 		 * takes it. */
@@ -246,8 +246,8 @@ bool streams_serve(struct streams *streams, uint64_t now_ns)
 	return worked;
 }
 
-void streams_trim(struct streams *streams, uint64_t now_ns)
+void streams_trim(struct streams *streams, uint64_t polled_ns)
 {
-	sweep(streams, now_ns);
+	sweep(streams, polled_ns);
 	pipeline_trim(&streams->pipeline);
 }

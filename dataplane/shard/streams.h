@@ -36,5 +36,8 @@ void streams_notice(struct streams *streams, unsigned index, uint32_t events);
 /* Starts at most one batch and ends those that are ripe. Returns whether there was work. */
 bool streams_serve(struct streams *streams, uint64_t now_ns);
 
-/* Frees the large buffers of idle connections, and enforces the limit on pending bytes. */
-void streams_trim(struct streams *streams, uint64_t now_ns);
+/*
+ * Frees the large buffers of idle connections, and enforces the limit on pending bytes. A stall
+ * counts up to the last poll, so that a pause of the shard is not held against its clients.
+ */
+void streams_trim(struct streams *streams, uint64_t polled_ns);
