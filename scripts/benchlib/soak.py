@@ -7,6 +7,7 @@ grows, and on an mbuf or a page that does not come back.
 import argparse
 import collections
 import contextlib
+import itertools
 import random
 import re
 import time
@@ -37,6 +38,7 @@ class Soak:
         self.small_keys = self.memory // LEAST_SMALL_ITEM
         self.rate: int = arguments.rate
         self.random = random.Random(arguments.seed)
+        self.fill_seeds = itertools.count(arguments.seed)  # apart, as the number of fills varies
         self.totals = collections.Counter[str]()
         self.tenants: set[int] = set()
 
@@ -80,8 +82,13 @@ class Soak:
         return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
 
     def used_share(self) -> float:
-        stats = self.server.control("stats")
-        return float(self.page_bytes() + stats["hash_bytes"] + stats["shadow_bytes"]) / self.memory
+        """Between resizes of the index, since two tables may exceed the limit."""
+        while True:
+            self.server.wait_for_index()
+            stats, pages = self.server.control("stats"), self.page_bytes()
+            index = stats["hash_bytes"]
+            if not stats["hash_resizing"] and self.server.control("stats")["hash_bytes"] == index:
+                return float(pages + index + stats["shadow_bytes"]) / self.memory
 
     def items(self) -> int:
         return int(self.server.control("stats")["curr_items"])
@@ -89,14 +96,13 @@ class Soak:
     def small_items(self, *flags: object) -> Json:
         """Each load has its own seed: keys that were read before outlive the others."""
         keys = ("--keys", self.small_keys, "--value-size", SMALL_VALUE)
-        own = ("--tcp", "--timeout", "60s", "--seed", self.random.randrange(1 << 32))
+        own = ("--tcp", "--timeout", "60s", "--seed", next(self.fill_seeds))
         return self.finish(Load(self.server.link.there, *own, *keys, *flags))
 
     def fill(self) -> None:
         """Small items must come to occupy all the memory, and each must be readable."""
         for _ in range(FILLS):
             self.small_items("--operations", 1)
-            self.server.wait_for_index()
             if (used := self.used_share()) > LEAST_USED:
                 break
             print(f"{used:.1%} of the memory is in use; filling again")

@@ -1,7 +1,7 @@
 /*
  * Any lines as requests to the control core, with real shards behind it. Every reply must be one
  * line of JSON, and a refused request must leave the settings as they were. An input of odd length
- * goes through the socket instead, in pieces, and must get one reply for each line.
+ * also goes through the socket, in pieces, and must get one reply for each line.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -171,10 +171,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	struct error error;
 
+	try_lines((const char *)data, (const char *)data + size);
 	if (size % 2)
 		try_stream(data, size);
-	else
-		try_lines((const char *)data, (const char *)data + size);
 	if (rig.changed) {
 		*control_draft(rig.control) = rig.settings;
 		FUZZ_CHECK(control_commit(rig.control, &error));

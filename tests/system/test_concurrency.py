@@ -130,7 +130,7 @@ def flood(daemon, size):
     daemon.client.run(
         *(program("belay-bench"), "--tcp", "--server", daemon.endpoint, "--look-aside"),
         *("--prefix", f"{size}:", "--value-size", size, "--keys", keys),
-        *("--operations", keys, "--multiget", 16, "--timeout", "30s"),
+        *("--operations", keys, "--multiget", 16, "--window", 32, "--timeout", "30s"),
     )
 
 

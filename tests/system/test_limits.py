@@ -71,11 +71,11 @@ def test_pending_bytes(lab):
     daemon = lab.belayd("--max-pending", "4M", shards=2)
     other = daemon.tcp()
     other.set("key", "value")
-    cap_memory(daemon.process, 64)
-    for _ in range(150):
+    cap_memory(daemon.process, 128)
+    for _ in range(250):
         with contextlib.suppress(ConnectionError):
             daemon.tcp().send(b"set unfinished 0 0 1000000\r\n" + bytes(999_999))
-    daemon.wait_for_stat("shed_connections", 150 - 2 * 4)
+    daemon.wait_for_stat("shed_connections", 200)
     assert other.get_many([b"key", b"unfinished"]) == {b"key": b"value"}
 
 

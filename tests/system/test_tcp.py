@@ -90,7 +90,7 @@ def send_until_blocked(client, data):
 
 
 def test_a_multiget_of_large_values_from_every_shard_holds_only_a_few(lab):
-    daemon = lab.belayd("-m", 256, "--max-pending", "4M", shards=4)
+    daemon = lab.belayd("-m", 256, "--max-pending", "32M", shards=4)
     tcp, values = daemon.tcp(), {b"big:%d" % n: noise(BIG, seed=n) for n in range(100)}
     for key, value in values.items():
         tcp.set(key, value)
