@@ -1,6 +1,6 @@
 """
 Measures Belay beside memcached and a packet reflector, in network namespaces. It needs two idle
-CPUs. Run with no arguments, it takes about 10 minutes and rewrites docs/performance.md.
+CPUs. Run with no arguments, it takes about 13 minutes and rewrites docs/performance.md.
 """
 
 import argparse
@@ -19,7 +19,8 @@ from .rows import RATE, ROWS, Row
 from .trials import Trials, Void
 
 ROUNDS, SECONDS = 3, 1.5
-NOISY = ("shadows", "moves", "resize", "shards")  # a tight target, or a tail: these get more rounds
+# A tight target, or a tail: these get more rounds.
+NOISY = ("veth", "multiget", "shadows", "moves", "resize", "keys", "shards")
 KEPT = (RATE, "p50_us", "p99_us", "p999_us", "requests", "lost")
 KEPT_EXTRAS = ("alone_us", "moved_share", "index_growth", "shares")
 

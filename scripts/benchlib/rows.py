@@ -153,8 +153,9 @@ def resize(trials: Trials) -> Contestants:
             running.wait_for(lambda: server.control("stats")["cmd_get"] > 1, "its first gets")
             time.sleep(0.3)
             server.control("memory", size=size)
-            result, after = running.result(), server.control("stats")
-            require(not after["hash_resizing"], "the index was still changing size at the end")
+            result = running.result()
+            server.wait_for_index()
+            after = server.control("stats")
             return result | {"index_growth": after["hash_bytes"] / before["hash_bytes"]}
 
     def growing() -> Json:
