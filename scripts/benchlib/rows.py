@@ -10,6 +10,7 @@ from .rig import Json, Words
 from .trials import MEMIF_FRAMES, MEMIF_WINDOW, Trials, require
 
 RATE = "requests_per_second"
+SETTLE_SECONDS = 3  # a virtual machine hands freed memory to its host late, and pauses to do it
 Contestants = dict[str, Callable[[], Json]]
 
 
@@ -127,6 +128,7 @@ def moves(trials: Trials) -> Contestants:
         return float(pages * sizes["page_size"] / (memory << 20))
 
     def trial(*first: object) -> Json:
+        time.sleep(SETTLE_SECONDS)
         with trials.preloaded(("-m", memory), *first) as server:
             before = large_share(server)
             result = trials.load(server, *large, *rate, "--warmup", "20ms", "--operations", "2500k")
@@ -147,6 +149,7 @@ def resize(trials: Trials) -> Contestants:
     rate = half_load(trials, *load, daemon=daemon)
 
     def trial(size: str) -> Json:
+        time.sleep(SETTLE_SECONDS)
         with trials.preloaded(daemon, "--keys", "1M") as server:
             before = server.control("stats")
             running = trials.start(server, *load, *rate, "--warmup", "300ms", "--duration", "3s")
