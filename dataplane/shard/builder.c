@@ -1,10 +1,24 @@
 #include "dataplane/shard/builder.h"
 
 #include <poll.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "dataplane/cache/cache.h"
+
+enum {
+	NICE = 14,
+	JUDGED_NS = 5000000, /* of naps */
+	LEAST_PART = 4,	     /* of them, that the builder gets on a CPU with no other work */
+};
+
+/* Leaving SCHED_IDLE takes the same right as lowering one's nice value. */
+static bool could_leave_idle(void)
+{
+	return !setpriority(PRIO_PROCESS, 0, NICE - 1) && !setpriority(PRIO_PROCESS, 0, NICE);
+}
 
 static void run_chores(struct builder *builder)
 {
@@ -13,6 +27,8 @@ static void run_chores(struct builder *builder)
 	for (unsigned shard = 0; shard < builder->inbox.senders; shard++) {
 		if (!mailbox_receive(&builder->inbox, shard, &chore, 1))
 			continue;
+		/* Not at the start, when the daemon has yet to drop its privileges. */
+		builder->may_idle = builder->borrows && could_leave_idle();
 		cache_chore_run(chore);
 		mailbox_send(&builder->shards[shard], builder->sender, &chore);
 	}
@@ -31,9 +47,29 @@ static void rank_last(void)
 		int32_t nice;
 		uint32_t priority;
 		uint64_t slice_ns, deadline, period;
-	} attributes = {sizeof(attributes), SCHED_BATCH, .nice = 14, .slice_ns = 4000000};
+	} attributes = {sizeof(attributes), SCHED_BATCH, .nice = NICE, .slice_ns = 4000000};
 
 	syscall(SYS_sched_setattr, 0, &attributes, 0);
+}
+
+static void set_idle(const struct builder *builder, bool idle)
+{
+	pthread_setschedparam(builder->thread, idle ? SCHED_IDLE : SCHED_BATCH,
+			      &(struct sched_param){0});
+}
+
+void builder_note_loan(const struct builder *builder, struct loan *loan, uint64_t nap_ns)
+{
+	struct timespec used;
+
+	loan->lent_ns += nap_ns;
+	if (loan->lent_ns < JUDGED_NS || !builder->may_idle || clock_gettime(builder->clock, &used))
+		return;
+
+	uint64_t builder_ns = used.tv_sec * 1000000000ULL + used.tv_nsec;
+
+	set_idle(builder, builder_ns - loan->builder_ns > loan->lent_ns / LEAST_PART);
+	*loan = (struct loan){.builder_ns = builder_ns};
 }
 
 static void *run(void *argument)
@@ -62,14 +98,17 @@ bool builder_start(struct builder *builder, struct mailbox *shards, unsigned cou
 	builder->sender = sender;
 	builder->running = mailbox_init(&builder->inbox, count, 1, sizeof(void *)) &&
 			   !pthread_create(&builder->thread, NULL, run, builder);
-	if (builder->running)
-		pthread_setname_np(builder->thread, "builder");
-	return builder->running;
+	if (!builder->running)
+		return false;
+	pthread_setname_np(builder->thread, "builder");
+	return !pthread_getcpuclockid(builder->thread, &builder->clock);
 }
 
 void builder_stop(struct builder *builder)
 {
 	if (builder->running) {
+		if (builder->may_idle)
+			set_idle(builder, false);
 		atomic_store(&builder->stopping, true);
 		mailbox_ring(&builder->inbox);
 		pthread_join(builder->thread, NULL);

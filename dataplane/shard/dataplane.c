@@ -135,8 +135,7 @@ static bool open_commons(struct dataplane *dataplane, struct error *error)
 	for (unsigned i = 0; ok && i < count; i++)
 		ok = mailbox_init(&dataplane->mailboxes[i], count + OTHER_SENDERS, MAILBOX_CAPACITY,
 				  sizeof(void *));
-	dataplane->builder.borrows = commons->builder_borrows =
-		config->nic.device && placement_is_full();
+	dataplane->builder.borrows = config->nic.device && placement_is_full();
 	if (!ok || !builder_start(&dataplane->builder, dataplane->mailboxes, count,
 				  count + SENDER_BUILDER))
 		return error_set(error, "cannot connect %u shards (%s): lower -t", count,
@@ -146,7 +145,7 @@ static bool open_commons(struct dataplane *dataplane, struct error *error)
 	commons->start_ns = shard_clock_ns();
 	commons->mailboxes = dataplane->mailboxes;
 	commons->control = &dataplane->control;
-	commons->builder = &dataplane->builder.inbox;
+	commons->builder = &dataplane->builder;
 	guard_find_subnets(&commons->subnets, config->endpoints, config->endpoint_count,
 			   &config->nic);
 	return true;

@@ -183,8 +183,8 @@ static bool keep_up(struct shard *shard, bool lull)
 	struct cache_chore *chore = cache_chore_take(cache);
 
 	if (chore) {
-		mailbox_send(shard->commons->builder, shard->router.shard, &chore);
-		shard->lending = shard->commons->builder_borrows;
+		mailbox_send(&shard->commons->builder->inbox, shard->router.shard, &chore);
+		shard->lending = shard->commons->builder->borrows;
 	}
 	if (!worked && !shard->lending)
 		return false;
@@ -194,8 +194,11 @@ static bool keep_up(struct shard *shard, bool lull)
 	keep_time(shard);
 	shard->counters.shard_busy_ns += shard->now_ns - began;
 	if (shard->lending) {
+		uint64_t before = shard->now_ns;
+
 		nanosleep(&(struct timespec){0, pace_loan_ns(lull, haste)}, NULL);
 		keep_time(shard);
+		builder_note_loan(shard->commons->builder, &shard->loan, shard->now_ns - before);
 	}
 	pace_charge(&shard->pace, began, shard->now_ns, haste);
 	return true;

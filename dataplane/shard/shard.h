@@ -3,6 +3,7 @@
 
 #include "dataplane/net/fast_path.h"
 #include "dataplane/net/udp_socket.h"
+#include "dataplane/shard/builder.h"
 #include "dataplane/shard/datagrams.h"
 #include "dataplane/shard/idle.h"
 #include "dataplane/shard/pace.h"
@@ -46,8 +47,7 @@ struct commons {
 	uint64_t start_ns;
 	struct mailbox *mailboxes; /* by shard */
 	struct mailbox *control;   /* the sender is LANES * shard + lane */
-	struct mailbox *builder;
-	bool builder_borrows;
+	struct builder *builder;
 	atomic_bool stopping;			       /* the control core sets it */
 	alignas(MAILBOX_LINE) atomic_uint connections; /* any shard, on accept and close */
 	struct source_debts debts;
@@ -62,7 +62,8 @@ struct shard {
 	struct placement placement;
 	bool has_queue;
 	bool report_due; /* and the control core's ring had no room to say so */
-	bool lending;	 /* the builder has its chore, and no CPU of its own */
+	struct loan loan;
+	bool lending; /* the builder has its chore, and no CPU of its own */
 	int poller;
 	uint64_t now_ns;
 	uint64_t polled_ns;

@@ -29,7 +29,8 @@ struct wire {
 static struct world {
 	struct dataplane_config config;
 	struct commons commons;
-	struct mailbox mailboxes[MOST_SHARDS], control, builder;
+	struct mailbox mailboxes[MOST_SHARDS], control;
+	struct builder builder;
 	struct listeners listeners[MOST_SHARDS];
 	struct shard *shards[MOST_SHARDS];
 	unsigned count;
@@ -106,7 +107,7 @@ static void open_world(void)
 	world.planner =
 		planner_create(&(struct planner_config){.cache = world.config.service.cache});
 	world.wire.transport = (struct datagram_transport){receive, answer, flush};
-	FUZZ_CHECK(world.planner && mailbox_init(&world.builder, count, 1, sizeof(void *)) &&
+	FUZZ_CHECK(world.planner && mailbox_init(&world.builder.inbox, count, 1, sizeof(void *)) &&
 		   mailbox_init(&world.control, LANES * count, 1, sizeof(struct report)));
 	for (unsigned i = 0; i < CONNECTIONS; i++)
 		world.sockets[i] = connect_to(&world.listeners[i % count]);
@@ -127,7 +128,7 @@ static void run_chores(void)
 	struct cache_chore *chore;
 
 	for (unsigned i = 0; i < world.count; i++) {
-		if (!mailbox_receive(&world.builder, i, &chore, 1))
+		if (!mailbox_receive(&world.builder.inbox, i, &chore, 1))
 			continue;
 		cache_chore_run(chore);
 		mailbox_send(&world.mailboxes[i], world.count + SENDER_BUILDER, &chore);
@@ -150,7 +151,7 @@ static void close_world(void)
 	for (unsigned i = 0; i < WAITING_DATAGRAMS; i++)
 		buffer_free(&world.wire.commands[i]);
 	mailbox_fini(&world.control);
-	mailbox_fini(&world.builder);
+	mailbox_fini(&world.builder.inbox);
 	planner_destroy(world.planner);
 }
 
