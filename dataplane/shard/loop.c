@@ -15,6 +15,7 @@ enum {
 	MS = 1000 * US,
 	TICK_NS = 1000 * MS / CACHE_TICKS_PER_SECOND,
 	EVENTS = 64,
+	LULL_SLICES = 4, /* an empty poll may be a system call, which costs more than a slice */
 
 	/* Beside a port, a system call each turn would cost more than a burst of requests. */
 	POLL_EVERY_NS = 20 * US,
@@ -174,19 +175,23 @@ static bool serve(struct shard *shard)
 	return worked;
 }
 
-/* One slice of background work. Returns whether there was any. */
+/* A little background work. Returns whether there was any. */
 static bool keep_up(struct shard *shard, bool lull)
 {
 	struct cache *cache = shard->executor.cache;
 	uint64_t began = shard->now_ns;
-	bool worked = cache_upkeep(cache);
+	unsigned slices = 0;
+
+	while (slices < (lull ? LULL_SLICES : 1) && cache_upkeep(cache))
+		slices++;
+
 	struct cache_chore *chore = cache_chore_take(cache);
 
 	if (chore) {
 		mailbox_send(&shard->commons->builder->inbox, shard->router.shard, &chore);
 		shard->lending = shard->commons->builder->borrows;
 	}
-	if (!worked && !shard->lending)
+	if (!slices && !shard->lending)
 		return false;
 
 	unsigned haste = cache_upkeep_haste(cache);

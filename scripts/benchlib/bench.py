@@ -1,6 +1,6 @@
 """
 Measures Belay beside memcached and a packet reflector, in network namespaces. It needs two idle
-CPUs. Run with no arguments, it takes about 13 minutes and rewrites docs/performance.md.
+CPUs. Run with no arguments, it takes about 15 minutes and rewrites docs/performance.md.
 """
 
 import argparse

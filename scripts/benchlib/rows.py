@@ -131,7 +131,7 @@ def moves(trials: Trials) -> Contestants:
         time.sleep(SETTLE_SECONDS)
         with trials.preloaded(("-m", memory), *first) as server:
             before = large_share(server)
-            result = trials.load(server, *large, *rate, "--warmup", "20ms", "--operations", "2500k")
+            result = trials.load(server, *large, *rate, "--warmup", "20ms", "--operations", "3500k")
             return result | {"moved_share": large_share(server) - before}
 
     def moving() -> Json:
