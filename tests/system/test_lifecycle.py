@@ -159,14 +159,20 @@ def cpu_seconds(process):
 @pytest.mark.plain
 @pytest.mark.parametrize("transport", TRANSPORTS[:2])
 def test_an_idle_daemon_sleeps(lab, transport):
-    """CPU time, unlike speed, does not depend on what else the machine is doing."""
+    """A wake-up costs 5 to 50 µs, by machine and load. So they are counted, beside a loose cap."""
     daemon = lab.belayd(transport=transport, shards=4)
     values = fill(daemon)
+    # A shard with a queue naps for 2 ms, and more briefly after each call from the control core.
+    most_wake_ups = 100 if transport == "sockets" else 1500
+
+    def usage():
+        return cpu_seconds(daemon.process), daemon.stats()["shard_sleeps"]
 
     def is_idle_for_a_second():
-        before = cpu_seconds(daemon.process)
+        before = usage()
         time.sleep(1)
-        return cpu_seconds(daemon.process) - before < 0.015
+        cpu, wake_ups = (now - then for now, then in zip(usage(), before))
+        return cpu < 0.06 and wake_ups < most_wake_ups
 
-    daemon.process.wait_for(is_idle_for_a_second, "CPU use under 2%")
+    daemon.process.wait_for(is_idle_for_a_second, "it to sleep")
     assert daemon.udp().get_many(values) == values
