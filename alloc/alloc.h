@@ -1,180 +1,102 @@
 /*
- * One shard's allocator: it stores items, and decides which to evict. It has no index. Its owner
- * finds items by key, and hears through hooks when one goes or moves.
+ * One shard's allocator: it stores items, finds them by key, and decides which to evict. This is
+ * its whole interface. One thread makes every call, and none of them blocks or takes long.
+ *
+ * The folders below are layers, each of which knows only those before it: pages/, history/, items/
+ * and reclaim/.
  */
 #pragma once
 
-#include "alloc/account.h"
-#include "alloc/chain.h"
-#include "alloc/fates.h"
-#include "alloc/ghost.h"
-#include "alloc/mover.h"
-#include "alloc/shadow.h"
-#include "alloc/sweep.h"
+#include "alloc/config.h"
+#include "alloc/exchange.h"
+#include "alloc/request.h"
+#include "alloc/summary.h"
 
-enum {
-	ALLOC_TICKS_PER_SECOND = 8,
-	ALLOC_MAX_QUEUES = ALLOC_MAX_TENANTS * ALLOC_MAX_CLASSES + 1, /* 0 is none */
-};
+struct alloc;
 
-struct alloc_hooks {
-	void *context;
-	uint64_t (*digest)(void *context, const struct item *item);
-	void (*removed)(void *context, uint64_t digest);
+/* It takes one shard's part of the memory. Returns NULL if that cannot be mapped. */
+struct alloc *alloc_create(const struct cache_config *config, struct alloc_owner owner, int node);
+void alloc_destroy(struct alloc *alloc);
+void alloc_set_time(struct alloc *alloc, uint32_t now);
 
-	/* If it returns false, the item is evicted. */
-	bool (*moved)(void *context, uint64_t digest, uint32_t handle);
+/*
+ * Looks keys up together and fills their hints. A hint that a later write has outdated is noticed,
+ * so callers need not. The other two start to fetch what a prepared key will need: its item and,
+ * once that has had time to come, what replacing or removing the item writes to.
+ */
+void alloc_prepare(struct alloc *alloc, struct cache_key *const keys[], unsigned count);
+void alloc_prefetch(const struct alloc *alloc, const struct cache_key *key);
+void alloc_prefetch_neighbours(const struct alloc *alloc, const struct cache_key *key);
 
-	/* After alloc_rehome: the tenant that the item belongs to now, or -1 to flush it. */
-	int (*tenant_of)(void *context, const struct item *item);
-};
+/* Finds a live item. It counts as no use: a read follows it with alloc_hit or alloc_miss. */
+bool alloc_find(struct alloc *alloc, const struct cache_key *key, struct cache_item *view);
+void alloc_read(const struct alloc *alloc, const struct cache_item *view, char *out);
+void alloc_hit(struct alloc *alloc, const struct cache_key *key, const struct cache_item *view);
+void alloc_miss(struct alloc *alloc, const struct cache_key *key, unsigned tenant);
 
-struct alloc_config {
-	struct classes_config classes;
-	struct alloc_hooks hooks;
-	unsigned shards;
-	int numa_node;
-	bool no_evict;
-};
+/* A touch, a failed add or the like earns what a read does. `view` is NULL if there was no item. */
+void alloc_use(struct alloc *alloc, const struct cache_key *key, const struct cache_item *view);
 
-struct share {
-	struct queue_rules rules;
-	bool moves_on_hit;
-	bool yields;
-	uint32_t items;
-	struct share_counts counts;
-	uint64_t bytes; /* of chunks */
-	uint64_t inflow;
+/* Writes the view's expiry and marks back to the item, and gives it a new CAS if asked. */
+void alloc_update(struct alloc *alloc, struct cache_item *view, bool new_cas);
 
-	uint64_t target;
-	uint64_t
-		divisor; /* bytes and inflow when the target came: its queues divide it by theirs */
-};
-
-struct alloc_class {
-	uint64_t items;
-	uint64_t chunks;
-	uint64_t bytes;	     /* of the items themselves */
-	uint32_t victim_age; /* seconds since the last use of the last item evicted */
-	struct class_activity {
-		uint64_t hits;
-		uint64_t stores;
-		uint64_t refused;
-		uint64_t evictions;
-		uint64_t evicted_unfetched;
-		uint64_t evicted_expiring;
-		uint64_t reclaimed;
-		uint64_t expired_unfetched;
-	} counters;
-};
-
-struct alloc {
-	uint32_t now;
-	uint32_t band_shift;
-	uint32_t tenant_count;
-	uint32_t queue_count;
-	uint64_t requests; /* since the last report */
-	uint64_t cas;
-	uint64_t flushed_cas;
-	uint64_t items;
-	uint64_t bytes; /* of chunks */
-	size_t memory;
-	size_t index_bytes;
-	unsigned shards;
-	bool no_evict;
-	bool has_targets;
-	bool has_reserves;
-	float planned_chunk;
-	uint32_t retarget_left; /* queues that have yet to take their part of the plan */
-	struct alloc_policy policy;
-	struct alloc_hooks hooks;
-	struct idleness idleness;
-	struct ghosts ghosts; /* the owner provides these, in step with its index */
-	struct sweep sweep;
-	struct arena arena;
-	struct classes classes;
-	struct mover mover;
-	struct alloc_class by_class[ALLOC_MAX_CLASSES];
-	struct fates fates;
-
-	/* Most of what follows is never touched. */
-	struct shadow shadow;
-	struct share shares[ALLOC_MAX_SHARES];
-	struct account accounts[ALLOC_MAX_TENANTS];
-	uint16_t queue_numbers[ALLOC_MAX_TENANTS][ALLOC_MAX_CLASSES];
-	struct queue queues[ALLOC_MAX_QUEUES];
-};
-
-/* The allocator must be all zeros. Call alloc_fini even if this fails, and else alloc_configure. */
-bool alloc_init(struct alloc *alloc, const struct alloc_config *config);
-void alloc_fini(struct alloc *alloc);
-
-/* What a store of a key that was present carries over. */
-struct standing {
-	bool present;
-	bool proven;
-	uint8_t uses;
-};
-
-struct alloc_request {
-	const char *key;
-	uint64_t digest;
+struct alloc_write {
 	struct value value;
 	uint32_t flags;
 	uint32_t expires;
 	uint16_t tenant;
-	uint8_t key_len;
 	uint8_t marks;
-	bool index_full; /* an item must go even if there is room */
-	struct standing standing;
+	bool update; /* it is no fill, and if it fails the old item stays */
 };
 
-/* The key must be absent. Returns NULL when no room can be made. */
-struct item *alloc_store(struct alloc *alloc, const struct alloc_request *request);
+/* Returns false when no room can be made. */
+bool alloc_store(struct alloc *alloc, const struct cache_key *key, const struct alloc_write *write,
+		 struct cache_item *view);
+bool alloc_delete(struct alloc *alloc, const struct cache_key *key);
 
-/* Removes an item that a store is about to replace. */
-struct standing alloc_displace(struct alloc *alloc, struct item *item, uint64_t digest);
+/*
+ * Visits the live items of a bounded slice of the cache. `cursor` starts at 0. Returns true after
+ * the last slice. An item that moves between slices may be seen twice or not at all.
+ */
+bool alloc_walk(struct alloc *alloc, uint64_t *cursor,
+		void (*visit)(void *context, const struct cache_item *item), void *context);
 
-/* Removes an item, and remembers why. */
-void alloc_remove(struct alloc *alloc, struct item *item, uint64_t digest, enum fate fate);
+/* From now until the sweep has been round, each item is put to the owner before it is used. */
+void alloc_revalidate(struct alloc *alloc);
+bool alloc_is_revalidating(const struct alloc *alloc);
+uint64_t alloc_last_cas(const struct alloc *alloc);
 
-/* The client has deleted a key, whether or not it was there. */
-void alloc_forget(struct alloc *alloc, uint64_t digest);
+/* Keeps the shadow queues from crediting keys that were flushed. */
+void alloc_forget_tenant(struct alloc *alloc, unsigned tenant);
 
-void alloc_hit(struct alloc *alloc, struct item *item, uint64_t digest);
-void alloc_miss(struct alloc *alloc, unsigned tenant, uint64_t digest);
-void alloc_set_expiry(struct alloc *alloc, struct item *item, uint32_t expires);
-void alloc_set_tenant(struct alloc *alloc, struct item *item, unsigned tenant);
-void alloc_renew_cas(struct alloc *alloc, struct item *item);
+/* Tenants are numbered below `count`, which never falls. Each one's account is to be set next. */
+unsigned alloc_set_tenant_count(struct alloc *alloc, unsigned count);
 
-static inline uint64_t alloc_digest(const struct alloc *alloc, const struct item *item)
-{
-	return alloc->hooks.digest(alloc->hooks.context, item);
-}
+/* Sizes are for all shards together. A new `serial` starts the counts afresh. */
+void alloc_set_account(struct alloc *alloc, unsigned tenant, uint32_t serial, uint64_t reserve,
+		       uint64_t limit);
 
-static inline unsigned alloc_share_number(const struct alloc *alloc, const struct queue *queue)
-{
-	return alloc_share_of(queue->tenant, queue->class_id, alloc->band_shift);
-}
+/* Takes the live fields. A smaller memory is reached in the background. */
+void alloc_configure(struct alloc *alloc, const struct cache_config *config);
 
-static inline struct share *alloc_share(struct alloc *alloc, const struct queue *queue)
-{
-	return &alloc->shares[alloc_share_number(alloc, queue)];
-}
+/* A report hands over the credits earned since the last. It is due once, when there are enough. */
+bool alloc_report_due(struct alloc *alloc);
+void alloc_report(struct alloc *alloc, struct alloc_report *report);
+void alloc_apply(struct alloc *alloc, const struct alloc_plan *plan);
 
-static inline unsigned alloc_share_count(const struct alloc *alloc)
-{
-	return alloc_share_of(alloc->tenant_count, 0, alloc->band_shift);
-}
+/* Moves a page between classes, which count from 1; `from` is -1 for any. False if it cannot. */
+bool alloc_reassign(struct alloc *alloc, int from, int to);
 
-static inline struct queue *alloc_queue_of(struct alloc *alloc, const struct item *item)
-{
-	return &alloc->queues[alloc->queue_numbers[item_tenant(item)][item->class_id]];
-}
+/* A bounded slice of page moves, expiry and shrinking of the index. Returns whether more waits. */
+bool alloc_upkeep(struct alloc *alloc);
 
-/* Returns whether the item had expired or been flushed. A live one may change its tenant. */
-static inline bool alloc_reclaim_if_dead(struct alloc *alloc, struct item *item)
-{
-	return sweep_suspects(&alloc->sweep, item, alloc->now) &&
-	       sweep_judge(alloc, item) != VERDICT_LIVE;
-}
+/*
+ * Touching memory ahead of its use, or giving it back. The owner takes a chore, any thread runs it,
+ * and the owner says when that is done. At most one is out, and none at alloc_destroy.
+ */
+struct alloc_chore *alloc_chore_take(struct alloc *alloc);
+void alloc_chore_run(const struct alloc_chore *chore);
+void alloc_chore_return(struct alloc *alloc);
+
+void alloc_summarize(const struct alloc *alloc, struct cache_summary *summary);
+void alloc_reset_counters(struct alloc *alloc);

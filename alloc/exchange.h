@@ -18,10 +18,29 @@ enum {
 	ALLOC_MAX_SHARES = 2048,
 	ALLOC_MAX_CREDITS = 4096,
 	ALLOC_REPORTS_PER_TURNOVER = 8, /* in as many requests as there are items */
-	ALLOC_SMALL_PARTS = 16,		/* S3-FIFO's small queue is one of these */
-	ALLOC_INDEX_CHARGE = 36,	/* an item's part of the index and the ghost table */
-	ALLOC_SHADOW_RATIO = 128,	/* bytes of memory for each byte of shadow queue */
+	ALLOC_INDEX_CHARGE = 10,	/* an item's part of the index */
+	ALLOC_SHADOW_RATIO = 128,	/* bytes of memory for each byte of shadow queue, roughly */
+
+	/* S3-FIFO is simulated at a share's size, and at one size to either side for a slope. */
+	ALLOC_MINIATURES = 3,
+	ALLOC_OWN_MINIATURE = 1,
 };
+
+#include <stdlib.h>
+#define TUNE(name, value)                                                                \
+	({                                                                               \
+		static double tune_ = -1;                                                \
+		if (tune_ < 0)                                                           \
+			tune_ = getenv("T_" #name) ? atof(getenv("T_" #name)) : (value); \
+		tune_;                                                                   \
+	})
+#define ALLOC_SMALL_PARTS TUNE(SMALL, 32)
+
+/* Closer sizes would differ by less than the sample's noise. */
+static inline float alloc_miniature_size(float size, unsigned number)
+{
+	return size * (float[ALLOC_MINIATURES]){1 / TUNE(STEP, 1.5), 1, TUNE(STEP, 1.5)}[number];
+}
 
 /* What items cost their tenant, given the bytes of their chunks. */
 static inline uint64_t alloc_charge(uint64_t bytes, uint64_t items)
@@ -45,49 +64,40 @@ static inline unsigned alloc_share_of(unsigned tenant, unsigned class_id, unsign
 }
 
 /* Why a key is not in the cache. */
-enum fate {
-	FATE_NEVER_SEEN,
-	FATE_EVICTED,
-	FATE_EXPIRED,
-	FATE_DELETED, /* or flushed */
-	FATES,
+enum miss_reason {
+	MISS_NEVER_SEEN,
+	MISS_EVICTED,
+	MISS_EXPIRED,
+	MISS_DELETED, /* or flushed */
+	MISS_REASONS,
 };
 
-/* The sides of a partitioned queue. One that is not partitioned has only the right. */
-enum side {
-	SIDE_RIGHT,
-	SIDE_LEFT,
-	SIDES,
-};
-
-/* A sampled key was read again. Depths are charged bytes of this shard. */
+/* A sampled key was used again. */
 struct credit {
-	float reads;	 /* how many it stands for */
-	float depth;	 /* the least memory in which LRU would have kept it */
-	float own_depth; /* likewise, counting only keys with the same `proven` */
+	float reads; /* how many it stands for */
+	float depth; /* the least memory in which LRU would have kept it, in this shard's charged
+			bytes */
 	uint16_t share;
-	bool proven; /* it had been read again before */
 	bool hit;
+
+	/* A bit for each simulated size at which the policy would have hit. */
+	uint8_t s3fifo_hits : ALLOC_MINIATURES;
+	uint8_t lru_hits : ALLOC_MINIATURES;
 };
 
 /* Since the last report. */
 struct share_counts {
-	uint32_t hits;
+	uint32_t hits; /* by reads and other uses */
 	uint32_t stores;
 	uint32_t fills; /* stores of keys that were absent */
 	uint32_t evictions;
-
-	/* Cliffhanger's: hits in the shadow queue, and on either side of each partition's tail. */
-	uint32_t climbs;
-	uint32_t before_tail[SIDES];
-	uint32_t past_tail[SIDES];
 };
 
 struct share_report {
-	uint64_t bytes; /* of chunks */
+	uint64_t bytes;	 /* of chunks */
+	uint64_t exempt; /* those of them that it holds for new items, outside any plan */
 	uint32_t items;
 	uint32_t share;
-	float proven; /* charged bytes of the keys in its shadow queue that have been read again */
 	struct share_counts counts;
 };
 
@@ -96,7 +106,9 @@ struct tenant_counts {
 	uint64_t hits;
 	uint64_t misses;
 	uint64_t evictions;
-	uint64_t fates[FATES]; /* of the misses, estimated */
+	uint64_t evicted_young; /* as in CACHE_STATS */
+	uint64_t evicted_idle_seconds;
+	uint64_t reasons[MISS_REASONS]; /* of the misses, estimated */
 };
 
 struct tenant_report {
@@ -130,15 +142,14 @@ struct share_plan {
 	uint64_t target;    /* bytes of chunks, for all shards together */
 	uint16_t left_keys; /* the left partition's part of the keys, out of 65536 */
 	uint16_t left_size; /* and of the memory */
-	bool recency;	    /* LRU serves this traffic better than S3-FIFO does */
+	bool lru;	    /* LRU serves this traffic better than S3-FIFO does */
 	bool yields; /* it shrinks for its own tenant's sake, so the reserve does not protect it */
 };
 
 struct alloc_plan {
-	uint32_t version;      /* of the tenant table */
-	bool has_targets;      /* if not, memory goes first come, first served */
-	float mean_chunk;      /* once memory is where it is heading, for sizing the index; or 0 */
-	uint32_t idle_seconds; /* 0 when nobody asks what is idle */
+	uint32_t version;		   /* of the tenant table */
+	bool has_targets;		   /* if not, memory goes first come, first served */
+	uint32_t idle_seconds;		   /* 0 when nobody asks what is idle */
 	uint16_t taxed[ALLOC_MAX_TENANTS]; /* the part of each reserve that is not in force, of
 					      65535 */
 	uint32_t share_count;

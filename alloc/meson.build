@@ -2,7 +2,10 @@ alloc_dep = declare_dependency(
   include_directories: root,
   dependencies: [libm, numa],
   link_with: static_library('alloc',
-    'alloc.c', 'arena.c', 'chain.c', 'check.c', 'classes.c', 'drain.c', 'fates.c', 'mover.c',
-    'queue.c', 'region.c', 'room.c', 'shadow.c', 'stack.c', 'steer.c', 'sweep.c',
+    'pages/arena.c', 'pages/classes.c', 'pages/index.c', 'pages/region.c',
+    'history/departures.c', 'history/miniature.c', 'history/shadow.c', 'history/stack.c',
+    'items/chain.c', 'items/protection.c', 'items/queue.c', 'items/store.c',
+    'reclaim/drain.c', 'reclaim/evict.c', 'reclaim/mover.c', 'reclaim/room.c', 'reclaim/sweep.c',
+    'alloc.c', 'plans.c', 'requests.c', 'summary.c',
     include_directories: root,
-    dependencies: [libm, numa]))
+    dependencies: [libm, numa, xxhash]))

@@ -1,4 +1,4 @@
-/* The choices that shape allocation. All zeros is the default, and all can change while running. */
+/* The choices that shape allocation. All can change while running. */
 #pragma once
 
 #include <stdbool.h>
@@ -34,5 +34,6 @@ struct alloc_policy {
 	enum ageing ageing;
 	bool no_hill_climbing; /* the two halves of cliffhanger */
 	bool no_cliff_scaling;
-	bool no_automove; /* pages move only by hand, or where a store would otherwise fail */
+	bool no_automove;   /* pages move only by hand, or where a store would otherwise fail */
+	double protect_new; /* the part of the memory that keeps new items: items/protection.h */
 };

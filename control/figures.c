@@ -64,6 +64,8 @@ struct tenant_figures figures_of_tenant(const struct control *control,
 		.hits = state.hits,
 		.misses = state.misses,
 		.evictions = state.evictions,
+		.evicted_young = state.evicted_young,
+		.evicted_idle_seconds = state.evicted_idle_seconds,
 	};
 }
 

@@ -31,7 +31,11 @@
 	X(items, GAUGE, "Items that the tenant holds")                                            \
 	X(hits, COUNTER, "Reads of the tenant's keys that found an item")                         \
 	X(misses, COUNTER, "Reads of the tenant's keys that found none")                          \
-	X(evictions, COUNTER, "Live items of the tenant removed to make room")
+	X(evictions, COUNTER, "Live items of the tenant removed to make room")                    \
+	X(evicted_young, COUNTER,                                                                 \
+	  "Writes evicted unread before half the memory was stored after them")                   \
+	X(evicted_idle_seconds, COUNTER,                                                          \
+	  "Sum over evicted items of the seconds since their last use")
 
 #define PORT_FIGURES(X)                                                             \
 	X(link_up, GAUGE, "1 while the port has a link")                            \

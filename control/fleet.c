@@ -19,7 +19,8 @@ static void dispatch(struct fleet_shard *shard)
 
 	if (shard->away_since || !shard->tasks)
 		return;
-	visit_prepare(&shard->visit, shard->tasks, fleet->directives, &shard->reassignments);
+	visit_prepare(&shard->visit, shard->tasks, fleet->directives, &shard->reassignments,
+		      &shard->flushes);
 	shard->tasks = 0;
 	shard->ticket_sent = fleet->ticket;
 	shard->away_since = loop_now_ms();
@@ -135,6 +136,16 @@ void fleet_send(struct fleet *fleet, unsigned tasks, struct errand *errand)
 		dispatch(shard);
 	}
 	loop_set_timer(fleet->loop, &fleet->timer, 0);
+}
+
+/* A shard that stalls while a thousand tenants come and go loses all, rather than keep stale items.
+ */
+void fleet_flush_tenant(struct fleet *fleet, unsigned slot)
+{
+	FOR_EACH_SHARD (shard, fleet)
+		if (!flushes_add_tenant(&shard->flushes, fleet->directives->tenants, slot, 1))
+			flushes_add_all(&shard->flushes, 1);
+	fleet_send(fleet, VISIT_FLUSH_TENANTS, NULL);
 }
 
 bool fleet_reassign(struct fleet *fleet, int from, int to)

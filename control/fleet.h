@@ -27,6 +27,7 @@ struct fleet_shard {
 	struct visit visit;		    /* the shard's, while `away_since` is not 0 */
 	struct shard_facts facts;	    /* the last known */
 	struct reassignments reassignments; /* for the next visit */
+	struct flushes flushes;		    /* for the next visit */
 	unsigned tasks;			    /* for the next visit */
 	uint64_t away_since;
 	uint64_t ticket_sent;
@@ -56,6 +57,9 @@ void fleet_close(struct fleet *fleet);
 
 /* Asks `tasks`, a set of enum visit_task, of every shard. `errand` may be NULL. */
 void fleet_send(struct fleet *fleet, unsigned tasks, struct errand *errand);
+
+/* `slot` is in the directives' table of tenants as it is now, however that changes later. */
+void fleet_flush_tenant(struct fleet *fleet, unsigned slot);
 
 /* Asks the next shard in turn to move a page. Returns false if too many are waiting. */
 bool fleet_reassign(struct fleet *fleet, int from, int to);

@@ -90,12 +90,6 @@ void steering_configure(struct steering *steering, const struct settings *settin
 		   steering->round.ticket ? NULL : &steering->round);
 }
 
-void steering_flush_tenant(struct steering *steering, unsigned slot)
-{
-	steering->directives.flushes[slot]++;
-	fleet_send(&steering->fleet, VISIT_FLUSH_TENANTS, NULL);
-}
-
 struct planner_tenant steering_tenant(const struct steering *steering,
 				      const struct tenant_spec *spec)
 {

@@ -40,8 +40,6 @@ void steering_start_round(struct steering *steering, enum steering_pace pace);
 /* Plans now if there are new reports, so that the planner's queries reflect them. */
 void steering_catch_up(struct steering *steering);
 
-void steering_flush_tenant(struct steering *steering, unsigned slot);
-
 /* A present tenant's state, as of the last plan. */
 struct planner_tenant steering_tenant(const struct steering *steering,
 				      const struct tenant_spec *spec);

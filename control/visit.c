@@ -1,7 +1,7 @@
 #include "control/visit.h"
 
 void visit_prepare(struct visit *visit, unsigned tasks, const struct directives *directives,
-		   struct reassignments *reassignments)
+		   struct reassignments *reassignments, struct flushes *flushes)
 {
 	visit->tasks = tasks;
 	if (tasks & VISIT_SETTINGS)
@@ -9,8 +9,10 @@ void visit_prepare(struct visit *visit, unsigned tasks, const struct directives 
 	if (tasks & VISIT_TENANTS)
 		memcpy(&visit->tenants, directives->tenants,
 		       tenant_table_size(directives->tenants));
-	if (tasks & VISIT_FLUSH_TENANTS)
-		memcpy(visit->flushes, directives->flushes, sizeof(visit->flushes));
+	if (tasks & VISIT_FLUSH_TENANTS) {
+		memcpy(&visit->flushes, flushes, flushes_size(flushes));
+		flushes_clear(flushes);
+	}
 	if (tasks & VISIT_PLAN)
 		memcpy(&visit->plan, directives->plan, alloc_plan_size(directives->plan));
 	if (tasks & VISIT_REASSIGN) {
@@ -29,29 +31,8 @@ static void take_settings(const struct live_settings *settings, const struct sha
 	service->verbosity = settings->verbosity;
 	service->no_flush = settings->no_flush;
 	service->no_dump = settings->no_dump;
-	cache_configure(shard->executor->cache, &service->cache);
+	alloc_configure(shard->executor->cache->alloc, &service->cache);
 	dataplane_set_udp_policy(shard, &settings->udp);
-}
-
-static void flush_tenants(const struct visit *visit, struct cache *cache)
-{
-	for (unsigned slot = 0; slot < ALLOC_MAX_TENANTS; slot++)
-		if (visit->flushes[slot] != visit->flushes_done[slot])
-			cache_flush_tenant(cache, slot);
-}
-
-/* A visit does not know whether a flush came before or after a change, so it covers both. */
-static void take_tenants(struct visit *visit, struct cache *cache)
-{
-	if (visit->tasks & VISIT_TENANTS) {
-		if (visit->tasks & VISIT_FLUSH_TENANTS)
-			flush_tenants(visit, cache);
-		cache_set_tenants(cache, &visit->tenants);
-	}
-	if (visit->tasks & VISIT_FLUSH_TENANTS) {
-		flush_tenants(visit, cache);
-		memcpy(visit->flushes_done, visit->flushes, sizeof(visit->flushes));
-	}
 }
 
 void visit_run(struct visit *visit, const struct shard_view *shard)
@@ -62,7 +43,10 @@ void visit_run(struct visit *visit, const struct shard_view *shard)
 
 	if (visit->tasks & VISIT_SETTINGS)
 		take_settings(&visit->settings, shard);
-	take_tenants(visit, cache);
+	if (visit->tasks & VISIT_TENANTS)
+		cache_set_tenants(cache, &visit->tenants);
+	if (visit->tasks & VISIT_FLUSH_TENANTS)
+		cache_flush_tenants(cache, &visit->flushes);
 	if (visit->tasks & VISIT_FLUSH) {
 		cache_flush(cache, executor->now);
 		executor->counters.cmd_flush += !executor->shard;
@@ -70,12 +54,12 @@ void visit_run(struct visit *visit, const struct shard_view *shard)
 	if (visit->tasks & VISIT_PLAN)
 		cache_apply(cache, &visit->plan);
 	for (unsigned i = 0; visit->tasks & VISIT_REASSIGN && i < visit->reassignments.count; i++)
-		cache_reassign(cache, moves[i].from, moves[i].to);
+		alloc_reassign(cache->alloc, moves[i].from, moves[i].to);
 	if (visit->tasks & VISIT_REPORT)
-		cache_report(cache, &visit->report);
+		alloc_report(cache->alloc, &visit->report);
 	if (visit->tasks & VISIT_STATS) {
 		exec_snapshot(executor, &visit->facts.stats);
-		cache_summarize(cache, &visit->facts.classes);
+		alloc_summarize(cache->alloc, &visit->facts.classes);
 	}
 	if (visit->tasks & VISIT_HOTKEYS)
 		hotkeys_snapshot(&executor->hotkeys, executor->now, &visit->facts.hotkeys);

@@ -1,7 +1,7 @@
 /* One visit of the control core to a shard: what it carries there, does, and brings back. */
 #pragma once
 
-#include "dataplane/cache/steer.h"
+#include "dataplane/cache/cache.h"
 #include "dataplane/shard/dataplane.h"
 
 /* A visit does its tasks in this order. */
@@ -34,7 +34,6 @@ struct directives {
 	struct live_settings settings;
 	const struct tenant_table *tenants;
 	const struct alloc_plan *plan;
-	uint32_t flushes[ALLOC_MAX_TENANTS]; /* by slot: rises with each flush of its tenant */
 };
 
 struct reassignment {
@@ -65,17 +64,16 @@ struct visit {
 	unsigned tasks;
 	struct live_settings settings;
 	struct tenant_table tenants;
-	uint32_t flushes[ALLOC_MAX_TENANTS];
-	uint32_t flushes_done[ALLOC_MAX_TENANTS];
+	struct flushes flushes;
 	struct alloc_plan plan;
 	struct reassignments reassignments;
 	struct alloc_report report;
 	struct shard_facts facts;
 };
 
-/* On the control core. Empties `reassignments`. */
+/* On the control core. Empties `reassignments` and `flushes`. */
 void visit_prepare(struct visit *visit, unsigned tasks, const struct directives *directives,
-		   struct reassignments *reassignments);
+		   struct reassignments *reassignments, struct flushes *flushes);
 
 /* On the shard. */
 void visit_run(struct visit *visit, const struct shard_view *shard);

@@ -85,6 +85,14 @@ groups:
           summary: "belayd on {{ $labels.instance }} refuses stores for lack of memory"
           description: "Look for -M, or for a tenant whose limit is smaller than its values."
 
+      - alert: BelayEvictingYoungWrites
+        expr: rate(belay_tenant_evicted_young_total[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "belayd on {{ $labels.instance }} evicts new, unread writes of {{ $labels.tenant }}"
+          description: "Locks and sessions may be lost. See belayctl evictions, and add memory or raise protect-new."
+
       - alert: BelayReloadRefused
         expr: increase(belay_reload_failures_total[15m]) > 0
         labels: {severity: warning}

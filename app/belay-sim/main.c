@@ -7,7 +7,6 @@
 #include "app/belay-sim/replay.h"
 #include "app/belay-sim/report.h"
 #include "app/belay-sim/search.h"
-#include "dataplane/eal.h"
 
 /* Before the run, so that a long one is not wasted. */
 static bool make_directory(const char *path, struct error *error)
@@ -18,16 +17,10 @@ static bool make_directory(const char *path, struct error *error)
 
 static bool simulate(struct study *study, struct error *error)
 {
-	if (!make_directory(study->sim->svg_directory, error) ||
-	    !eal_start(&(struct eal_config){.program = "belay-sim"}, error))
+	if (!make_directory(study->sim->svg_directory, error))
 		return false;
-
-	bool good = study->sim->target_miss_ratio
-			    ? search_memory(study, error)
-			    : replay_runs(study, study->runs, study->count, error);
-
-	eal_stop();
-	return good;
+	return study->sim->target_miss_ratio ? search_memory(study, error)
+					     : replay_runs(study, study->runs, study->count, error);
 }
 
 static bool present(const struct study *study, struct error *error)

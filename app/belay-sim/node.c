@@ -4,7 +4,7 @@
 #include <sys/param.h>
 
 #include "control/config/convert.h"
-#include "dataplane/cache/steer.h"
+#include "dataplane/cache/cache.h"
 
 enum {
 	ROUND_MS = 1000,
@@ -56,13 +56,13 @@ void node_close(struct node *node)
 static void keep_up(struct cache *cache, unsigned slices)
 {
 	for (bool more = true; more && slices; slices--) {
-		more = cache_upkeep(cache);
+		more = alloc_upkeep(cache->alloc);
 
-		struct cache_chore *chore = cache_chore_take(cache);
+		struct alloc_chore *chore = alloc_chore_take(cache->alloc);
 
 		if (chore) {
-			cache_chore_run(chore);
-			cache_chore_return(cache, chore);
+			alloc_chore_run(chore);
+			alloc_chore_return(cache->alloc);
 		}
 	}
 }
@@ -84,16 +84,16 @@ void node_set_time(struct node *node, uint64_t time_us)
 void node_begin_burst(struct node *node, struct cache_key *keys, unsigned count)
 {
 	for (unsigned shard = 0; shard < node->shards; shard++) {
-		struct cache_key *own[CACHE_BURST];
+		struct cache_key *own[NODE_BURST];
 		unsigned owned = 0;
 
 		for (unsigned i = 0; i < count; i++)
 			if (cache_shard_of(keys[i].digest, node->shards) == shard)
 				own[owned++] = &keys[i];
 		if (owned)
-			cache_prepare(node->caches[shard], own, owned);
+			alloc_prepare(node->caches[shard]->alloc, own, owned);
 		for (unsigned i = 0; i < owned; i++)
-			cache_prefetch(node->caches[shard], own[i]);
+			alloc_prefetch(node->caches[shard]->alloc, own[i]);
 	}
 }
 
@@ -104,7 +104,7 @@ void node_end_burst(struct node *node)
 
 	for (unsigned i = 0; i < node->shards; i++) {
 		keep_up(node->caches[i], SLICES_A_BURST);
-		due |= cache_report_due(node->caches[i]);
+		due |= alloc_report_due(node->caches[i]->alloc);
 	}
 	if (due)
 		node_plan(node);
@@ -113,7 +113,7 @@ void node_end_burst(struct node *node)
 void node_plan(struct node *node)
 {
 	for (unsigned i = 0; i < node->shards; i++) {
-		cache_report(node->caches[i], node->report);
+		alloc_report(node->caches[i]->alloc, node->report);
 		planner_absorb(node->planner, i, node->report);
 	}
 
@@ -127,11 +127,11 @@ void node_plan(struct node *node)
 
 void node_summarize(const struct node *node, struct cache_summary *summary)
 {
-	cache_summarize(node->caches[0], summary);
+	alloc_summarize(node->caches[0]->alloc, summary);
 	for (unsigned i = 1; i < node->shards; i++) {
 		struct cache_summary part;
 
-		cache_summarize(node->caches[i], &part);
+		alloc_summarize(node->caches[i]->alloc, &part);
 		cache_summary_add(summary, &part);
 	}
 }

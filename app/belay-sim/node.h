@@ -1,14 +1,18 @@
 /* What a daemon has behind its network: the shards' caches and their planner, on one thread. */
 #pragma once
 
+#include "alloc/summary.h"
 #include "control/config/settings.h"
 #include "control/plan/planner.h"
 #include "dataplane/cache/cache.h"
-#include "dataplane/cache/summary.h"
 #include "dataplane/shard/dataplane.h"
 
 /* Fixed, so that a run can be repeated. */
 #define NODE_SECRET 0x62656c61792d7369
+
+enum {
+	NODE_BURST = 32 /* as a shard takes from a socket */
+};
 
 struct node {
 	struct planner *planner;
@@ -21,7 +25,7 @@ struct node {
 	unsigned bursts_since_round;
 };
 
-/* Needs a started EAL and a zeroed node. Call node_close even if it fails. */
+/* Needs a zeroed node. Call node_close even if it fails. */
 bool node_open(struct node *node, const struct settings *settings, struct error *error);
 void node_close(struct node *node);
 
@@ -32,7 +36,7 @@ static inline struct cache *node_owner(const struct node *node, const struct cac
 
 void node_set_time(struct node *node, uint64_t time_us);
 
-/* A burst of at most CACHE_BURST requests goes between these two. */
+/* A burst of at most NODE_BURST requests goes between these two. */
 void node_begin_burst(struct node *node, struct cache_key *keys, unsigned count);
 void node_end_burst(struct node *node);
 

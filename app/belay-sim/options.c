@@ -52,6 +52,7 @@ static const struct flag {
 	{"config", FLAG_AXIS, "FILES", "belayd's configuration file, with its tenants"},
 	{"objective", FLAG_AXIS, "NAMES", "hits or latency"},
 	{"latency-interval", FLAG_AXIS, "TIMES", "Time between moves for latency"},
+	{"protect-new", FLAG_AXIS, "SHARES", "Share of the memory that keeps new writes"},
 	{"idle-tax", FLAG_AXIS, "RATES", "Share of an idle reserve that others may take"},
 	{"idle-time", FLAG_AXIS, "TIMES", "When memory counts as idle"},
 	{"ageing", FLAG_AXIS, "NAMES", "How the curves' buckets age"},

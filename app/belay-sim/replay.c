@@ -8,10 +8,6 @@
 #include "app/belay-sim/progress.h"
 #include "app/workload/records.h"
 
-enum {
-	MAX_CACHES = 48 /* each may hold two index tables, and DPDK has room for about a hundred */
-};
-
 bool replay_can_repeat(const struct workload_config *workload)
 {
 	struct stat status;
@@ -90,12 +86,11 @@ static bool replay_pass(struct study *study, struct run *const *runs, unsigned c
 static unsigned runs_that_fit(struct run *const *runs, unsigned count)
 {
 	uint64_t memory = runs[0]->settings.memory;
-	unsigned caches = runs[0]->settings.threads, fit = 1;
+	unsigned fit = 1;
 
 	for (; fit < count; fit++) {
 		memory += runs[fit]->settings.memory;
-		caches += runs[fit]->settings.threads;
-		if (memory > replay_memory_budget() || caches > MAX_CACHES)
+		if (memory > replay_memory_budget())
 			break;
 	}
 	return fit;

@@ -62,7 +62,7 @@ static void store(struct run *run, const struct workload_request *request,
 	};
 
 	if (request->value_size > run->settings.max_item)
-		cache_delete(cache, key);
+		alloc_delete(cache->alloc, key);
 	else if (cache_store(cache, key, &write, &item) == CACHE_STORED)
 		return;
 	run->refused++;
@@ -111,10 +111,10 @@ static void get(struct run *run, const struct workload_request *request,
 {
 	struct cache *cache = node_owner(&run->node, key);
 	struct cache_item item;
-	bool hit = cache_find(cache, key, &item);
+	bool hit = alloc_find(cache->alloc, key, &item);
 
 	if (hit) {
-		cache_hit(cache, key, &item);
+		alloc_hit(cache->alloc, key, &item);
 	} else {
 		cache_miss(cache, key);
 		if (request->op == WORKLOAD_GET)
@@ -158,7 +158,7 @@ static void serve_burst(struct run *run, struct batch *batch, size_t first, size
 		if (request->op == WORKLOAD_SET)
 			store(run, request, key);
 		else if (request->op == WORKLOAD_DELETE)
-			cache_delete(node_owner(&run->node, key), key);
+			alloc_delete(node_owner(&run->node, key)->alloc, key);
 		else
 			get(run, request, key, &run->tenants[batch->tenants[i]]);
 	}
@@ -168,8 +168,8 @@ static void serve_burst(struct run *run, struct batch *batch, size_t first, size
 
 void run_feed(struct run *run, struct batch *batch)
 {
-	for (size_t first = 0; first < batch->count; first += CACHE_BURST) {
-		serve_burst(run, batch, first, MIN(first + CACHE_BURST, batch->count));
+	for (size_t first = 0; first < batch->count; first += NODE_BURST) {
+		serve_burst(run, batch, first, MIN(first + NODE_BURST, batch->count));
 		if (run->now.requests >= timeline_due(&run->timeline)) {
 			measure(run, TIMELINE_TENANTS);
 			timeline_add(&run->timeline, &run->now);

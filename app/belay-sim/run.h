@@ -8,7 +8,7 @@
 #include "control/plan/latencies.h"
 
 enum {
-	BATCH_SIZE = 512 * CACHE_BURST
+	BATCH_SIZE = 512 * NODE_BURST
 };
 
 /* Requests with what every run would otherwise work out for itself. */

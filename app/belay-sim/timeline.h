@@ -3,7 +3,7 @@
 
 #include <stdint.h>
 
-#include "dataplane/cache/summary.h"
+#include "alloc/summary.h"
 
 enum {
 	TIMELINE_SAMPLES = 256,

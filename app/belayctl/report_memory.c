@@ -61,11 +61,10 @@ void report_memory(struct view *view, json_t *result)
 
 void report_policies(struct view *view, json_t *result)
 {
-	static const struct column lines[] = {{"allocator", "allocator"},
-					      {"eviction", "eviction"},
-					      {"objective", "objective"},
-					      {"moves pages", "automove"},
-					      {0}};
+	static const struct column lines[] = {
+		{"allocator", "allocator"},  {"eviction", "eviction"},
+		{"objective", "objective"},  {"protect new", "protect_new", CELL_RATIO},
+		{"moves pages", "automove"}, {0}};
 	const char *wanted = field_text(result, "objective");
 	const char *in_force = field_text(result, "objective_in_force");
 
@@ -142,6 +141,53 @@ void report_misses(struct view *view, json_t *result)
 		&view->out,
 		"\nCauses are shares of the misses so far. ~ marks an estimate from a sample.\n");
 	advise(view, total);
+}
+
+/* Returns how many of the rows' evictions were of young writes. */
+static double view_evictions(struct view *view, const struct column *columns, json_t *rows)
+{
+	double young = 0;
+	json_t *row;
+	size_t i;
+
+	json_array_foreach (rows, i, row) {
+		field_set_number(row, "mean_idle",
+				 field_number(row, "evicted_idle_seconds") /
+					 field_number(row, "evictions"));
+		young += field_number(row, "evicted_young");
+	}
+	view_table(view, columns, rows);
+	buffer_puts(&view->out, "\n");
+	return young;
+}
+
+void report_evictions(struct view *view, json_t *result)
+{
+	static const struct column by_tenant[] = {{"TENANT", "name", CELL_TEXT},
+						  {"EVICTED", "evictions", CELL_COUNT},
+						  {"YOUNG", "evicted_young", CELL_COUNT},
+						  {"MEAN AGE", "mean_idle", CELL_SECONDS},
+						  {0}};
+	static const struct column by_class[] = {{"CLASS", "class", CELL_EXACT},
+						 {"CHUNK", "chunk_size", CELL_BYTES},
+						 {"EVICTED", "evictions", CELL_COUNT},
+						 {"YOUNG", "evicted_young", CELL_COUNT},
+						 {"MEAN AGE", "mean_idle", CELL_SECONDS},
+						 {"LAST AGE", "last_idle_seconds", CELL_SECONDS},
+						 {0}};
+	json_t *classes = json_object_get(result, "classes");
+
+	view_evictions(view, by_tenant, json_object_get(result, "tenants"));
+
+	double young = json_array_size(classes) ? view_evictions(view, by_class, classes) : 0;
+
+	buffer_puts(&view->out,
+		    "Ages are times since the last use. YOUNG are writes that went unread\n"
+		    "before half the memory had been stored after them.\n");
+	if (young)
+		view_line(view, STYLE_ALERT,
+			  "If those matter, add memory or raise protect-new from %s.",
+			  units_percent(field_number(result, "protect_new"), 0).text);
 }
 
 static void hide_absent_limit(json_t *tenant)

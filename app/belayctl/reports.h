@@ -12,7 +12,7 @@ void report_stalls(struct view *view, json_t *shards);
 
 /* report_memory.c */
 render_fn report_classes, report_moves, report_memory, report_policies, report_misses;
-render_fn report_tenants, report_tenant;
+render_fn report_evictions, report_tenants, report_tenant;
 
 /* Sets the field `what`: the memory that moved, or the queue that a decision was about. */
 void report_describe_move(json_t *move);

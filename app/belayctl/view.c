@@ -121,6 +121,8 @@ static void add_cell(const struct view *view, struct table *table, enum cell cel
 		table_cell(table, units_count(number).text);
 	else if (cell == CELL_BYTES)
 		table_cell(table, units_bytes(number).text);
+	else if (cell == CELL_SECONDS)
+		table_cell(table, units_seconds(number).text);
 	else if (cell == CELL_RATIO)
 		table_cell(table, units_percent(number, 1).text);
 	else if (cell == CELL_BAR)

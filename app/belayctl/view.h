@@ -17,6 +17,7 @@ enum cell {
 	CELL_EXACT, /* a number with all its digits */
 	CELL_COUNT,
 	CELL_BYTES,
+	CELL_SECONDS,
 	CELL_RATIO,
 	CELL_BAR, /* of a ratio */
 	CELL_CLOCK,

@@ -11,12 +11,19 @@ enum {
 	REWEIGH_EVERY = 4096
 };
 
+struct turn {
+	double time; /* in passes */
+	uint32_t key, pass;
+};
+
 struct stream {
 	const struct recipe_stream *recipe;
 	struct zipf zipf;
+	struct turn *turns; /* of a scan with jitter */
 	uint64_t keys, requests;
 	uint64_t first_id;
-	uint64_t cursor; /* a scan's next key, or how many keys `recent` has added */
+	uint64_t cursor; /* a scan's next key, or how many keys the stream has added */
+	bool reads_next; /* in `delayed` */
 	double bound; /* its share of the phase's requests, plus those of the streams before it */
 };
 
@@ -42,7 +49,7 @@ static bool place_keys(struct generator *g, struct error *error)
 		uint64_t span = 0;
 
 		for (struct stream *s = g->streams; s < g->streams + g->recipe.count; s++) {
-			uint64_t added = s->recipe->pattern == RECIPE_RECENT ? s->requests : 0;
+			uint64_t added = s->recipe->pattern >= RECIPE_RECENT ? s->requests : 0;
 
 			if ((unsigned)s->recipe->set != set)
 				continue;
@@ -52,6 +59,15 @@ static bool place_keys(struct generator *g, struct error *error)
 		next_id += span;
 	}
 	return next_id <= UINT32_MAX || error_set(error, "a workload has at most 4G keys");
+}
+
+/* The first pass is in order. */
+static bool line_up(struct stream *stream)
+{
+	stream->turns = calloc(stream->keys, sizeof(*stream->turns));
+	for (uint64_t key = 0; stream->turns && key < stream->keys; key++)
+		stream->turns[key] = (struct turn){(double)key / stream->keys, (uint32_t)key, 0};
+	return stream->turns;
 }
 
 static bool set_up(struct generator *g, const struct workload_config *config, struct error *error)
@@ -70,6 +86,8 @@ static bool set_up(struct generator *g, const struct workload_config *config, st
 		zipf_init(&s->zipf, s->keys,
 			  s->recipe->pattern == RECIPE_UNIFORM ? 0 : s->recipe->alpha);
 		g->total += s->requests;
+		if (s->recipe->pattern == RECIPE_SCAN && s->recipe->jitter && !line_up(s))
+			return error_set(error, "out of memory");
 	}
 	return place_keys(g, error);
 }
@@ -82,8 +100,15 @@ struct generator *generator_create(const struct workload_config *config, struct 
 		return generator;
 	if (!generator)
 		error_set(error, "out of memory");
-	free(generator);
+	generator_destroy(generator);
 	return NULL;
+}
+
+void generator_destroy(struct generator *generator)
+{
+	for (unsigned i = 0; generator && i < RECIPE_MAX_STREAMS; i++)
+		free(generator->streams[i].turns);
+	free(generator);
 }
 
 static void start_phase(struct generator *g)
@@ -120,11 +145,34 @@ static struct stream *choose_stream(struct generator *g)
 	return stream;
 }
 
+/* The heap's first key has the earliest turn. Its next is in the following pass. */
+static uint64_t next_jittered(struct stream *stream, struct random *random)
+{
+	struct turn turn = stream->turns[0];
+	uint64_t at = 0;
+
+	turn.pass++;
+	turn.time = turn.pass + (double)turn.key / stream->keys +
+		    stream->recipe->jitter * random_normal(random);
+	for (uint64_t child; (child = 2 * at + 1) < stream->keys; at = child) {
+		child += child + 1 < stream->keys &&
+			 stream->turns[child + 1].time < stream->turns[child].time;
+		if (stream->turns[child].time >= turn.time)
+			break;
+		stream->turns[at] = stream->turns[child];
+	}
+	stream->turns[at] = turn;
+	return turn.key;
+}
+
 static uint64_t choose_key(struct stream *stream, struct random *random)
 {
 	switch (stream->recipe->pattern) {
 	case RECIPE_SCAN:
-		return stream->cursor++ % stream->keys;
+		return stream->turns ? next_jittered(stream, random)
+				     : stream->cursor++ % stream->keys;
+	case RECIPE_DELAYED:
+		return stream->reads_next ? stream->cursor - 1 - stream->keys : stream->cursor++;
 	case RECIPE_RECENT:
 		if (random_fraction(random_next(random)) < stream->recipe->fresh &&
 		    stream->cursor < stream->requests)
@@ -143,10 +191,19 @@ static uint32_t value_size(const struct recipe_stream *recipe, uint64_t bits)
 	return recipe->min_size + ((bits >> 32) * (recipe->max_size - recipe->min_size + 1) >> 32);
 }
 
-static enum workload_op choose_op(const struct recipe_stream *recipe, struct random *random)
+/* In `delayed`, a value that is gone cannot be made again, so no set follows a miss. */
+static enum workload_op choose_op(struct stream *stream, struct random *random)
 {
+	const struct recipe_stream *recipe = stream->recipe;
 	double point = random_fraction(random_next(random));
 
+	if (recipe->pattern == RECIPE_DELAYED) {
+		bool reads = stream->reads_next;
+
+		stream->reads_next =
+			!reads && stream->cursor > stream->keys && point < recipe->read;
+		return reads ? WORKLOAD_PROBE : WORKLOAD_SET;
+	}
 	if (point < recipe->writes)
 		return WORKLOAD_SET;
 	return point < recipe->writes + recipe->deletes ? WORKLOAD_DELETE : WORKLOAD_GET;
@@ -169,7 +226,7 @@ bool generator_next(struct generator *g, struct workload_request *request)
 	key_from_id(request, (uint32_t)recipe->tenant + (uint32_t)bits % (uint32_t)recipe->tenants,
 		    id);
 	request->value_size = value_size(recipe, bits);
-	request->op = choose_op(recipe, &g->random);
+	request->op = choose_op(stream, &g->random);
 	request->ttl = recipe->ttl;
 	request->time_us = (uint64_t)(g->phase_start_us + g->phase_done++ * g->gap_us);
 	g->done++;

@@ -57,3 +57,11 @@ unsigned etc_key_size(uint64_t bits)
 
 	return (unsigned)fmin(fmax(size, 1), 250);
 }
+
+/* Box and Muller's. */
+double random_normal(struct random *random)
+{
+	double radius = sqrt(-2 * log1p(-random_fraction(random_next(random))));
+
+	return radius * cos(2 * M_PI * random_fraction(random_next(random)));
+}

@@ -47,3 +47,6 @@ uint64_t zipf_next(const struct zipf *zipf, struct random *random);
 /* Sizes in Facebook's ETC pool (Atikoglu et al., 2012), given random bits. Values have no bound. */
 double etc_value_size(uint64_t bits);
 unsigned etc_key_size(uint64_t bits);
+
+/* With a mean of 0 and a standard deviation of 1. */
+double random_normal(struct random *random);

@@ -10,7 +10,7 @@
 
 #define COUNT(array) (sizeof(array) / sizeof(*(array)))
 
-static const char *const patterns[] = {"zipf", "uniform", "scan", "recent"};
+static const char *const patterns[] = {"zipf", "uniform", "scan", "recent", "delayed"};
 
 /* The paper is Byrne, Onder and Wang, "Faster Slab Reassignment in memcached", 2019. */
 static const struct preset {
@@ -38,6 +38,13 @@ static const struct preset {
 	{"drift", "four phases, each with new keys of another size",
 	 "zipf:keys=722k,size=100,requests=2.5M/zipf:keys=271k,size=400,requests=2.5M/"
 	 "zipf:keys=120k,size=1000,requests=2.5M/zipf:keys=464k,size=200,requests=2.5M"},
+	{"convex", "keys recur after about a cache and a quarter: a cliff with a slope",
+	 "scan:keys=140k,jitter=0.15,size=500,requests=8.4M"},
+	{"two-scans", "two repeated scans of one size, of which the shorter fits",
+	 "scan:keys=55k,size=700,requests=4M+scan:keys=160k,size=700,requests=4M"},
+	{"write-then-read", "sessions that are first read a tenth of a cache later, beside pages",
+	 "zipf:keys=300k,alpha=0.8,size=1000,requests=4M+"
+	 "delayed:keys=3k,size=200-600,requests=2M,tenant=1"},
 	{"paper-two-phase", "the slab reassignment paper's: 100M requests for 384 MiB",
 	 "zipf:keys=5M,alpha=1,size=200,requests=13M/"
 	 "zipf:keys=5M,alpha=1,size=200,requests=29M,set=0+"
@@ -66,6 +73,8 @@ static const struct number {
 	{FIELD(requests), 1, 1e13, "how many requests (10M)"},
 	{FIELD(alpha), 0, 10, "Zipf's exponent (0.9)"},
 	{FIELD(fresh), 0, 1, "in recent, the share of requests that bring a new key (0.05)"},
+	{FIELD(jitter), 0, 1, "in scan, how far a key's turn strays, in passes (0)"},
+	{FIELD(read), 0, 1, "in delayed, the share of keys that are ever read (1)"},
 	{FIELD(writes), 0, 1, "the share of requests that are sets (0)"},
 	{FIELD(deletes), 0, 1, "the share that are deletes (0)"},
 	{FIELD(tenant), 0, 30000, "keys start with tN: (0)"},
@@ -191,6 +200,7 @@ static bool parse_stream(char *text, unsigned phase, struct recipe *recipe, stru
 		.requests = 1e7,
 		.alpha = 0.9,
 		.fresh = 0.05,
+		.read = 1,
 		.set = recipe->count,
 		.tenants = 1,
 		.min_size = 100,
@@ -232,11 +242,12 @@ bool recipe_parse(const char *text, struct recipe *recipe, struct error *error)
 
 void recipe_help(FILE *out)
 {
-	fputs("Workloads (the first six are sized for 64 MiB):\n", out);
+	fputs("Workloads (the first nine are sized for 64 MiB):\n", out);
 	for (size_t i = 0; i < COUNT(presets); i++)
 		fprintf(out, "  %-20s%s\n", presets[i].name, presets[i].summary);
-	fputs("\nOr mix your own from zipf, uniform, scan and recent (Zipf by age). + interleaves\n"
-	      "streams and / starts a phase: zipf:keys=200k+scan:keys=50k,size=1k/uniform\n"
+	fputs("\nOr mix your own from zipf, uniform, scan, recent (Zipf by age) and delayed (each\n"
+	      "key is set, and read once after `keys` more). + interleaves streams and / starts a\n"
+	      "phase: zipf:keys=200k+scan:keys=50k,size=1k/uniform\n"
 	      "Options, which a named workload takes too, as in etc:writes=0.1,ttl=30s:\n"
 	      "  size      a value's bytes: 100 (the default), 1k-4k, etc or etc*16\n"
 	      "  ttl       how long a value lives (for ever)\n",

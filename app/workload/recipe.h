@@ -16,14 +16,17 @@ enum recipe_pattern {
 	RECIPE_UNIFORM,
 	RECIPE_SCAN,
 	RECIPE_RECENT,
+	RECIPE_DELAYED,
 };
 
 struct recipe_stream {
 	enum recipe_pattern pattern;
 	unsigned phase;
 	double keys, requests, alpha;
-	double fresh; /* RECIPE_RECENT: the share of requests that bring a new key */
-	double set;   /* streams with the same number draw from the same keys */
+	double fresh;  /* RECIPE_RECENT: the share of requests that bring a new key */
+	double jitter; /* RECIPE_SCAN: the standard deviation of a key's turn, in passes */
+	double read;   /* RECIPE_DELAYED: the share of keys that are read */
+	double set;    /* streams with the same number draw from the same keys */
 	double tenant, tenants;
 	double writes, deletes;
 	double wave, rate;

@@ -40,7 +40,7 @@ void workload_close(struct workload *workload)
 	if (!workload)
 		return;
 	trace_close(workload->trace);
-	free(workload->generator);
+	generator_destroy(workload->generator);
 	free(workload);
 }
 

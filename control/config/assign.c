@@ -55,8 +55,7 @@ static const struct {
 	{"sock_cookie_id", "Belay does not mark its sockets for a firewall"},
 };
 
-__attribute__((format(printf, 2, 3))) static void add_notice(struct settings *settings,
-							     const char *format, ...)
+void assign_notice(struct settings *settings, const char *format, ...)
 {
 	size_t len = strlen(settings->notices);
 	va_list args;
@@ -86,7 +85,7 @@ static bool take_extension(struct settings *settings, const char *name, struct e
 		error_set(error, "-o %s is unknown", name);
 		return suggest_hint(error, suggest_nearest(name, harmless_extensions));
 	}
-	add_notice(settings, "ignoring -o %s: Belay has no such setting\n", name);
+	assign_notice(settings, "ignoring -o %s: Belay has no such setting\n", name);
 	return true;
 }
 
@@ -123,8 +122,8 @@ static bool take_setting(struct settings *settings, const struct option_spec *op
 		return error_set(error, "%s is already set on line %u", option->name, *before);
 	if (origin == SETTINGS_FROM_FLAG && *before && *before != origin) {
 		memset((char *)settings + option->offset, 0, option->size);
-		add_notice(settings, "%s overrides line %u of the configuration file\n",
-			   spell_flag(option, spelling), *before);
+		assign_notice(settings, "%s overrides line %u of the configuration file\n",
+			      spell_flag(option, spelling), *before);
 	}
 	*before = origin;
 	return option_set(option, settings, text, error) ||
@@ -145,7 +144,7 @@ bool assign_option(struct settings *settings, const struct option_spec *option, 
 	case OPTION_REFUSED:
 		return error_set(error, "%s is refused: %s", spelling, option->help);
 	case OPTION_IGNORED:
-		add_notice(settings, "ignoring %s: %s\n", spelling, option->help);
+		assign_notice(settings, "ignoring %s: %s\n", spelling, option->help);
 		return true;
 	case OPTION_EXTENDED:
 		return take_extensions(settings, text ? text : "", error);

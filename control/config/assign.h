@@ -13,3 +13,7 @@ bool assign_option(struct settings *settings, const struct option_spec *option, 
 /* Takes every option and tenant of a file's content. `line` is that of the error, or 0. */
 bool assign_file(struct settings *settings, const char *bytes, size_t len, unsigned *line,
 		 struct error *error);
+
+/* Adds a line about something that was accepted, but may not do what was meant. */
+__attribute__((format(printf, 2, 3))) void assign_notice(struct settings *settings,
+							 const char *format, ...);

@@ -16,6 +16,7 @@ struct cache_config settings_cache_config(const struct settings *settings)
 		.policy.no_hill_climbing = !settings->hill_climbing,
 		.policy.no_cliff_scaling = !settings->cliff_scaling,
 		.policy.no_automove = !settings->automove,
+		.policy.protect_new = settings->protect_new,
 	};
 }
 

@@ -6,10 +6,10 @@
 #include <string.h>
 #include <sys/param.h>
 
+#include "alloc/config.h"
 #include "control/common/quantity.h"
 #include "control/config/assign.h"
 #include "control/config/ini.h"
-#include "dataplane/cache/config.h"
 
 #define MIN_CEILING (1ULL << 30)
 
@@ -28,6 +28,19 @@ bool settings_blame(const char *file, unsigned origin, struct error *error)
 	if (file && origin && origin != SETTINGS_FROM_FLAG)
 		error_set(error, "%s:%u: %s", file, origin, error->text);
 	return false;
+}
+
+static bool largest_item_fits(const struct settings *settings, struct error *error)
+{
+	size_t largest = cache_largest_value(settings->memory / settings->threads);
+	char wanted[QUANTITY_TEXT_SIZE], room[QUANTITY_TEXT_SIZE];
+
+	return settings->max_item <= largest ||
+	       error_set(error,
+			 "an item of %s (-I) does not fit in one of %u shards, which has room for "
+			 "%s; raise -m, or lower -t or -I",
+			 quantity_format_size(settings->max_item, wanted), settings->threads,
+			 quantity_format_size(largest >> 10 << 10, room));
 }
 
 /* Each of these checks returns the name of the option at fault, or NULL. */
@@ -62,6 +75,9 @@ static const char *check_sizes(const struct settings *settings, struct error *er
 			memory);
 		return "threads";
 	}
+	if (settings_origin(settings, "max-item-size") == SETTINGS_FROM_FLAG &&
+	    !largest_item_fits(settings, error))
+		return "max-item-size";
 	return NULL;
 }
 
@@ -128,6 +144,17 @@ static void set_defaults(struct settings *settings)
 	tenants_init(&settings->tenants);
 }
 
+/* It stops where a higher one would cost a shard its smallest size classes. */
+static uint64_t default_ceiling(const struct settings *settings)
+{
+	uint64_t reach = CACHE_FINE_SHARD_MEMORY * settings->threads;
+
+	while (reach < settings->memory)
+		reach *= 2;
+	return MIN(MIN(MAX(CEILING_FACTOR * settings->memory, MIN_CEILING), reach),
+		   (uint64_t)option_by_name("max-memory")->max);
+}
+
 static void derive(struct settings *settings, const struct settings_source *source)
 {
 	if (settings->port && settings_origin(settings, "port") &&
@@ -138,8 +165,7 @@ static void derive(struct settings *settings, const struct settings_source *sour
 	if (!settings->max_memory)
 		settings->max_memory = source->max_memory;
 	if (!settings->max_memory)
-		settings->max_memory = MIN(MAX(CEILING_FACTOR * settings->memory, MIN_CEILING),
-					   (uint64_t)option_by_name("max-memory")->max);
+		settings->max_memory = default_ceiling(settings);
 }
 
 bool settings_parse(struct settings *settings, const struct settings_source *source,
@@ -156,7 +182,13 @@ bool settings_parse(struct settings *settings, const struct settings_source *sou
 				   SETTINGS_FROM_FLAG, error))
 			return false;
 	derive(settings, source);
-	return settings_validate(settings, source->file, error);
+	if (!settings_validate(settings, source->file, error))
+		return false;
+
+	/* Only the flag is refused: a file or a default that has served before must still start. */
+	if (!largest_item_fits(settings, error))
+		assign_notice(settings, "%s\n", error->text);
+	return true;
 }
 
 /* Reads one byte past the limit, so that the parser can tell. */

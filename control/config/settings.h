@@ -66,6 +66,7 @@ struct settings {
 	bool hill_climbing;
 	bool cliff_scaling;
 	bool automove;
+	double protect_new;
 	unsigned objective; /* enum objective */
 	uint64_t latency_interval;
 	double idle_tax;

@@ -1,124 +1,125 @@
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "control/plan/state.h"
 
-#define LOYALTY 1.2F
-#define BURSTY_LOYALTY 2.0F
-#define LOYALTY_PER_ERROR 1.5F
-#define MAX_STEP 0.05 /* of the memory, for one share in a plan that comes on time */
-#define STEADY 0.02
-#define LAMA_MIN_GAIN 0.002F
-#define MIN_PARTITION 0.005F
+/* What a share holds counts this many times as much, so that noise in the curves moves nothing. */
+#define HYSTERESIS TUNE(HYST, 1.25)
 
-/* A share that has gone quiet keeps this much of its worth, and so its hottest items, a while. */
-#define QUIET_WORTH 0.15
-
-/* Parts of a share's reads: for its first bytes, and for each doubling of its size. */
-#define HOPE_AT_FIRST 0.05F
-#define HOPE_PER_OCTAVE 0.001F
+/* A curve's prior, for what its sample is too thin to show, spans this many sampled keys. */
+#define PRIOR_KEYS TUNE(PRIOR, 2)
 
 static struct bidder bidder_of(const struct planner *planner, const struct share_state *share)
 {
-	double held = holding_charge(&share->holding);
-	double inflow = share->profile.fills.fast * ledger_item_charge(planner, share);
-	double step = fmax(planner->capacity * fmin(MAX_STEP * fmax(ledger_intervals(planner), 1),
-						    5 * MAX_STEP),
-			   2 * ledger_item_charge(planner, share) * planner->config.cache.shards);
-	double page = (double)planner->page_size * planner->config.cache.shards;
+	double inflow = share->profile.fills.fast * share->profile.item_charge * TUNE(INFLOW, 2);
 
 	/* Memory that it could not fill before long is better left where it is. */
 	return (struct bidder){
 		.share = share->number,
 		.tenant = share->tenant,
 		.weight = (float)planner->tenants[share->tenant].weight,
-		.held = (float)held,
-		.most = (float)(held + fmin(fmin(2 * inflow + page, 16 * inflow), step)),
-		.sight = (float)(4 * held + 2 * step),
-		.loyalty = share->bursty_for > 0 ? BURSTY_LOYALTY : LOYALTY,
+		.held = share->profile.size,
+		.most = share->profile.size + (float)inflow,
+		.hysteresis = HYSTERESIS,
 	};
 }
 
 /*
- * What the sample cannot show. A share's hottest keys may all be outside it, so every share that is
- * read earns its first few bytes. And memory that earns nothing that the sample has seen yet goes
- * where the traffic is.
+ * Scales a curve to the share's present traffic, and adds a prior. A share's hottest keys may all
+ * be outside the sample, so any traffic earns its first few bytes. The prior's tail also sends
+ * memory that earns nothing yet to where the traffic is.
  */
-static void add_hopes(const struct planner *planner, const struct share_state *share,
-		      struct curve *curve)
+static void expect(const struct planner *planner, const struct share_state *share,
+		   struct curve *curve)
 {
 	const struct profile *profile = &share->profile;
-	float first = (float)planner->config.cache.memory / 2048;
-	float unseen = (float)ledger_reads(planner, share).fast * HOPE_AT_FIRST;
-	double steady = ledger_steady_intensity(planner);
-	float per_point =
-		(float)(fmax(profile->hits.fast, profile->hits.slow * steady * QUIET_WORTH) +
-			profile->fills.fast / 100) *
-		HOPE_PER_OCTAVE / CURVE_PER_OCTAVE;
+	float intensity = (float)ledger_intensity(planner, share);
+	float traffic =
+		(float)(profile->hits.slow * intensity + profile->fills.fast * TUNE(PFILL, 0.01));
+	float span = PRIOR_KEYS * profile_resolution(profile);
 
 	for (unsigned i = 0; i < CURVE_POINTS; i++)
-		curve->hits[i] += unseen * fminf(planner->axis.sizes[i] / first, 1) +
-				  per_point * (float)(i + CURVE_PER_OCTAVE * 2);
-}
-
-static void expected_curve(const struct planner *planner, const struct share_state *share,
-			   struct curve *curve)
-{
-	double steady = ledger_steady_intensity(planner);
-	float intensity = (float)fmax(ledger_intensity(planner, share), steady * QUIET_WORTH);
-	unsigned late = profile_depth_error(&share->profile);
-
-	/* Erring late costs a smooth curve nothing. Erring early would trim a cliff's top off. */
-	for (unsigned i = CURVE_POINTS; i--;)
-		curve->hits[i] = curve->hits[i > late ? i - late : 0] * intensity;
-	add_hopes(planner, share, curve);
+		curve->hits[i] = curve->hits[i] * intensity +
+				 traffic * TUNE(PH, 0.25) * planner->axis.sizes[i] /
+					 (planner->axis.sizes[i] + span) +
+				 traffic * TUNE(OCT, 0.001) * i / 16;
 }
 
 static void set_partition(struct share_plan *plan, struct talus split)
 {
-	plan->left_keys = (uint16_t)(fminf(split.keys, 0.99F) * UINT16_MAX);
-	plan->left_size = (uint16_t)(fmaxf(split.memory, split.keys * MIN_PARTITION) * UINT16_MAX);
+	plan->left_keys = (uint16_t)(split.keys * UINT16_MAX);
+	plan->left_size = (uint16_t)(split.memory * UINT16_MAX);
 }
 
-static void choose_partition(struct planner *planner, struct share_state *share,
-			     const struct curve *curve)
+static bool chooses_eviction(const struct planner *planner)
 {
-	struct arrangement *rules = &share->profile.arrangement;
-	struct move_end self = {.share = share};
-	bool was_split = rules->high > 0;
-	float gain = profile_choose_partition(&share->profile, &planner->axis, curve);
-
-	if (rules->high > 0)
-		set_partition(&planner->plan.shares[share->number],
-			      talus_split(rules->low, rules->size, rules->high));
-	if (rules->high > 0 && !was_split)
-		moves_add(
-			planner, self, self, 0,
-			"partitioned: its curve has a cliff at %.1f MiB, and keeping part of the keys gains %.0f points",
-			rules->high / (1 << 20),
-			100 * gain / fmax(ledger_reads(planner, share).slow, gain));
-	else if (was_split && rules->high <= 0)
-		moves_add(planner, self, self, 0, "no longer partitioned: it is not under a cliff");
+	return planner->config.cache.policy.eviction == EVICTION_S3FIFO;
 }
 
 static void choose_eviction(struct planner *planner, struct share_state *share)
 {
 	struct move_end self = {.share = share};
-	bool before = share->profile.arrangement.recency;
 
-	if (planner->config.cache.policy.eviction != EVICTION_S3FIFO)
-		return;
-	profile_choose_eviction(&share->profile, ledger_window(planner));
-
-	bool recency = share->profile.arrangement.recency;
-
-	planner->plan.shares[share->number].recency = recency;
-	if (recency != before)
+	if (chooses_eviction(planner) &&
+	    profile_choose_eviction(&share->profile, &planner->tenants[share->tenant].lead))
 		moves_add(
 			planner, self, self, 0,
-			recency ? "evicts by LRU: S3-FIFO was missing keys that LRU would have kept"
-				: "evicts by S3-FIFO again: it should hit as many keys as LRU");
+			share->profile.lru
+				? "evicts by LRU: S3-FIFO was missing keys that LRU would have kept"
+				: "evicts by S3-FIFO again: in simulation it hits more keys than LRU");
+	planner->plan.shares[share->number].lru = share->profile.lru;
+}
+
+/* Partitions follow from LRU's curve, so S3-FIFO runs without them. */
+static void apply_partition(struct planner *planner, struct share_state *share)
+{
+	const struct profile *profile = &share->profile;
+	const struct partition *partition = &profile->partitions[ALLOC_OWN_MINIATURE];
+	struct move_end self = {.share = share};
+	bool split = partition->high > 0 && (profile->lru || !chooses_eviction(planner));
+
+	if (split)
+		set_partition(&planner->plan.shares[share->number],
+			      talus_split(partition->low, profile->size, partition->high));
+	if (split && !share->partitioned)
+		moves_add(
+			planner, self, self, 0,
+			"partitioned: its curve has a cliff at %.1f MiB, and keeping part of the keys gains %.0f points",
+			partition->high / (1 << 20),
+			100 * partition->gain /
+				fmax(ledger_reads(planner, share).slow, partition->gain));
+	else if (share->partitioned && !split)
+		moves_add(planner, self, self, 0, "no longer partitioned: that gains nothing now");
+	share->partitioned = split;
+	if (getenv("DBG") && profile->size > atof(getenv("DBG")))
+		fprintf(stderr,
+			"sh %u size %.1f ex %.1f low %.1f high %.1f lru %d lead %.0f/%.0f gains %.3f %.3f %.3f\n",
+			share->number, profile->size / 1e6, share->holding.exempt / 1e6,
+			partition->low / 1e6, partition->high / 1e6, profile->lru,
+			profile->lead.sum, sqrt(profile->lead.variance),
+			profile->s3fifo_gains[0] / profile->credited,
+			profile->s3fifo_gains[1] / profile->credited,
+			profile->s3fifo_gains[2] / profile->credited);
+}
+
+static void policy_curve(const struct planner *planner, const struct share_state *share,
+			 const struct hull *lru, struct curve *curve)
+{
+	hull_to_curve(lru, &planner->axis, curve);
+	if (chooses_eviction(planner) && TUNE(GAINS, 1))
+		profile_add_s3fifo(&share->profile, &planner->axis, curve);
+}
+
+void allocators_policy_curve(const struct planner *planner, const struct share_state *share,
+			     struct curve *curve)
+{
+	struct hull hull;
+
+	curve_accumulate(curve, &share->profile.credits);
+	hull_of(&hull, &planner->axis, curve);
+	policy_curve(planner, share, &hull, curve);
 }
 
 static void bid_by_curve(struct planner *planner, struct share_state *share, bool may_partition)
@@ -128,36 +129,27 @@ static void bid_by_curve(struct planner *planner, struct share_state *share, boo
 	struct hull hull;
 
 	curve_accumulate(&curve, &share->profile.credits);
-	if (may_partition)
-		choose_partition(planner, share, &curve);
+	profile_hull(&share->profile, &planner->axis, &curve, &hull);
 	choose_eviction(planner, share);
-	bidder.loyalty +=
-		profile_slope_error(&share->profile, &planner->axis, &curve) * LOYALTY_PER_ERROR;
-	expected_curve(planner, share, &curve);
+	if (may_partition) {
+		profile_choose_partitions(&share->profile, &planner->axis, &curve, &hull);
+		apply_partition(planner, share);
+	}
+	policy_curve(planner, share, &hull, &curve);
+	expect(planner, share, &curve);
 	hull_of(&hull, &planner->axis, &curve);
 	auction_bid_hull(&planner->auction, &bidder, &hull);
-	share->worth_below =
-		bidder.weight * hull_slope(&hull, hull_vertex_after(&hull, bidder.held * 0.99F));
-	share->worth_above =
-		bidder.weight * hull_slope(&hull, hull_vertex_after(&hull, bidder.held));
-}
-
-static void run_auction(struct planner *planner, bool later)
-{
-	for (unsigned slot = 0; slot < planner->tenant_count; slot++)
-		planner->bounds[slot].won = 0;
-	for (unsigned i = 0; i < planner->active_count; i++)
-		planner->won[planner->active[i]->number] = 0;
-	auction_settle(&planner->auction, planner->capacity, later, planner->bounds, planner->won);
+	share->worth = bidder.weight * hull_slope(&hull, hull_vertex_after(&hull, bidder.held));
 }
 
 static void settle(struct planner *planner)
 {
-	auction_sort(&planner->auction);
-	run_auction(planner, true);
+	for (unsigned slot = 0; slot < planner->tenant_count; slot++)
+		planner->bounds[slot].won = planner->tenants[slot].holding.exempt;
 	for (unsigned i = 0; i < planner->active_count; i++)
-		planner->active[i]->heading = planner->won[planner->active[i]->number];
-	run_auction(planner, false);
+		planner->won[planner->active[i]->number] = 0;
+	auction_sort(&planner->auction);
+	auction_settle(&planner->auction, planner->capacity, planner->bounds, planner->won);
 	for (unsigned i = 0; i < planner->active_count; i++)
 		planner->active[i]->target = planner->won[planner->active[i]->number];
 	planner->auction.count = 0;
@@ -170,7 +162,10 @@ static void divide_by_slope(struct planner *planner, bool may_partition)
 	settle(planner);
 }
 
-/* Brings targets that were set without regard to tenants within their bounds. */
+/*
+ * Brings targets that were set without regard to tenants within their bounds. Each share bids more
+ * for its target than any does for what lies beyond.
+ */
 static void bound_targets(struct planner *planner)
 {
 	for (unsigned i = 0; i < planner->active_count; i++) {
@@ -179,8 +174,7 @@ static void bound_targets(struct planner *planner)
 		float target = (float)share->target;
 
 		bidder.weight = 1;
-		bidder.loyalty = 1.5F;
-		auction_bid(&planner->auction, &bidder, 4, 0, target);
+		auction_bid(&planner->auction, &bidder, 2 * HYSTERESIS, 0, target);
 		auction_bid(&planner->auction, &bidder, 1, target, INFINITY);
 	}
 	settle(planner);
@@ -200,7 +194,6 @@ static void divide_by_lama(struct planner *planner)
 	unsigned count =
 		planner->active_count < LAMA_MAX_CURVES ? planner->active_count : LAMA_MAX_CURVES;
 	float memory = (float)planner->capacity;
-	float hits_now = 0;
 
 	divide_by_slope(planner, false);
 	qsort(planner->active, planner->active_count, sizeof(struct share_state *),
@@ -211,31 +204,26 @@ static void divide_by_lama(struct planner *planner)
 		const struct share_state *share = planner->active[i];
 		struct curve *curve = &planner->lama[i].curve;
 
-		curve_accumulate(curve, &share->profile.credits);
-		expected_curve(planner, share, curve);
+		profile_safe_curve(&share->profile, &planner->axis, curve);
+		expect(planner, share, curve);
 		for (unsigned point = 0; point < CURVE_POINTS; point++)
 			curve->hits[point] *= (float)planner->tenants[share->tenant].weight;
-		hits_now += curve_at(&planner->axis, curve, (float)holding_charge(&share->holding));
 	}
-
-	bool gains = lama_divide(&planner->axis, planner->lama, count, memory) >
-		     hits_now * (1 + LAMA_MIN_GAIN);
-
+	lama_divide(&planner->axis, planner->lama, count, memory);
 	for (unsigned i = 0; i < count; i++)
-		planner->active[i]->target = gains ? planner->lama[i].size
-						   : holding_charge(&planner->active[i]->holding);
+		planner->active[i]->target = planner->lama[i].size;
 	bound_targets(planner);
 }
 
 static void climb(struct planner *planner)
 {
 	struct climber *queues[ALLOC_MAX_SHARES];
-	bool filling = planner->spare > planner->capacity / 32;
+	bool filling = ledger_is_filling(planner);
 
 	for (unsigned i = 0; i < planner->active_count; i++) {
 		queues[i] = &planner->active[i]->climber;
-		if (filling || planner->active[i]->held_before <= 0)
-			queues[i]->target = holding_charge(&planner->active[i]->holding);
+		if (filling)
+			queues[i]->target = queues[i]->size;
 	}
 	cliffhanger_climb(queues, planner->active_count, planner->capacity);
 	for (unsigned i = 0; i < planner->active_count; i++)
@@ -248,10 +236,9 @@ static void scale_cliffs(struct planner *planner)
 	for (unsigned i = 0; i < planner->active_count; i++) {
 		struct share_state *share = planner->active[i];
 
-		if (share->holding.items > CLIFFHANGER_MIN_ITEMS * planner->config.cache.shards)
-			set_partition(&planner->plan.shares[share->number],
-				      cliffhanger_scale(&share->climber,
-							holding_charge(&share->holding)));
+		set_partition(&planner->plan.shares[share->number],
+			      cliffhanger_scale(&share->climber,
+						share->profile.size / share->profile.item_charge));
 	}
 }
 
@@ -286,20 +273,19 @@ bool allocators_run(struct planner *planner)
 {
 	for (unsigned i = 0; i < planner->active_count; i++) {
 		struct share_state *share = planner->active[i];
-		struct arrangement *rules = &share->profile.arrangement;
 
-		share->target = holding_charge(&share->holding);
-		share->profile.item_charge = ledger_item_charge(planner, share);
-		rules->size = (float)share->target;
-		rules->steady = fabs(share->target - share->held_before) <= share->target * STEADY;
+		share->climber.size = share->target = holding_size(&share->holding);
+		share->profile.size = (float)share->target;
+		share->profile.item_charge = (float)ledger_item_charge(planner, share);
 	}
 	planner->auction.failed = false;
 
 	bool has_targets = divide(planner) && !planner->auction.failed;
 
 	for (unsigned i = 0; i < planner->active_count; i++) {
-		planner->active[i]->held_before = holding_charge(&planner->active[i]->holding);
-		planner->active[i]->climber.counts = (struct share_counts){0};
+		struct climber *climber = &planner->active[i]->climber;
+
+		climber->climbs = climber->push_below = climber->push_above = 0;
 	}
 	return has_targets;
 }

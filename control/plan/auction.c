@@ -4,13 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-/* Stretches of a hull whose slopes are this close make one bid: near what is held, and elsewhere.
- */
-#define SAME_SLOPE_NEAR 0.93F
-#define SAME_SLOPE_FAR 0.6F
-
-static void add(struct auction *auction, const struct bidder *bidder, float worth, float bytes,
-		bool later)
+static void add(struct auction *auction, const struct bidder *bidder, float worth, float bytes)
 {
 	if (bytes <= 0)
 		return;
@@ -25,39 +19,27 @@ static void add(struct auction *auction, const struct bidder *bidder, float wort
 		auction->capacity = capacity;
 	}
 	auction->bids[auction->count++] =
-		(struct bid){worth, bytes, 0, bidder->share, bidder->tenant, later};
+		(struct bid){worth, bytes, 0, bidder->share, bidder->tenant};
 }
 
 void auction_bid(struct auction *auction, const struct bidder *bidder, float worth, float from,
 		 float to)
 {
-	to = fminf(to, bidder->sight);
 	worth = fmaxf(worth * bidder->weight, FLT_MIN);
-	add(auction, bidder, worth * bidder->loyalty, fminf(to, bidder->held) - from, false);
-	add(auction, bidder, worth, fminf(to, bidder->most) - fmaxf(from, bidder->held), false);
-	add(auction, bidder, worth, to - fmaxf(from, bidder->most), true);
+	add(auction, bidder, worth * bidder->hysteresis, fminf(to, bidder->held) - from);
+	add(auction, bidder, worth, fminf(to, bidder->most) - fmaxf(from, bidder->held));
 }
 
+/* The first half of what it holds is one bid, which keeps their number small. */
 void auction_bid_hull(struct auction *auction, const struct bidder *bidder, const struct hull *hull)
 {
-	for (unsigned first = 0, last; first + 1 < hull->count; first = last) {
-		struct vertex from = hull->vertices[first];
-		bool far = bidder->held > 0 &&
-			   (from.size < bidder->held / 3 || from.size > bidder->held * 1.5F);
-		float least =
-			hull_slope(hull, first + 1) * (far ? SAME_SLOPE_FAR : SAME_SLOPE_NEAR);
+	float from = bidder->held / 2;
 
-		if (from.size >= bidder->sight)
-			return;
-		for (last = first + 1;
-		     last + 1 < hull->count && hull_slope(hull, last + 1) >= least;)
-			last++;
-
-		struct vertex to = hull->vertices[last];
-
-		auction_bid(auction, bidder, (to.hits - from.hits) / (to.size - from.size),
-			    from.size, to.size);
-	}
+	if (from > 0)
+		auction_bid(auction, bidder, hull_at(hull, from) / from, 0, from);
+	for (unsigned to = hull_vertex_after(hull, from); to < hull->count && from < bidder->most;
+	     from = hull->vertices[to++].size)
+		auction_bid(auction, bidder, hull_slope(hull, to), from, hull->vertices[to].size);
 }
 
 static int by_falling_worth(const void *left, const void *right)
@@ -89,8 +71,7 @@ static double bound_in(const struct bounds *tenant, enum round round)
 	return round == ROUND_LIMITS ? tenant->limit : fmin(wanted, tenant->limit);
 }
 
-void auction_settle(struct auction *auction, double memory, bool later, struct bounds tenants[],
-		    double won[])
+void auction_settle(struct auction *auction, double memory, struct bounds tenants[], double won[])
 {
 	for (size_t i = 0; i < auction->count; i++)
 		auction->bids[i].won = 0;
@@ -101,7 +82,7 @@ void auction_settle(struct auction *auction, double memory, bool later, struct b
 			double room = fmin(memory, bound_in(tenant, round) - tenant->won);
 			double bytes = fmin(bid->bytes - bid->won, room);
 
-			if (bytes <= 0 || (bid->later && !later))
+			if (bytes <= 0)
 				continue;
 			bid->won += (float)bytes;
 			won[bid->share] += bytes;

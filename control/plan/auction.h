@@ -15,7 +15,6 @@ struct bid {
 	float won;
 	uint16_t share;
 	uint16_t tenant;
-	bool later; /* the share cannot have it in this plan */
 };
 
 /* All zeros is empty. */
@@ -40,9 +39,7 @@ struct bidder {
 	float weight;
 	float held;
 	float most;
-	float sight;   /* it bids this far, to show where memory is heading */
-	float loyalty; /* what it holds counts this many times as much, so that near ties move
-			  nothing */
+	float hysteresis; /* what it holds counts this many times as much */
 };
 
 void auction_bid(struct auction *auction, const struct bidder *bidder, float worth, float from,
@@ -50,9 +47,8 @@ void auction_bid(struct auction *auction, const struct bidder *bidder, float wor
 void auction_bid_hull(struct auction *auction, const struct bidder *bidder,
 		      const struct hull *hull);
 
-/* Adds to `won` by share. The bids must be sorted. Those marked `later` count only if asked. */
-void auction_settle(struct auction *auction, double memory, bool later, struct bounds tenants[],
-		    double won[]);
+/* Adds to `won` by share. The bids must be sorted. */
+void auction_settle(struct auction *auction, double memory, struct bounds tenants[], double won[]);
 
 /* Orders the bids from the highest. */
 void auction_sort(struct auction *auction);

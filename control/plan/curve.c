@@ -3,7 +3,7 @@
 #include <math.h>
 
 enum {
-	OCTAVES_PAST_MEMORY = 3
+	OCTAVES_PAST_MEMORY = 3 /* as far as the shadow queues reach */
 };
 
 void axis_init(struct axis *axis, uint64_t memory)
@@ -46,7 +46,7 @@ void curve_rescale(struct curve *bins, int octaves)
 	*bins = moved;
 }
 
-static float between(struct vertex a, struct vertex b, float size)
+float vertex_between(struct vertex a, struct vertex b, float size)
 {
 	return a.hits + (b.hits - a.hits) * fminf((size - a.size) / (b.size - a.size), 1);
 }
@@ -60,7 +60,8 @@ float curve_at(const struct axis *axis, const struct curve *curve, float size)
 		return curve->hits[point - 1];
 	if (point)
 		before = (struct vertex){axis->sizes[point - 1], curve->hits[point - 1]};
-	return between(before, (struct vertex){axis->sizes[point], curve->hits[point]}, size);
+	return vertex_between(before, (struct vertex){axis->sizes[point], curve->hits[point]},
+			      size);
 }
 
 void hull_of(struct hull *hull, const struct axis *axis, const struct curve *curve)
@@ -89,11 +90,22 @@ unsigned hull_vertex_after(const struct hull *hull, float size)
 	return vertex;
 }
 
+void hull_to_curve(const struct hull *hull, const struct axis *axis, struct curve *curve)
+{
+	const struct vertex *next = hull->vertices + 1;
+
+	for (unsigned i = 0; i < CURVE_POINTS; i++) {
+		while (next + 1 < hull->vertices + hull->count && next->size <= axis->sizes[i])
+			next++;
+		curve->hits[i] = vertex_between(next[-1], *next, axis->sizes[i]);
+	}
+}
+
 float hull_at(const struct hull *hull, float size)
 {
 	unsigned vertex = hull_vertex_after(hull, size);
 
-	return between(hull->vertices[vertex - 1], hull->vertices[vertex], size);
+	return vertex_between(hull->vertices[vertex - 1], hull->vertices[vertex], size);
 }
 
 struct talus talus_split(float low, float size, float high)

@@ -7,8 +7,8 @@
 #include <stdint.h>
 
 enum {
-	CURVE_PER_OCTAVE = 16,
-	CURVE_OCTAVES = 15,
+	CURVE_PER_OCTAVE = 16, /* a cliff is placed to within 4% */
+	CURVE_OCTAVES = 15,    /* down to the bytes that one sampled key stands for */
 	CURVE_POINTS = CURVE_PER_OCTAVE * CURVE_OCTAVES + 1,
 };
 
@@ -41,6 +41,8 @@ struct vertex {
 	float hits;
 };
 
+float vertex_between(struct vertex a, struct vertex b, float size);
+
 /* The least concave curve that is nowhere under another. Its first vertex is at 0. */
 struct hull {
 	unsigned count;
@@ -52,6 +54,7 @@ void hull_of(struct hull *hull, const struct axis *axis, const struct curve *cur
 /* The first vertex past `size`, or the last. Never 0. */
 unsigned hull_vertex_after(const struct hull *hull, float size);
 
+void hull_to_curve(const struct hull *hull, const struct axis *axis, struct curve *curve);
 float hull_at(const struct hull *hull, float size);
 
 /* Hits for each byte, on the way to vertex `to`. */

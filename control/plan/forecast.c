@@ -3,8 +3,6 @@
 
 #include "control/plan/state.h"
 
-#define MAX_GAIN_RATIO 1.25
-
 /* The traffic of some shares, in the fast window. */
 struct selection {
 	const struct share_state *only; /* if there is just one, and it was asked for by class */
@@ -12,7 +10,6 @@ struct selection {
 	double reads;
 	double unsampled; /* real hits less the sample's: hot keys that it lacks, or has to excess
 			   */
-	double over_lru;  /* what the eviction policy has gained */
 	struct curve curve;
 };
 
@@ -29,10 +26,13 @@ static void add_share(struct planner *planner, struct selection *selection,
 {
 	struct fading reads = ledger_reads(planner, share);
 	float intensity = reads.slow > 0 ? (float)(reads.fast / reads.slow) : 0;
-	struct bidder bidder = {.weight = 1, .most = INFINITY, .sight = INFINITY};
+	struct bidder bidder = {.weight = 1, .most = INFINITY};
 	struct hull hull;
 
-	curve_accumulate(&selection->curve, &share->profile.credits);
+	if (planner->config.cache.policy.eviction == EVICTION_S3FIFO && !share->profile.lru)
+		allocators_policy_curve(planner, share, &selection->curve);
+	else
+		curve_accumulate(&selection->curve, &share->profile.credits);
 	for (unsigned i = 0; i < CURVE_POINTS; i++)
 		selection->curve.hits[i] *= intensity;
 	hull_of(&hull, &planner->axis, &selection->curve);
@@ -40,8 +40,6 @@ static void add_share(struct planner *planner, struct selection *selection,
 	selection->held += holding_charge(&share->holding);
 	selection->reads += reads.fast;
 	selection->unsampled += (share->profile.hits.slow - share->profile.sample_hits) * intensity;
-	if (planner->config.cache.policy.eviction != EVICTION_LRU)
-		selection->over_lru += share->profile.over_lru * intensity;
 }
 
 /* Misses that no store followed belong to no class. */
@@ -76,8 +74,7 @@ static void select_shares(struct planner *planner, int slot, int class_id,
 
 /* Several shares divide the memory as the planner would. One shows its own curve, cliffs and all.
  */
-static double lru_hits_at(const struct planner *planner, const struct selection *selection,
-			  double size)
+static double hits_at(const struct planner *planner, const struct selection *selection, double size)
 {
 	double hits = 0;
 
@@ -92,25 +89,12 @@ static double lru_hits_at(const struct planner *planner, const struct selection 
 	return hits;
 }
 
-/*
- * A policy's gain over LRU is measured at one size only. It is taken to follow the misses that
- * memory could save, and to vanish at both ends:
- * where nothing fits, and where everything does.
- */
 static double hit_ratio_at(const struct planner *planner, const struct selection *selection,
 			   double size)
 {
-	double hits = lru_hits_at(planner, selection, size);
-	double now = lru_hits_at(planner, selection, selection->held);
-	double most = lru_hits_at(planner, selection, planner->axis.sizes[CURVE_POINTS - 1]);
-	double gain = fmin(selection->over_lru, most - now);
+	double hits = hits_at(planner, selection, size) + selection->unsampled;
 
-	if (size <= 0)
-		return 0;
-	if (now > 0 && most > now)
-		hits += gain * fmin(2 * hits / now, 1) *
-			fmin((most - hits) / (most - now), MAX_GAIN_RATIO);
-	return fmin(fmax((fmin(hits, most) + selection->unsampled) / selection->reads, 0), 1);
+	return size > 0 ? fmin(fmax(hits / selection->reads, 0), 1) : 0;
 }
 
 void planner_curve(struct planner *planner, int slot, int class_id, struct planner_curve *curve)
@@ -121,9 +105,10 @@ void planner_curve(struct planner *planner, int slot, int class_id, struct plann
 
 	select_shares(planner, slot, class_id, &selection);
 
-	/* Not all of the memory reaches the shares: pages are part filled, and the index has slack.
+	/* Not all of the memory reaches the shares: pages are part filled, and the shadow queues
+	 * take some.
 	 */
-	double reach = whole ? fmin(planner->capacity / memory, 1) : 1;
+	double reach = whole ? fmin((selection.held + planner->spare) / memory, 1) : 1;
 	double size = whole ? memory : selection.held;
 	double step =
 		(whole ? 2 * memory : fmax(4 * size, memory / 32)) / (PLANNER_CURVE_POINTS - 1);

@@ -4,6 +4,7 @@
 #include "control/plan/curve.h"
 
 enum {
+	/* The program takes their product times the units again: a few milliseconds. */
 	LAMA_MAX_CURVES = 64,
 	LAMA_UNITS = 512,
 };

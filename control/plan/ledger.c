@@ -5,15 +5,19 @@
 
 #include "control/plan/state.h"
 
-/* The windows' lengths, in requests for each item that the cache holds. */
-#define SLOW_WINDOW 8.0
-#define FAST_WINDOW 1.0
+/*
+ * The windows' lengths, in requests for each item that the cache holds. A curve's shape must span
+ * several passes of a scan. Its height must follow a shift of traffic within one turnover.
+ */
+#define SLOW_WINDOW TUNE(SLOW, 8.0)
+#define FAST_WINDOW TUNE(FAST, 1.0)
 
-enum {
-	MIN_WINDOW_ITEMS = 20000,
-	BURSTY_WINDOWS = 2,
-	TRUSTED_READS = 200, /* with fewer, a share's rate is taken to be steady */
-};
+/* A cache of few items has few samples too, and needs longer to tell a curve from noise. */
+#define MIN_WINDOW_ITEMS TUNE(MINWIN, 20000)
+
+/* A change is worth following if it lasts this many fast windows: time to fill memory, and use it.
+ */
+#define TREND_PERIOD TUNE(PERIOD, 3)
 
 /* Returns NULL when out of memory: the share then goes without a target. */
 static struct share_state *share_for(struct planner *planner, unsigned number)
@@ -52,18 +56,11 @@ void ledger_forget(struct planner *planner, int tenant)
 static void absorb_counts(struct planner *planner, struct share_state *share,
 			  const struct share_counts *counts)
 {
-	struct share_counts *climbing = &share->climber.counts;
-
 	fading_add(&share->profile.hits, counts->hits);
 	fading_add(&share->profile.fills, counts->fills);
 	fading_add(&share->profile.evictions, counts->evictions);
 	fading_add(&planner->tenants[share->tenant].fills, counts->fills);
-	share->new_uses += counts->hits + counts->fills;
-	climbing->climbs += counts->climbs;
-	for (unsigned side = 0; side < SIDES; side++) {
-		climbing->before_tail[side] += counts->before_tail[side];
-		climbing->past_tail[side] += counts->past_tail[side];
-	}
+	share->trend.uses += counts->hits + counts->fills;
 }
 
 static void absorb_shares(struct planner *planner, struct shard_state *shard,
@@ -77,17 +74,21 @@ static void absorb_shares(struct planner *planner, struct shard_state *shard,
 		struct share_state *share = share_for(planner, row->share);
 
 		shard->shares[i] =
-			(struct share_holding){row->bytes, row->items, row->share, row->proven};
+			(struct share_holding){row->bytes, row->exempt, row->items, row->share};
 		if (share)
 			absorb_counts(planner, share, &row->counts);
 	}
 	for (unsigned i = 0; i < report->credit_count; i++) {
 		const struct credit *credit = &report->credits[i];
 		struct share_state *share = share_for(planner, credit->share);
+		unsigned shards = planner->config.cache.shards;
 
-		if (share)
-			profile_credit(&share->profile, &planner->axis, credit,
-				       credit->reads * scale, planner->config.cache.shards);
+		if (!share)
+			continue;
+		profile_credit(&share->profile, &planner->axis, credit, credit->reads * scale,
+			       shards);
+		cliffhanger_credit(&share->climber, (double)credit->depth * shards,
+				   credit->reads * scale);
 	}
 }
 
@@ -96,8 +97,10 @@ static void absorb_tenant(struct tenant_state *tenant, const struct tenant_count
 	tenant->counts.hits += counts->hits;
 	tenant->counts.misses += counts->misses;
 	tenant->counts.evictions += counts->evictions;
-	for (unsigned fate = 0; fate < FATES; fate++)
-		tenant->counts.fates[fate] += counts->fates[fate];
+	tenant->counts.evicted_young += counts->evicted_young;
+	tenant->counts.evicted_idle_seconds += counts->evicted_idle_seconds;
+	for (unsigned reason = 0; reason < MISS_REASONS; reason++)
+		tenant->counts.reasons[reason] += counts->reasons[reason];
 	fading_add(&tenant->misses, (double)counts->misses);
 	fading_add(&tenant->evictions, (double)counts->evictions);
 }
@@ -128,13 +131,19 @@ static void add_shard(struct planner *planner, const struct shard_state *shard)
 {
 	planner->spare += (double)shard->spare - (double)shard->excess;
 	for (unsigned i = 0; i < shard->share_count; i++) {
-		struct share_state *share = planner->shares[shard->shares[i].share];
+		const struct share_holding *row = &shard->shares[i];
+		struct share_state *share = planner->shares[row->share];
 
-		if (share) {
-			share->holding.bytes += shard->shares[i].bytes;
-			share->holding.items += shard->shares[i].items;
-			share->profile.proven += shard->shares[i].proven;
-		}
+		if (!share || !row->bytes)
+			continue;
+
+		double exempt = (double)alloc_charge(row->bytes, row->items) * (double)row->exempt /
+				(double)row->bytes;
+
+		share->holding.bytes += row->bytes;
+		share->holding.items += row->items;
+		share->holding.exempt += exempt;
+		planner->tenants[share->tenant].holding.exempt += exempt;
 	}
 	for (unsigned slot = 0; slot < planner->tenant_count; slot++) {
 		struct holding *sum = &planner->tenants[slot].holding;
@@ -148,10 +157,8 @@ static void add_shard(struct planner *planner, const struct shard_state *shard)
 void ledger_sum(struct planner *planner)
 {
 	planner->spare = 0;
-	for (unsigned i = 0; i < planner->active_count; i++) {
+	for (unsigned i = 0; i < planner->active_count; i++)
 		planner->active[i]->holding = (struct holding){0};
-		planner->active[i]->profile.proven = 0;
-	}
 	for (unsigned slot = 0; slot < planner->tenant_count; slot++)
 		planner->tenants[slot].holding = (struct holding){0};
 	for (unsigned shard = 0; shard < planner->config.cache.shards; shard++)
@@ -159,70 +166,70 @@ void ledger_sum(struct planner *planner)
 	planner->capacity = planner->spare;
 	planner->items = 0;
 	for (unsigned i = 0; i < planner->active_count; i++) {
-		planner->capacity += holding_charge(&planner->active[i]->holding);
+		planner->capacity += holding_size(&planner->active[i]->holding);
 		planner->items += planner->active[i]->holding.items;
 	}
 }
 
-static double items_held(const struct planner *planner)
-{
-	return fmax((double)planner->items, 1);
-}
-
-static double window_items(const struct planner *planner)
-{
-	return fmax(items_held(planner), MIN_WINDOW_ITEMS);
-}
-
-double ledger_intervals(const struct planner *planner)
-{
-	return (double)planner->new_requests * ALLOC_REPORTS_PER_TURNOVER / items_held(planner);
-}
-
-double ledger_window(const struct planner *planner)
-{
-	return SLOW_WINDOW * window_items(planner);
-}
-
-/*
- * Memory that chases bursts is always taken from the share whose turn is next. So one that has been
- * silent and come back is valued by its long average, until it has been steady for a while.
+/* The mover's stock and the last page of each pool leave up to a few percent free in a full cache.
  */
-static void note_bursts(const struct planner *planner, struct share_state *share, double requests)
+bool ledger_is_filling(const struct planner *planner)
 {
-	double usual = (share->profile.hits.slow + share->profile.fills.slow) * requests /
-		       planner->requests.slow;
+	return planner->spare > planner->capacity / 16;
+}
 
-	share->bursty_for = fmax(share->bursty_for - requests, 0);
-	if (share->new_uses < usual / 8 && (usual >= TRUSTED_READS / 4.0 || share->silence > 0)) {
-		share->silence += requests;
-	} else if (share->new_uses > usual / 2 && share->silence > 0) {
-		if (share->silence < ledger_window(planner))
-			share->bursty_for = BURSTY_WINDOWS * ledger_window(planner);
-		share->silence = 0;
+static void end_batch(struct planner *planner)
+{
+	planner->batch_age = 0;
+	for (unsigned i = 0; i < planner->active_count; i++) {
+		struct lead *lead = &planner->active[i]->profile.lead;
+
+		planner->tenants[planner->active[i]->tenant].lead.batch += lead->batch;
+		lead_end_batch(lead);
 	}
-	share->new_uses = 0;
+	for (unsigned slot = 0; slot < planner->tenant_count; slot++)
+		lead_end_batch(&planner->tenants[slot].lead);
+}
+
+static void end_period(struct planner *planner)
+{
+	for (unsigned i = 0; i < planner->active_count; i++) {
+		const struct profile *profile = &planner->active[i]->profile;
+
+		trend_observe(&planner->active[i]->trend, planner->period_requests,
+			      (profile->hits.fast + profile->fills.fast) / planner->requests.fast,
+			      (profile->hits.slow + profile->fills.slow) / planner->requests.slow);
+	}
+	planner->period_requests = 0;
 }
 
 void ledger_fade(struct planner *planner)
 {
 	double requests = (double)planner->new_requests;
-	double age = requests / window_items(planner);
+	double window = fmax((double)planner->items, MIN_WINDOW_ITEMS);
+	double age = requests / window;
 	struct fading keep = {exp(-age / SLOW_WINDOW), exp(-fmin(age / FAST_WINDOW, 1))};
 
 	if (!planner->new_requests)
 		return;
 	planner->new_requests = 0;
 	keep.slow = fmax(keep.slow, keep.fast);
-	for (unsigned i = 0; i < planner->active_count; i++)
-		note_bursts(planner, planner->active[i], requests);
+	planner->period_requests += requests;
+	if (planner->period_requests >= TREND_PERIOD * window)
+		end_period(planner);
 	fading_scale(&planner->requests, keep);
+
+	/* A batch is what comes between two plans at full speed, however often plans are made. */
+	planner->batch_age += age;
+	if (planner->batch_age * ALLOC_REPORTS_PER_TURNOVER * TUNE(BATCH, 1) >= 1)
+		end_batch(planner);
 	for (unsigned i = 0; i < planner->active_count; i++)
-		profile_fade(&planner->active[i]->profile, keep, requests);
+		profile_fade(&planner->active[i]->profile, keep);
 	for (unsigned slot = 0; slot < planner->tenant_count; slot++) {
 		fading_scale(&planner->tenants[slot].misses, keep);
 		fading_scale(&planner->tenants[slot].fills, keep);
 		fading_scale(&planner->tenants[slot].evictions, keep);
+		lead_fade(&planner->tenants[slot].lead, keep);
 	}
 }
 
@@ -244,19 +251,14 @@ struct fading ledger_reads(const struct planner *planner, const struct share_sta
 	};
 }
 
-double ledger_steady_intensity(const struct planner *planner)
-{
-	return (planner->requests.fast + 1) / (planner->requests.slow + 1);
-}
-
 double ledger_intensity(const struct planner *planner, const struct share_state *share)
 {
 	struct fading reads = ledger_reads(planner, share);
-	double steady = ledger_steady_intensity(planner);
+	double steady = (planner->requests.fast + 1) / (planner->requests.slow + 1);
+	double recent = (reads.fast + steady) / (reads.slow + 1);
 
-	if (share->bursty_for > 0)
-		return steady;
-	return (reads.fast + TRUSTED_READS * steady) / (reads.slow + TRUSTED_READS);
+	return fmax(steady + (recent - steady) * trend_persistence(&share->trend),
+		    steady * TUNE(QUIET, 0));
 }
 
 double ledger_item_charge(const struct planner *planner, const struct share_state *share)

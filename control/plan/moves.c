@@ -5,7 +5,7 @@
 #include "control/plan/state.h"
 
 enum {
-	TRANSFERS_PER_PLAN = 3
+	TRANSFERS_PER_PLAN = 3 /* more would push the log's history out in a few plans */
 };
 
 static void describe(const struct planner *planner, struct move_end end, char *text, size_t size)
@@ -75,28 +75,28 @@ static void explain(struct planner *planner, const struct share_state *giver,
 		moves_add(planner, from, to, bytes, "the tenants' targets follow their latencies");
 	else if (planner->config.cache.policy.allocator == ALLOCATOR_CLIFFHANGER)
 		moves_add(planner, from, to, bytes, "the taker's shadow queue earns more credits");
-	else if (taker->worth_above <= giver->worth_below)
+	else if (taker->worth <= giver->worth)
 		moves_add(planner, from, to, bytes,
 			  "the giver held more than its target, and the taker less");
 	else if (rivals && tenant->weight != planner->tenants[giver->tenant].weight)
 		moves_add(
 			planner, from, to, bytes,
 			"in a million requests, a MiB earns the taker %.0f hits and the giver %.0f, each times its tenant's weight",
-			taker->worth_above * per_million, giver->worth_below * per_million);
+			taker->worth * per_million, giver->worth * per_million);
 	else
 		moves_add(
 			planner, from, to, bytes,
 			"in a million requests, a MiB earns the taker %.0f hits and the giver %.0f",
-			taker->worth_above * per_million, giver->worth_below * per_million);
+			taker->worth * per_million, giver->worth * per_million);
 }
 
 /* Growth into free memory and shrinking by expiry are nobody's decision. */
 static void note_change(const struct planner *planner, struct share_state *share)
 {
-	double change = holding_charge(&share->holding) - share->held_before;
-	double asked = share->target - share->held_before;
+	double change = holding_size(&share->holding) - share->profile.size;
+	double asked = share->target - share->profile.size;
 
-	if (planner->spare > planner->capacity / 16)
+	if (ledger_is_filling(planner))
 		share->unlogged = 0;
 	else if (change * asked > 0)
 		share->unlogged += change;

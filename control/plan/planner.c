@@ -44,8 +44,9 @@ static void change_policy(struct planner *planner)
 	for (unsigned i = 0; i < planner->active_count; i++) {
 		struct share_state *share = planner->active[i];
 
-		profile_start(&share->profile);
-		share->climber = (struct climber){.target = holding_charge(&share->holding)};
+		memset(share->profile.partitions, 0, sizeof(share->profile.partitions));
+		share->profile.lru = share->partitioned = false;
+		share->climber = (struct climber){.target = holding_size(&share->holding)};
 	}
 }
 
@@ -71,36 +72,27 @@ void planner_configure(struct planner *planner, const struct planner_config *con
 			  fabs(growth), "the memory limit was changed");
 }
 
+/* Turns charged bytes into bytes of the share's chunks. */
+static double in_chunks(const struct planner *planner, const struct share_state *share, double size)
+{
+	double chunk = share->holding.items
+			       ? (double)share->holding.bytes / (double)share->holding.items
+			       : planner->chunk_size[share->class_id];
+
+	return size / ledger_item_charge(planner, share) * chunk;
+}
+
 static void write_target(struct planner *planner, const struct share_state *share)
 {
 	const struct tenant_state *tenant = &planner->tenants[share->tenant];
 	struct share_plan *plan = &planner->plan.shares[share->number];
-	double held = holding_charge(&share->holding);
-	double item = ledger_item_charge(planner, share);
-	double chunk = held > 0 ? (double)share->holding.bytes / (double)share->holding.items
-				: planner->chunk_size[share->class_id];
+	double held = holding_size(&share->holding);
 
-	plan->target = (uint64_t)ceil(share->target / item * chunk);
+	plan->target = (uint64_t)ceil(in_chunks(planner, share, share->target));
 
 	/* Only a tenant that is evicting anyway trades its reserve among its own classes. */
 	plan->yields = share->target < held * 0.999 && tenant->evictions.fast >= 1 &&
 		       tenant->target >= holding_charge(&tenant->holding) * 0.999;
-}
-
-static float mean_chunk(const struct planner *planner)
-{
-	double charge = 0;
-	double items = 0;
-
-	for (unsigned i = 0; i < planner->active_count; i++) {
-		charge += planner->active[i]->heading;
-		items += planner->active[i]->heading /
-			 ledger_item_charge(planner, planner->active[i]);
-	}
-	/* In a cache that is filling, the bids say nothing yet of what it will hold. */
-	return items > 0 && planner->spare < planner->capacity / 8
-		       ? (float)(charge / items - ALLOC_INDEX_CHARGE)
-		       : 0;
 }
 
 const struct alloc_plan *planner_plan(struct planner *planner, uint64_t now_ms)
@@ -117,12 +109,11 @@ const struct alloc_plan *planner_plan(struct planner *planner, uint64_t now_ms)
 	bounds_update(planner);
 	plan->has_targets = allocators_run(planner) && planner->active_count;
 	for (unsigned slot = 0; slot < planner->tenant_count; slot++)
-		planner->tenants[slot].target = 0;
+		planner->tenants[slot].target = planner->tenants[slot].holding.exempt;
 	for (unsigned i = 0; i < planner->active_count; i++)
 		planner->tenants[planner->active[i]->tenant].target += planner->active[i]->target;
 	for (unsigned i = 0; i < planner->active_count && plan->has_targets; i++)
 		write_target(planner, planner->active[i]);
-	plan->mean_chunk = plan->has_targets ? mean_chunk(planner) : 0;
 	ledger_fade(planner);
 	return plan;
 }
@@ -147,10 +138,13 @@ uint64_t planner_class_target_pages(const struct planner *planner, unsigned clas
 	for (unsigned i = 0; i < planner->active_count; i++) {
 		const struct share_state *share = planner->active[i];
 
-		if (share->class_id == band)
-			bytes += (double)(planner->plan.has_targets
-						  ? planner->plan.shares[share->number].target
-						  : share->holding.bytes);
+		if (share->class_id != band)
+			continue;
+		if (planner->plan.has_targets)
+			bytes += (double)planner->plan.shares[share->number].target +
+				 in_chunks(planner, share, share->holding.exempt);
+		else
+			bytes += (double)share->holding.bytes;
 	}
 
 	/* The shards divide a band's target by what each class holds. */

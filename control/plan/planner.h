@@ -2,8 +2,8 @@
  * Sums the shards' reports and plans once for all of them. It does no I/O and reads no clock, so
  * the same reports always give the same plans. One thread makes all calls.
  *
- * A round: cache_report on each shard, planner_absorb of each report, planner_plan, and cache_apply
- * on each shard. Run one when a shard's cache_report_due says so, after a change of settings or
+ * A round: alloc_report on each shard, planner_absorb of each report, planner_plan, and cache_apply
+ * on each shard. Run one when a shard's alloc_report_due says so, after a change of settings or
  * tenants, before a query that must be fresh, and about once a second. Extra rounds do no harm:
  * credits fade by request count. A shard that does not answer is left out, and its last sizes
  * stand.
@@ -13,9 +13,9 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "alloc/config.h"
 #include "alloc/exchange.h"
 #include "control/config/tenants.h"
-#include "dataplane/cache/config.h"
 #include "dataplane/cache/tenant_table.h"
 
 struct planner_config {
@@ -32,7 +32,7 @@ struct planner;
 struct planner *planner_create(const struct planner_config *config);
 void planner_destroy(struct planner *planner);
 
-/* Goes with cache_configure on each shard. */
+/* Goes with alloc_configure on each shard. */
 void planner_configure(struct planner *planner, const struct planner_config *config);
 
 /*
@@ -70,6 +70,8 @@ struct planner_tenant {
 	uint64_t hits;
 	uint64_t misses;
 	uint64_t evictions;
+	uint64_t evicted_young; /* as in CACHE_STATS */
+	uint64_t evicted_idle_seconds;
 
 	/* Estimates that add up to `misses`. */
 	uint64_t miss_evicted;

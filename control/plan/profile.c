@@ -2,116 +2,60 @@
 
 #include <math.h>
 
-#define MAIN_PART (1 - 1.0F / ALLOC_SMALL_PARTS)
-
-/* The evidence for leaving S3-FIFO and for staying away, in standard errors. */
-#define ERRORS_TO_LEAVE 2.5
-#define ERRORS_TO_STAY 1
-#define SKEW 0.01
-
-/* A partition must save this part of the misses that memory could, by this many standard errors. */
-#define PARTITION_SAVING 0.1F
-#define PARTITION_ERRORS 4
-
-/* How far past a cliff's top a partition aims: at first, more each time it falls short, at most. */
-#define FIRST_MARGIN 0.025F
-#define MARGIN_STEP 0.02F
-#define MAX_MARGIN 0.15F
-#define SHORTFALL 0.08
-
-enum {
-	LONGEST_HOLD = 16, /* windows */
-	MIN_TRIAL_HITS = 100,
-	LONG_LOSING_RUN = 32,
-	LOSSES_PER_WIN = 3, /* that a run must pass to grow */
-	TERM_WEAR = 4,
-};
-
-void profile_start(struct profile *profile)
-{
-	profile->arrangement = (struct arrangement){0};
-	profile->wins = profile->losses = profile->losing_run = 0;
-	profile->recency_hold = profile->recency_term = 0;
-}
-
-static float lru_hits(const struct arrangement *rules, float depth)
-{
-	if (rules->high <= 0)
-		return depth <= rules->size;
-	if (depth <= rules->low || depth > rules->high)
-		return depth <= rules->low;
-	return 1 - talus_split(rules->low, rules->size, rules->high).keys;
-}
-
-/* S3-FIFO as two LRU stacks, of proven keys and of others. Those get what these cannot fill. */
-static bool s3fifo_would_hit(const struct profile *profile, bool proven, float own_depth)
-{
-	float size = profile->arrangement.size;
-
-	return own_depth <=
-	       (proven ? size * MAIN_PART : size - fminf(size * MAIN_PART, profile->proven));
-}
-
-/*
- * The sample may put a cliff a little too near, and a partition just short of one hits nothing. So
- * it is tried for one pass over its keys, after one to fill it, and aims further if it fell short.
+/* Standard errors of a sampled depth. A queue just short of a cliff hits nothing, so aim past it.
  */
-static void note_trial(struct profile *profile, float reads, float promised, bool hit)
-{
-	struct trial *trial = &profile->trial;
-	double pass = profile->arrangement.high / profile->item_charge;
+#define DEPTH_ERRORS TUNE(DEPTH, 2)
 
-	trial->reads += reads;
-	if (trial->reads < pass)
-		return;
-	trial->promised += promised;
-	trial->hits += hit;
-	if (trial->reads < 1.5 * pass || trial->promised < MIN_TRIAL_HITS)
-		return;
-	if (trial->hits < trial->promised * (1 - SHORTFALL) - 2 * sqrt(trial->promised))
-		*trial = (struct trial){.margin = fminf(trial->margin + MARGIN_STEP, MAX_MARGIN)};
-	else
-		*trial = (struct trial){.margin = trial->margin, .reads = pass};
+/* Standard errors by which a partition must gain. The hull of mere noise gains one or two. */
+#define PARTITION_ERRORS TUNE(PART, 4)
+
+/* Standard errors by which the other policy must lead. A change costs what the lists had learnt. */
+#define SWITCH_ERRORS TUNE(SWITCH, 2.5)
+
+void lead_end_batch(struct lead *lead)
+{
+	lead->sum += lead->batch;
+	lead->variance += lead->batch * lead->batch;
+	lead->batch = 0;
 }
 
-/* When all keys change at once, old wins must not hide the losses. Hence the run. */
-static void note_dispute(struct profile *profile, bool won)
+void lead_fade(struct lead *lead, struct fading keep)
 {
-	*(won ? &profile->wins : &profile->losses) += 1;
-	profile->losing_run = fmax(profile->losing_run + (won ? -LOSSES_PER_WIN : 1), 0);
+	double lead_keep = pow(keep.slow, TUNE(LEADFADE, 2));
+
+	lead->sum *= lead_keep;
+	lead->variance *= lead_keep * lead_keep;
 }
 
-static void compare_with_lru(struct profile *profile, const struct credit *credit, float reads,
-			     float shards)
+static float lru_hits(const struct partition *partition, float depth, bool unpartitioned)
 {
-	const struct arrangement *rules = &profile->arrangement;
-	float lru = lru_hits(rules, credit->depth * shards);
-	bool s3fifo = credit->hit;
-
-	if (rules->recency)
-		s3fifo = s3fifo_would_hit(profile, credit->proven, credit->own_depth * shards);
-	profile->over_lru += reads * ((float)credit->hit - lru);
-	if (rules->high > 0)
-		note_trial(profile, reads, lru, credit->hit);
-	else if (s3fifo != (lru > 0))
-		note_dispute(profile, s3fifo);
+	if (partition->high <= 0)
+		return unpartitioned;
+	return depth <= partition->low ? 1 : depth <= partition->high ? 1 - partition->keys : 0;
 }
 
 void profile_credit(struct profile *profile, const struct axis *axis, const struct credit *credit,
 		    float reads, unsigned shards)
 {
-	unsigned point = axis_point(axis, credit->depth * (float)shards);
+	float depth = credit->depth * (float)shards;
+	unsigned point = axis_point(axis, depth);
 
 	if (point < CURVE_POINTS)
 		profile->credits.hits[point] += reads;
 	profile->samples++;
 	profile->credited += reads;
 	profile->sample_hits += credit->hit ? reads : 0;
-	if (profile->arrangement.steady && profile->evictions.fast >= 1)
-		compare_with_lru(profile, credit, reads, (float)shards);
+	for (unsigned i = 0; i < ALLOC_MINIATURES; i++) {
+		float gain = (float)(credit->s3fifo_hits >> i & 1) -
+			     lru_hits(&profile->partitions[i], depth, credit->lru_hits >> i & 1);
+
+		profile->s3fifo_gains[i] += gain * reads;
+		if (i == ALLOC_OWN_MINIATURE)
+			profile->lead.batch += gain;
+	}
 }
 
-void profile_fade(struct profile *profile, struct fading keep, double requests)
+void profile_fade(struct profile *profile, struct fading keep)
 {
 	/* Denormal numbers are slow. */
 	for (float *bin = profile->credits.hits; bin < profile->credits.hits + CURVE_POINTS; bin++)
@@ -122,88 +66,113 @@ void profile_fade(struct profile *profile, struct fading keep, double requests)
 	profile->samples *= keep.slow;
 	profile->credited *= keep.slow;
 	profile->sample_hits *= keep.slow;
-	profile->over_lru *= keep.slow;
-	profile->wins *= keep.slow * keep.slow;
-	profile->losses *= keep.slow * keep.slow;
-	profile->recency_hold = fmax(profile->recency_hold - requests, 0);
-	if (!profile->arrangement.recency)
-		profile->recency_term = fmax(profile->recency_term - requests / TERM_WEAR, 0);
+	for (unsigned i = 0; i < ALLOC_MINIATURES; i++)
+		profile->s3fifo_gains[i] *= keep.slow;
+	lead_fade(&profile->lead, keep);
 }
 
-float profile_slope_error(const struct profile *profile, const struct axis *axis,
-			  const struct curve *curve)
+static float reads_per_sample(const struct profile *profile)
 {
-	float size = profile->arrangement.size;
-	float hits = curve_at(axis, curve, size * 1.25F) - curve_at(axis, curve, size / 1.25F);
-
-	return 1 / sqrtf(hits * (float)(profile->samples / fmax(profile->credited, 1)) + 4);
+	return profile->samples > 0 ? (float)(profile->credited / profile->samples) : 1;
 }
 
-unsigned profile_depth_error(const struct profile *profile)
+float profile_resolution(const struct profile *profile)
 {
-	double unsampled = fmax(profile->credited / fmax(profile->samples, 1) - 1, 0);
-	double error = sqrt(unsampled * profile->item_charge / fmax(profile->arrangement.size, 1));
-
-	return (unsigned)ceil(log2(1 + FIRST_MARGIN / 2 + 2 * fmin(error, 0.1)) * CURVE_PER_OCTAVE);
+	return reads_per_sample(profile) * profile->item_charge;
 }
 
-/* By so many standard errors, and by more than an error in the sampled depths could explain. */
-static bool clearly_more(double these, double those, double errors)
+static float depth_margin(const struct profile *profile, float depth)
 {
-	return these - those > errors * sqrt(these + those + 1) + (these + those) * SKEW;
+	return DEPTH_ERRORS *
+	       sqrtf(fmaxf(profile_resolution(profile) - profile->item_charge, 0) * depth);
 }
 
-static bool should_switch(const struct profile *profile)
+void profile_safe_curve(const struct profile *profile, const struct axis *axis, struct curve *safe)
 {
-	if (profile->arrangement.recency)
-		return profile->recency_hold <= 0 &&
-		       !clearly_more(profile->losses, profile->wins, ERRORS_TO_STAY);
-	return profile->losing_run > LONG_LOSING_RUN ||
-	       clearly_more(profile->losses, profile->wins, ERRORS_TO_LEAVE);
+	struct curve lru;
+
+	curve_accumulate(&lru, &profile->credits);
+	for (unsigned i = 0; i < CURVE_POINTS; i++)
+		safe->hits[i] =
+			curve_at(axis, &lru,
+				 fmaxf(axis->sizes[i] - depth_margin(profile, axis->sizes[i]), 0));
+}
+
+void profile_hull(const struct profile *profile, const struct axis *axis, const struct curve *lru,
+		  struct hull *hull)
+{
+	struct axis safe = *axis;
+
+	for (unsigned i = 0; i < CURVE_POINTS; i++)
+		safe.sizes[i] += depth_margin(profile, axis->sizes[i]);
+	hull_of(hull, &safe, lru);
+}
+
+/* One that is in place stays on half the evidence. */
+void profile_choose_partitions(struct profile *profile, const struct axis *axis,
+			       const struct curve *lru, const struct hull *hull)
+{
+	for (unsigned i = 0; i < ALLOC_MINIATURES; i++) {
+		struct partition *partition = &profile->partitions[i];
+		float size = alloc_miniature_size(profile->size, i);
+		const struct vertex *top = &hull->vertices[hull_vertex_after(hull, size)];
+		float gain = hull_at(hull, size) - curve_at(axis, lru, size);
+		float error = sqrtf((top->hits - top[-1].hits) * reads_per_sample(profile));
+
+		if (size > 0 && size < top->size &&
+		    gain > PARTITION_ERRORS * error / (partition->high > 0 ? 2.0F : 1))
+			*partition = (struct partition){
+				top[-1].size, top->size,
+				talus_split(top[-1].size, size, top->size).keys, gain};
+		else
+			*partition = (struct partition){0};
+	}
+}
+
+static bool favours_lru(const struct lead *lead, bool otherwise)
+{
+	double errors = lead->sum / sqrt(lead->variance + 1);
+
+	return errors < -TUNE(LEAVE, 1.5) || (errors < TUNE(RETURN, 2) && otherwise);
+}
+
+bool profile_choose_eviction(struct profile *profile, const struct lead *tenant)
+{
+	bool before = profile->lru;
+
+	profile->lru = favours_lru(&profile->lead, favours_lru(tenant, before));
+	return profile->lru != before;
 }
 
 /*
- * S3-FIFO's hits are cheaper, so it comes back unless the model speaks against it. Each time that
- * it has to leave again doubles the wait, which wears off while it stays.
+ * Between the simulated sizes the gain is interpolated. Below them it shrinks with LRU's hits, and
+ * above them with the misses that LRU has left.
  */
-void profile_choose_eviction(struct profile *profile, double window)
+void profile_add_s3fifo(const struct profile *profile, const struct axis *axis, struct curve *curve)
 {
-	struct arrangement *rules = &profile->arrangement;
+	struct vertex gains[ALLOC_MINIATURES];
+	const struct vertex *last = &gains[ALLOC_MINIATURES - 1], *next = gains;
 
-	if (!should_switch(profile))
-		return;
-	rules->recency = !rules->recency;
-	profile->wins = profile->losses = profile->losing_run = 0;
-	if (rules->recency)
-		profile->recency_hold = profile->recency_term =
-			fmin(fmax(2 * profile->recency_term, window / 2), LONGEST_HOLD * window);
-}
+	for (unsigned i = 0; i < ALLOC_MINIATURES; i++)
+		gains[i] = (struct vertex){
+			alloc_miniature_size(profile->size, i),
+			fmaxf((float)profile->s3fifo_gains[i], profile->lru ? 0 : -INFINITY)};
 
-float profile_choose_partition(struct profile *profile, const struct axis *axis,
-			       const struct curve *curve)
-{
-	struct arrangement *rules = &profile->arrangement;
-	bool was_split = rules->high > 0;
-	struct hull hull;
+	float most = curve->hits[CURVE_POINTS - 1];
+	float hits_below = curve_at(axis, curve, gains->size);
+	float misses_above = most - curve_at(axis, curve, last->size);
 
-	if (!was_split)
-		profile->trial = (struct trial){0};
-	rules->low = rules->high = 0;
-	if (rules->size <= 0 || profile->evictions.fast < 1 || profile->samples < 1)
-		return 0;
-	hull_of(&hull, axis, curve);
+	for (unsigned i = 0; i < CURVE_POINTS && profile->size > 0; i++) {
+		float size = axis->sizes[i], hits = curve->hits[i];
 
-	const struct vertex *top = &hull.vertices[hull_vertex_after(&hull, rules->size)];
-	float plain = curve_at(axis, curve, rules->size);
-	float gain = hull_at(&hull, rules->size) - plain;
-	float error =
-		sqrtf((top->hits - top[-1].hits) * (float)(profile->credited / profile->samples));
-	float needed = fmaxf((curve->hits[CURVE_POINTS - 1] - plain) * PARTITION_SAVING,
-			     PARTITION_ERRORS * error);
-
-	if (gain <= (was_split ? needed / 2 : needed))
-		return 0;
-	rules->low = top[-1].size;
-	rules->high = top->size * (1 + FIRST_MARGIN + profile->trial.margin);
-	return gain;
+		while (next < last && next->size < size)
+			next++;
+		if (size <= gains->size)
+			hits += hits_below > 0 ? gains->hits * hits / hits_below : 0;
+		else if (size <= last->size)
+			hits += vertex_between(next[-1], *next, size);
+		else
+			hits += misses_above > 0 ? last->hits * (most - hits) / misses_above : 0;
+		curve->hits[i] = fminf(fmaxf(hits, i ? curve->hits[i - 1] : 0), most);
+	}
 }

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "alloc/exchange.h"
-#include "alloc/policy.h"
 #include "control/plan/curve.h"
 
 /* A count that fades at two rates: slowly, for a curve's shape, and fast, for what is in use now.
@@ -24,66 +23,73 @@ static inline void fading_scale(struct fading *count, struct fading keep)
 	count->fast *= keep.fast;
 }
 
-/* The rules in force, with sizes in charged bytes. */
-struct arrangement {
-	float size;
-	float low; /* the sizes that the two partitions act as; `high` is 0 without them */
+/* The sizes that two partitions act as, and the first one's part of the keys. All zeros for none.
+ */
+struct partition {
+	float low;
 	float high;
-	bool steady;  /* the size has hardly changed since the last plan */
-	bool recency; /* it evicts by LRU in place of S3-FIFO */
+	float keys;
+	float gain; /* in hits */
 };
 
-/* Whether a partition gets the hits that its curve promised. */
-struct trial {
-	float margin; /* what it has had to add to the cliff's top */
-	double reads;
-	double promised;
-	double hits;
+/*
+ * By how many credits S3-FIFO has hit more than LRU. The credits of a scan are far from
+ * independent, so the variance is taken over batches of them.
+ */
+struct lead {
+	double sum;
+	double variance;
+	double batch;
 };
 
+void lead_end_batch(struct lead *lead);
+void lead_fade(struct lead *lead, struct fading keep);
+
+/* Sizes are charged bytes. All zeros is a share that has had no traffic. */
 struct profile {
-	struct curve credits; /* bins by depth, fading slowly */
 	struct fading hits;
 	struct fading fills;
 	struct fading evictions;
-	double item_charge;
-	float proven; /* the most that S3-FIFO's main queue could hold */
+	float size; /* at the last plan */
+	float item_charge;
 
 	/* These fade slowly. */
-	double samples;	    /* credits */
-	double credited;    /* the reads that they stand for */
-	double sample_hits; /* those of the reads that hit */
-	double over_lru;    /* and how many more that is than under LRU */
+	struct curve credits; /* bins by LRU depth */
+	double samples;	      /* credits */
+	double credited;      /* the reads that they stand for */
+	double sample_hits;   /* those of the reads that hit */
 
-	/* Credits that S3-FIFO hits and LRU misses, and the reverse. */
-	double wins;
-	double losses;
-	double losing_run;
-	double recency_hold; /* requests until S3-FIFO may be tried again */
-	double recency_term;
+	/* At each simulated size: how LRU would be partitioned, and what S3-FIFO hits beyond that.
+	 */
+	struct partition partitions[ALLOC_MINIATURES];
+	double s3fifo_gains[ALLOC_MINIATURES];
 
-	struct arrangement arrangement;
-	struct trial trial;
+	struct lead lead; /* at its own size */
+	bool lru;	  /* it evicts by LRU in place of S3-FIFO */
 };
 
-/* Puts the rules to what a shard uses until it is told otherwise. */
-void profile_start(struct profile *profile);
-
-/* `shards` times the credit's depths are those of the whole cache. */
+/* `shards` times the credit's depth is that in the whole cache. */
 void profile_credit(struct profile *profile, const struct axis *axis, const struct credit *credit,
 		    float reads, unsigned shards);
-void profile_fade(struct profile *profile, struct fading keep, double requests);
+void profile_fade(struct profile *profile, struct fading keep);
 
-/* The relative error, at most a half, of the curve's slope around the present size. */
-float profile_slope_error(const struct profile *profile, const struct axis *axis,
-			  const struct curve *curve);
+/* The bytes that one sampled key stands for. */
+float profile_resolution(const struct profile *profile);
 
-/* By how many points of the curve the sampled depths may fall short, around the present size. */
-unsigned profile_depth_error(const struct profile *profile);
+/* What LRU can be relied on to hit, given the error in sampled depths: alone, and partitioned. */
+void profile_safe_curve(const struct profile *profile, const struct axis *axis, struct curve *safe);
+void profile_hull(const struct profile *profile, const struct axis *axis, const struct curve *lru,
+		  struct hull *hull);
 
-/* Chooses between S3-FIFO and LRU. `window` is the slow one, in requests. */
-void profile_choose_eviction(struct profile *profile, double window);
+void profile_choose_partitions(struct profile *profile, const struct axis *axis,
+			       const struct curve *lru, const struct hull *hull);
 
-/* Partitions the queue if that gains enough on its curve. Returns the hits that it gains. */
-float profile_choose_partition(struct profile *profile, const struct axis *axis,
-			       const struct curve *curve);
+/*
+ * Chooses between S3-FIFO and LRU, and returns whether the choice has changed. A share whose own
+ * credits decide nothing follows those of all its tenant's shares.
+ */
+bool profile_choose_eviction(struct profile *profile, const struct lead *tenant);
+
+/* Turns a concave curve of LRU into that of whichever of the two policies is in force. */
+void profile_add_s3fifo(const struct profile *profile, const struct axis *axis,
+			struct curve *curve);

@@ -94,15 +94,16 @@ const struct tenant_table *planner_set_tenants(struct planner *planner,
 	return &planner->table;
 }
 
-static uint64_t misses_by(const struct tenant_counts *counts, enum fate fate)
+static uint64_t misses_by(const struct tenant_counts *counts, enum miss_reason reason)
 {
 	uint64_t sampled = 0;
 
-	for (unsigned other = 0; other < FATES; other++)
-		sampled += counts->fates[other];
+	for (unsigned other = 0; other < MISS_REASONS; other++)
+		sampled += counts->reasons[other];
 	if (!sampled)
 		return 0;
-	return (uint64_t)((double)counts->fates[fate] * (double)counts->misses / (double)sampled);
+	return (uint64_t)((double)counts->reasons[reason] * (double)counts->misses /
+			  (double)sampled);
 }
 
 void planner_tenant(const struct planner *planner, unsigned slot, struct planner_tenant *tenant)
@@ -119,9 +120,11 @@ void planner_tenant(const struct planner *planner, unsigned slot, struct planner
 		.hits = state->counts.hits,
 		.misses = state->counts.misses,
 		.evictions = state->counts.evictions,
-		.miss_evicted = misses_by(&state->counts, FATE_EVICTED),
-		.miss_expired = misses_by(&state->counts, FATE_EXPIRED),
-		.miss_deleted = misses_by(&state->counts, FATE_DELETED),
+		.evicted_young = state->counts.evicted_young,
+		.evicted_idle_seconds = state->counts.evicted_idle_seconds,
+		.miss_evicted = misses_by(&state->counts, MISS_EVICTED),
+		.miss_expired = misses_by(&state->counts, MISS_EXPIRED),
+		.miss_deleted = misses_by(&state->counts, MISS_DELETED),
 	};
 	tenant->miss_never_seen =
 		tenant->misses - tenant->miss_evicted - tenant->miss_expired - tenant->miss_deleted;

@@ -2,17 +2,21 @@
  */
 #pragma once
 
+#include <math.h>
+
 #include "control/plan/auction.h"
 #include "control/plan/cliffhanger.h"
 #include "control/plan/lama.h"
 #include "control/plan/planner.h"
 #include "control/plan/profile.h"
 #include "control/plan/robinhood.h"
+#include "control/plan/trend.h"
 
 struct holding {
 	uint64_t bytes; /* of chunks */
 	uint64_t items;
 	uint64_t active; /* for tenants */
+	double exempt;	 /* the charge of what is held for new items, outside the plan */
 };
 
 /* What a shard said last. */
@@ -22,9 +26,9 @@ struct shard_state {
 	unsigned share_count;
 	struct share_holding {
 		uint64_t bytes;
+		uint64_t exempt;
 		uint32_t items;
 		uint32_t share;
-		float proven;
 	} shares[ALLOC_MAX_SHARES];
 	struct holding tenants[ALLOC_MAX_TENANTS];
 };
@@ -34,17 +38,12 @@ struct share_state {
 	uint16_t tenant;
 	uint8_t class_id; /* the first of its band */
 	struct holding holding;
-	double held_before; /* at the last plan */
 	double target;
-	double heading;	   /* its target, were there no limit to a step */
-	double unlogged;   /* what it has gained at other shares' cost, or lost to them */
-	float worth_below; /* of the last byte that it holds, in hits a byte */
-	float worth_above;
-	/* In requests: for how long it has had no traffic, and for how long it counts as bursty. */
-	double silence;
-	double bursty_for;
-	double new_uses; /* hits and fills since the last plan */
+	double unlogged; /* what it has gained at other shares' cost, or lost to them */
+	float worth;	 /* of another byte, in hits */
+	bool partitioned;
 
+	struct trend trend;
 	struct climber climber;
 	struct profile profile;
 };
@@ -59,6 +58,7 @@ struct tenant_state {
 	struct fading misses;
 	struct fading fills;
 	struct fading evictions;
+	struct lead lead;
 };
 
 struct planner {
@@ -71,7 +71,9 @@ struct planner {
 	uint64_t now_ms;
 	uint64_t new_requests; /* since the last plan */
 	struct fading requests;
-	double capacity; /* what the shares hold, and could without an eviction */
+	double batch_age;	/* in fast windows */
+	double period_requests; /* for the trends */
+	double capacity;	/* the shares' sizes, and what they could add without an eviction */
 	double spare;
 	uint64_t items;
 
@@ -105,6 +107,12 @@ static inline double holding_charge(const struct holding *holding)
 	return (double)alloc_charge(holding->bytes, holding->items);
 }
 
+/* The part of a holding that plans decide on. */
+static inline double holding_size(const struct holding *holding)
+{
+	return fmax(holding_charge(holding) - holding->exempt, 0);
+}
+
 /* ledger.c: what the reports add up to. */
 
 /* Forgets the shares of one tenant, or of all with PLANNER_ALL. */
@@ -116,11 +124,8 @@ void ledger_sum(struct planner *planner);
 /* Lets the credits fade by the requests that have come since the last call. */
 void ledger_fade(struct planner *planner);
 
-/* The requests since the last plan, in units of the usual interval. */
-double ledger_intervals(const struct planner *planner);
-
-/* How many requests the slow window spans. */
-double ledger_window(const struct planner *planner);
+/* Whether so much memory is free that shares grow at nobody's cost. */
+bool ledger_is_filling(const struct planner *planner);
 
 /* A share's reads. A miss has no class, so a tenant's are put down to the shares that it fills. */
 struct fading ledger_reads(const struct planner *planner, const struct share_state *share);
@@ -128,16 +133,17 @@ struct fading ledger_reads(const struct planner *planner, const struct share_sta
 /* What turns a share's hits of the slow window into hits at its present rate, in the fast one. */
 double ledger_intensity(const struct planner *planner, const struct share_state *share);
 
-/* The same for a share whose part of the traffic has not changed. */
-double ledger_steady_intensity(const struct planner *planner);
-
 /* What one of the share's items costs. */
 double ledger_item_charge(const struct planner *planner, const struct share_state *share);
 
 /* bounds.c: sets the tenants' bounds from their reserves, the idle tax and RobinHood. */
 void bounds_update(struct planner *planner);
 
-/* allocators.c: sets each share's target and rules. Returns false if there are to be no targets. */
+/* allocators.c: the hits that each size would get a share in the slow window, as it evicts now. */
+void allocators_policy_curve(const struct planner *planner, const struct share_state *share,
+			     struct curve *curve);
+
+/* Sets each share's target and rules. Returns false if there are to be no targets. */
 bool allocators_run(struct planner *planner);
 
 /* moves.c: the log of decisions. */

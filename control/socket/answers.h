@@ -11,7 +11,7 @@ answer_function answer_stats, answer_classes, answer_shards, answer_ports, answe
 
 /* About allocation and the settings. */
 answer_function answer_memory, answer_allocator, answer_curve, answer_misses, answer_moves,
-	answer_tenants, answer_config;
+	answer_evictions, answer_tenants, answer_config;
 
 json_t *answer_tenant_spec(const struct tenant_spec *spec);
 

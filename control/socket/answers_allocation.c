@@ -23,9 +23,10 @@ json_t *answer_allocator(struct query *query, struct control *control)
 	bool latency = planner_follows_latency(control->steering.planner);
 
 	(void)query;
-	return answer_add_policies(json_pack("{ss sb}", "objective_in_force",
+	return answer_add_policies(json_pack("{ss sb sf}", "objective_in_force",
 					     latency ? "latency" : "hits", "automove",
-					     control->settings.automove),
+					     control->settings.automove, "protect_new",
+					     control->settings.protect_new),
 				   &control->settings);
 }
 
@@ -93,6 +94,51 @@ json_t *answer_misses(struct query *query, struct control *control)
 	return json_pack("{s[ssss] so so}", "estimated", "evicted", "expired", "deleted",
 			 "never_seen", "total", add_misses(json_object(), &total), "tenants",
 			 tenants);
+}
+
+static json_t *add_evictions(json_t *object, uint64_t evictions, uint64_t young, uint64_t seconds)
+{
+	const struct answer_number numbers[] = {
+		{"evictions", evictions},
+		{"evicted_young", young},
+		{"evicted_idle_seconds", seconds},
+		{0},
+	};
+
+	return answer_add_numbers(object, numbers);
+}
+
+json_t *answer_evictions(struct query *query, struct control *control)
+{
+	const struct tenant_list *list = &control->settings.tenants;
+	json_t *classes = json_array(), *tenants = json_array();
+	struct cache_summary summary;
+
+	(void)query;
+	fleet_sum_classes(&control->steering.fleet, &summary);
+	for (unsigned i = 0; i < summary.class_count; i++) {
+		const struct cache_class_totals *class = &summary.classes[i];
+
+		if (class->evictions)
+			classes = answer_append(
+				classes,
+				add_evictions(json_pack("{si si si}", "class", i + 1, "chunk_size",
+							summary.chunk_size[i], "last_idle_seconds",
+							summary.evicted_time[i]),
+					      class->evictions, class->evicted_young,
+					      class->evicted_idle_seconds));
+	}
+	for (const struct tenant_spec *spec = list->specs; spec < list->specs + list->count;
+	     spec++) {
+		struct planner_tenant state = steering_tenant(&control->steering, spec);
+
+		tenants =
+			answer_append(tenants, add_evictions(json_pack("{ss}", "name", spec->name),
+							     state.evictions, state.evicted_young,
+							     state.evicted_idle_seconds));
+	}
+	return json_pack("{sf so so}", "protect_new", control->settings.protect_new, "classes",
+			 classes, "tenants", tenants);
 }
 
 static double unix_time_of(uint64_t monotonic_ms)

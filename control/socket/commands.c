@@ -47,7 +47,9 @@ static bool change_policies(struct query *query, struct control *control)
 			return false;
 		if (value.text && !draft)
 			draft = control_draft(control);
-		if (value.text && !set_option(query, draft, *name, value.text))
+		if (value.text &&
+		    !set_option(query, draft, strcmp(*name, "protect_new") ? *name : "protect-new",
+				value.text))
 			return false;
 	}
 	return !draft || commit(query, control);
@@ -121,7 +123,7 @@ static bool flush_tenant(struct query *query, struct control *control)
 	if (!query_tenant(query, control, "name", true, &spec))
 		return false;
 	log_write(control->log, LOG_NOTICE, "flushing tenant %s", spec->name);
-	steering_flush_tenant(steering, planner_tenant_slot(steering->planner, spec->name));
+	fleet_flush_tenant(&steering->fleet, planner_tenant_slot(steering->planner, spec->name));
 	return true;
 }
 
@@ -201,12 +203,13 @@ const struct query_command query_commands[] = {
 	{"flush", {NULL}, log_flush, VISIT_FLUSH, confirm_flush},
 	{"memory", {"size"}, change_memory, VISIT_STATS, answer_memory},
 	{"allocator",
-	 {"allocator", "eviction", "objective"},
+	 {"allocator", "eviction", "objective", "protect_new"},
 	 change_policies,
 	 VISIT_REPORT,
 	 answer_allocator},
 	{"curve", {"tenant", "class"}, NULL, VISIT_STATS | VISIT_REPORT, answer_curve},
 	{"misses", {NULL}, NULL, VISIT_REPORT, answer_misses},
+	{"evictions", {NULL}, NULL, VISIT_STATS | VISIT_REPORT, answer_evictions},
 	{"hotkeys", {"count"}, NULL, VISIT_HOTKEYS, answer_hotkeys},
 	{"moves", {"count"}, NULL, 0, answer_moves},
 	{"tenant.list", {NULL}, NULL, VISIT_REPORT, answer_tenants},

@@ -8,7 +8,8 @@
 
 enum {
 	TENANT_MAX_PREFIX = 250,
-	TENANT_BUCKETS = 4 * ALLOC_MAX_TENANTS,
+	TENANT_TABLE_SLOTS = 2 * ALLOC_MAX_TENANTS, /* a log of flushes has past tenants too */
+	TENANT_BUCKETS = 2 * TENANT_TABLE_SLOTS,
 };
 
 struct tenant_entry {
@@ -28,7 +29,7 @@ struct tenant_table {
 	uint8_t lengths[TENANT_MAX_PREFIX]; /* of the prefixes, longest first */
 	uint16_t buckets[TENANT_BUCKETS];
 
-	struct tenant_entry entries[ALLOC_MAX_TENANTS];
+	struct tenant_entry entries[TENANT_TABLE_SLOTS];
 };
 
 /* Call after changing `entries` or `slots`. */

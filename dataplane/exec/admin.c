@@ -44,7 +44,7 @@ static void reset_stats(struct executor *executor)
 	executor->counters = (struct command_counters){0};
 	memset(executor->classes, 0, sizeof(executor->classes));
 	stats_reset_net(executor->net);
-	cache_reset_counters(executor->cache);
+	alloc_reset_counters(executor->cache->alloc);
 }
 
 static void give_stats(const struct executor *executor, struct buffer *out)

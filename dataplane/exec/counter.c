@@ -37,7 +37,7 @@ static enum status advance(struct executor *executor, const struct request *requ
 {
 	if (item->value_len && request->cas && request->cas != command_cas(executor, item))
 		return STATUS_EXISTS;
-	cache_read(executor->cache, item, text);
+	alloc_read(executor->cache->alloc, item, text);
 	if (!decimal_parse_unsigned(text, item->value_len, number))
 		return STATUS_NOT_NUMBER;
 	if (request->command == COMMAND_INCR) {
@@ -81,10 +81,10 @@ void command_arithmetic(struct executor *executor, const struct request *request
 		return;
 
 	struct cache_item item;
-	bool found = cache_find(executor->cache, key, &item);
+	bool found = alloc_find(executor->cache->alloc, key, &item);
 	/* The value is worked on where the reply will go. */
 	char *text = buffer_reserve(out, (size_t)DECIMAL_MAX_LEN + (found ? item.value_len : 0));
-	struct cache_write write = {.value = text, .mode = CACHE_SET};
+	struct cache_write write = {.value = text, .mode = CACHE_UPDATE};
 	struct reply_item reply = {.binary_key = request->options & OPTION_BASE64};
 	uint64_t number = request->initial;
 	enum status status;
@@ -95,7 +95,9 @@ void command_arithmetic(struct executor *executor, const struct request *request
 	if (found) {
 		status = advance(executor, request, &item, text, &number, &write);
 		if (status == STATUS_OK)
-			cache_hit(executor->cache, key, &item);
+			alloc_hit(executor->cache->alloc, key, &item);
+		else
+			alloc_use(executor->cache->alloc, key, &item);
 	} else {
 		status = create(executor, request, text, &write);
 		cache_miss(executor->cache, key);

@@ -75,7 +75,7 @@ static bool holds_any(const struct cache *cache, uint64_t classes)
 {
 	struct cache_summary summary;
 
-	cache_summarize(cache, &summary);
+	alloc_summarize(cache->alloc, &summary);
 	for (unsigned i = 0; i < summary.class_count; i++) {
 		if ((classes >> (i + 1) & 1) && summary.classes[i].items)
 			return true;
@@ -90,7 +90,7 @@ bool exec_slice(struct executor *executor, const struct request *request, struct
 	bool wanted = !executor->service.no_dump && !has_enough(&dump) &&
 		      (tour->cursor || holds_any(executor->cache, request->number));
 
-	if (wanted && !cache_walk(executor->cache, &tour->cursor, visit, &dump))
+	if (wanted && !alloc_walk(executor->cache->alloc, &tour->cursor, visit, &dump))
 		return false;
 	tour->cursor = 0;
 	return true;

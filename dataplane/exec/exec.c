@@ -32,7 +32,7 @@ static inline void send_item(const struct executor *executor, const struct reque
 		value = reply_hit(request, &reply, out);
 	}
 	if (value)
-		cache_read(executor->cache, item, value);
+		alloc_read(executor->cache->alloc, item, value);
 }
 
 static inline void get(struct executor *executor, const struct request *request,
@@ -41,10 +41,10 @@ static inline void get(struct executor *executor, const struct request *request,
 	struct cache_item item;
 
 	executor->counters.cmd_get++;
-	if (cache_find(executor->cache, key, &item)) {
+	if (alloc_find(executor->cache->alloc, key, &item)) {
 		executor->counters.get_hits++;
 		send_item(executor, request, &item, out);
-		cache_hit(executor->cache, key, &item);
+		alloc_hit(executor->cache->alloc, key, &item);
 		hotkeys_count(&executor->hotkeys, key, item.value_len, executor->now);
 	} else {
 		executor->counters.get_misses++;
@@ -60,7 +60,7 @@ static void touch(struct executor *executor, const struct request *request,
 {
 	bool reads = request->command == COMMAND_GET;
 	struct cache_item item;
-	bool found = cache_find(executor->cache, key, &item);
+	bool found = alloc_find(executor->cache->alloc, key, &item);
 
 	executor->counters.cmd_touch++;
 	hotkeys_count(&executor->hotkeys, key, found && reads ? item.value_len : 0, executor->now);
@@ -69,13 +69,15 @@ static void touch(struct executor *executor, const struct request *request,
 		reply_status(request, STATUS_NOT_FOUND, 0, out);
 		if (reads)
 			cache_miss(executor->cache, key);
+		else
+			alloc_use(executor->cache->alloc, key, NULL);
 		return;
 	}
 	COUNT_CLASS(executor, &item, touch_hits);
 	send_item(executor, request, &item, out);
 	item.expires = expiry_tick(request->expiry, executor->now);
-	cache_update(executor->cache, &item, false);
-	cache_hit(executor->cache, key, &item);
+	alloc_update(executor->cache->alloc, &item, false);
+	alloc_hit(executor->cache->alloc, key, &item);
 }
 
 static void run_here(struct executor *executor, const struct request *request,

@@ -19,7 +19,10 @@ static inline uint32_t expiry_tick(uint32_t expiry, uint32_t now)
 		return CACHE_NEVER;
 	if (expiry > EXPIRY_MAX_RELATIVE)
 		return expiry_from_unix(expiry, now);
-	return now + expiry * CACHE_TICKS_PER_SECOND + 1;
+
+	uint32_t ticks = expiry * CACHE_TICKS_PER_SECOND + 1;
+
+	return ticks < UINT32_MAX - now ? now + ticks : UINT32_MAX;
 }
 
 /* Seconds to live, rounded up without that tick; -1 for ever. */

@@ -4,8 +4,8 @@ stats_dep = declare_dependency(
   link_with: static_library('stats', 'stats.c', dependencies: [base_dep]))
 
 exec_dep = declare_dependency(
-  dependencies: [cache_dep, proto_dep, stats_dep],
+  dependencies: [cache_dep, eal_dep, proto_dep, stats_dep],
   link_with: static_library('exec',
     'admin.c', 'counter.c', 'dump.c', 'exec.c', 'expiry.c', 'hotkeys.c', 'meta.c',
     'stats_reply.c', 'store.c',
-    dependencies: [cache_dep, proto_dep, stats_dep]))
+    dependencies: [cache_dep, eal_dep, proto_dep, stats_dep]))

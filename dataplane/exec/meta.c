@@ -86,15 +86,15 @@ static void hit(struct executor *executor, const struct request *request,
 	char *value = reply_hit(request, &reply, out);
 
 	if (value)
-		cache_read(executor->cache, item, value);
+		alloc_read(executor->cache->alloc, item, value);
 	count_found(executor, request, item);
 	hotkeys_count(&executor->hotkeys, key, value ? item->value_len : 0, executor->now);
 	if (reply.won)
 		item->marks |= CACHE_WIN_SENT;
 	if (reply.won || (request->options & OPTION_TOUCH))
-		cache_update(executor->cache, item, false);
+		alloc_update(executor->cache->alloc, item, false);
 	if (!(request->options & OPTION_NO_BUMP))
-		cache_hit(executor->cache, key, item);
+		alloc_hit(executor->cache->alloc, key, item);
 }
 
 void command_meta_get(struct executor *executor, const struct request *request,
@@ -102,7 +102,7 @@ void command_meta_get(struct executor *executor, const struct request *request,
 {
 	struct cache_item item;
 
-	if (cache_find(executor->cache, key, &item)) {
+	if (alloc_find(executor->cache->alloc, key, &item)) {
 		hit(executor, request, key, &item, out);
 		return;
 	}
@@ -123,7 +123,7 @@ void command_meta_debug(struct executor *executor, const struct request *request
 	char text[REPLY_MAX_HEAD];
 
 	executor->counters.cmd_meta++;
-	if (!cache_find(executor->cache, key, &item)) {
+	if (!alloc_find(executor->cache->alloc, key, &item)) {
 		reply_status(request, STATUS_NOT_FOUND, 0, out);
 		return;
 	}

@@ -5,7 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "dataplane/cache/config.h"
+#include "alloc/config.h"
 #include "dataplane/proto/parser.h"
 
 struct service {

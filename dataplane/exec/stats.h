@@ -7,7 +7,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "dataplane/cache/summary.h"
+#include "alloc/summary.h"
 #include "dataplane/net/counters.h"
 #include "dataplane/proto/request.h"
 

@@ -16,7 +16,7 @@ struct page {
 static void take(const struct executor *executor, struct stats_snapshot *snapshot,
 		 struct cache_summary *summary)
 {
-	cache_summarize(executor->cache, summary);
+	alloc_summarize(executor->cache->alloc, summary);
 	*snapshot = (struct stats_snapshot){executor->counters, *executor->net, summary->totals};
 }
 

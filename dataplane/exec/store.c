@@ -47,8 +47,11 @@ static enum status check_store(struct executor *executor, const struct request *
 			       const struct cache_key *key, struct cache_write *write)
 {
 	struct cache_item old;
-	bool found = cache_find(executor->cache, key, &old);
+	bool found = alloc_find(executor->cache->alloc, key, &old);
 
+	alloc_use(executor->cache->alloc, key, found ? &old : NULL);
+	if (request->mode == STORE_ADD)
+		write->mode = CACHE_UPDATE;
 	if (request->mode == STORE_CAS)
 		return check_cas(executor, request, found ? &old : NULL, write);
 	if (found == (request->mode == STORE_ADD))
@@ -94,7 +97,7 @@ void command_too_large(struct executor *executor, const struct request *request,
 {
 	executor->counters.store_too_large++;
 	if (request->options & OPTION_REMOVE_OLD)
-		cache_delete(executor->cache, key);
+		alloc_delete(executor->cache->alloc, key);
 	reply_status(request, STATUS_TOO_LARGE, 0, out);
 }
 
@@ -104,7 +107,7 @@ static void invalidate(struct executor *executor, const struct request *request,
 	if (request->options & OPTION_TOUCH)
 		item->expires = expiry_tick(request->expiry, executor->now);
 	item->marks = (item->marks | CACHE_STALE) & ~CACHE_WIN_SENT;
-	cache_update(executor->cache, item, true);
+	alloc_update(executor->cache->alloc, item, true);
 }
 
 void command_delete(struct executor *executor, const struct request *request,
@@ -114,9 +117,9 @@ void command_delete(struct executor *executor, const struct request *request,
 	struct cache_item item;
 
 	hotkeys_count(&executor->hotkeys, key, 0, executor->now);
-	if (!cache_find(executor->cache, key, &item)) {
+	if (!alloc_find(executor->cache->alloc, key, &item)) {
 		status = STATUS_NOT_FOUND;
-		cache_delete(executor->cache, key); /* its shadow must earn no credit */
+		alloc_delete(executor->cache->alloc, key); /* its shadow must earn no credit */
 	} else if ((request->options & OPTION_COMPARE) &&
 		   request->cas != command_cas(executor, &item)) {
 		status = STATUS_EXISTS;
@@ -124,7 +127,7 @@ void command_delete(struct executor *executor, const struct request *request,
 		invalidate(executor, request, &item);
 	} else {
 		COUNT_CLASS(executor, &item, delete_hits);
-		cache_delete(executor->cache, key);
+		alloc_delete(executor->cache->alloc, key);
 	}
 	executor->counters.delete_misses += status != STATUS_OK;
 	reply_status(request, status, 0, out);

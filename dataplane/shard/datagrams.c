@@ -73,8 +73,6 @@ static inline bool parse(struct datagrams *datagrams, struct datagram *datagram,
 			return true;
 		}
 		parser_init(&datagrams->parser, &datagrams->executor->service.limits, true);
-	} else if (datagrams->refused == datagram) {
-		return true;
 	}
 	while (datagram->len) {
 		struct request *request = batch_next(batch);
@@ -86,7 +84,8 @@ static inline bool parse(struct datagrams *datagrams, struct datagram *datagram,
 			break;
 		datagram->data += used;
 		datagram->len -= used;
-		batch_add(batch);
+		if (datagrams->refused != datagram || parcel_drop_reply(request))
+			batch_add(batch);
 	}
 	return true;
 }

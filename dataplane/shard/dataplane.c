@@ -8,7 +8,7 @@
 #include <rte_launch.h>
 
 #include "dataplane/eal.h"
-#include "dataplane/shard/builder.h"
+#include "dataplane/shard/pager.h"
 #include "dataplane/shard/shard.h"
 
 enum {
@@ -20,7 +20,7 @@ enum {
 struct dataplane {
 	struct commons commons;
 	struct mailbox control;
-	struct builder builder;
+	struct pager pager;
 	struct mailbox mailboxes[DATAPLANE_MAX_SHARDS];
 	struct dataplane_config config;
 	unsigned count;
@@ -135,9 +135,8 @@ static bool open_commons(struct dataplane *dataplane, struct error *error)
 	for (unsigned i = 0; ok && i < count; i++)
 		ok = mailbox_init(&dataplane->mailboxes[i], count + OTHER_SENDERS, MAILBOX_CAPACITY,
 				  sizeof(void *));
-	dataplane->builder.borrows = config->nic.device && placement_is_full();
-	if (!ok || !builder_start(&dataplane->builder, dataplane->mailboxes, count,
-				  count + SENDER_BUILDER))
+	if (!ok ||
+	    !pager_start(&dataplane->pager, dataplane->mailboxes, count, count + SENDER_PAGER))
 		return error_set(error, "cannot connect %u shards (%s): lower -t", count,
 				 strerror(errno));
 	mailbox_doze(&dataplane->control);
@@ -145,7 +144,7 @@ static bool open_commons(struct dataplane *dataplane, struct error *error)
 	commons->start_ns = shard_clock_ns();
 	commons->mailboxes = dataplane->mailboxes;
 	commons->control = &dataplane->control;
-	commons->builder = &dataplane->builder;
+	commons->pager = &dataplane->pager;
 	guard_find_subnets(&commons->subnets, config->endpoints, config->endpoint_count,
 			   &config->nic);
 	return true;
@@ -215,7 +214,7 @@ void dataplane_stop(struct dataplane *dataplane)
 void dataplane_close(struct dataplane *dataplane)
 {
 	dataplane_stop(dataplane);
-	builder_stop(&dataplane->builder);
+	pager_stop(&dataplane->pager);
 	for (unsigned i = 0; i < dataplane->count; i++) {
 		if (dataplane->shards[i])
 			shard_destroy(dataplane->shards[i]);

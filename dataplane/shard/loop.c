@@ -41,7 +41,7 @@ static void keep_time(struct shard *shard)
 {
 	shard->now_ns = shard_clock_ns();
 
-	uint32_t tick = 1 + (shard->now_ns - shard->commons->start_ns) / TICK_NS;
+	uint32_t tick = 1 + (shard->now_ns - shard->commons->start_ns) / TICK_NS % (UINT32_MAX - 1);
 
 	if (tick == shard->executor.now)
 		return;
@@ -73,12 +73,6 @@ static void run_call(struct shard *shard, struct shard_call *call)
 		     &(struct report){.call = call});
 }
 
-static void take_chore_back(struct shard *shard, struct cache_chore *chore)
-{
-	cache_chore_return(shard->executor.cache, chore);
-	shard->lending = false;
-}
-
 static bool read_mail(struct shard *shard)
 {
 	unsigned shards = shard->router.shards;
@@ -96,7 +90,7 @@ static bool read_mail(struct shard *shard)
 			else if (sender == shards + SENDER_CONTROL)
 				run_call(shard, messages[i]);
 			else
-				take_chore_back(shard, messages[i]);
+				alloc_chore_return(shard->executor.cache->alloc);
 		}
 	}
 	return true;
@@ -169,7 +163,7 @@ static bool serve(struct shard *shard)
 		worked |= serve_port(shard);
 	worked |= poll_sockets(shard);
 	worked |= serve_sockets(shard);
-	if (shard->report_due || cache_report_due(shard->executor.cache))
+	if (shard->report_due || alloc_report_due(shard->executor.cache->alloc))
 		shard->report_due =
 			!shard->executor.post(shard, &(struct order){.kind = ORDER_REPORT_DUE});
 	return worked;
@@ -182,30 +176,18 @@ static bool keep_up(struct shard *shard, bool lull)
 	uint64_t began = shard->now_ns;
 	unsigned slices = 0;
 
-	while (slices < (lull ? LULL_SLICES : 1) && cache_upkeep(cache))
+	while (slices < (lull ? LULL_SLICES : 1) && alloc_upkeep(cache->alloc))
 		slices++;
 
-	struct cache_chore *chore = cache_chore_take(cache);
+	struct alloc_chore *chore = alloc_chore_take(cache->alloc);
 
-	if (chore) {
-		mailbox_send(&shard->commons->builder->inbox, shard->router.shard, &chore);
-		shard->lending = shard->commons->builder->borrows;
-	}
-	if (!slices && !shard->lending)
+	if (chore)
+		mailbox_send(&shard->commons->pager->inbox, shard->router.shard, &chore);
+	if (!slices)
 		return false;
-
-	unsigned haste = cache_upkeep_haste(cache);
-
 	keep_time(shard);
 	shard->counters.shard_busy_ns += shard->now_ns - began;
-	if (shard->lending) {
-		uint64_t before = shard->now_ns;
-
-		nanosleep(&(struct timespec){0, pace_loan_ns(lull, haste)}, NULL);
-		keep_time(shard);
-		builder_note_loan(shard->commons->builder, &shard->loan, shard->now_ns - before);
-	}
-	pace_charge(&shard->pace, began, shard->now_ns, haste);
+	pace_charge(&shard->pace, began, shard->now_ns);
 	return true;
 }
 

@@ -28,7 +28,7 @@ static void prepare(const struct parcel *parcel, const struct request requests[]
 		keyed[found++] = &keys[i];
 	}
 	if (found)
-		cache_prepare(cache, keyed, found);
+		alloc_prepare(cache->alloc, keyed, found);
 }
 
 static void look_ahead(const struct parcel *parcel, const struct request requests[],
@@ -37,10 +37,10 @@ static void look_ahead(const struct parcel *parcel, const struct request request
 	unsigned next = MIN(first + GROUP, parcel->count), end = MIN(next + GROUP, parcel->count);
 
 	for (unsigned i = first ? next : 0; i < end; i++)
-		cache_prefetch(cache, &keys[i]);
+		alloc_prefetch(cache->alloc, &keys[i]);
 	for (unsigned i = first; i < next; i++)
 		if (requests[i].command != COMMAND_GET)
-			cache_prefetch_neighbours(cache, &keys[i]);
+			alloc_prefetch_neighbours(cache->alloc, &keys[i]);
 }
 
 static bool reads_value(const struct request *request)
@@ -58,9 +58,27 @@ static bool overflows(const struct parcel *parcel, struct executor *executor,
 
 	return parcel->replies.len + executor->service.limits.max_item > most &&
 	       parcel->flow_budget && reads_value(request) &&
-	       cache_find(executor->cache, key, &item) &&
+	       alloc_find(executor->cache->alloc, key, &item) &&
 	       (item.value_len > parcel->flow_budget ||
 		parcel->replies.len + item.value_len > most);
+}
+
+bool parcel_drop_reply(struct request *request)
+{
+	if (request->command == COMMAND_GET && (request->options & OPTION_TOUCH))
+		request->command = COMMAND_TOUCH;
+	request->options &= ~OPTION_WITH_VALUE;
+	return request->command != COMMAND_GET && request->command != COMMAND_STATS;
+}
+
+static void execute_unanswered(struct parcel *parcel, struct executor *executor,
+			       struct request request, const struct cache_key *key)
+{
+	size_t len = parcel->replies.len;
+
+	if (request.route != ROUTE_TOUR && parcel_drop_reply(&request))
+		exec_run(executor, &request, key, &parcel->replies);
+	parcel->replies.len = len;
 }
 
 static inline enum outcome execute(struct parcel *parcel, struct executor *executor, unsigned index,
@@ -74,6 +92,8 @@ static inline enum outcome execute(struct parcel *parcel, struct executor *execu
 	}
 	if (parcel->replies.len >= *limit || overflows(parcel, executor, request, key)) {
 		*limit = 0;
+		if (parcel->flow_budget)
+			execute_unanswered(parcel, executor, *request, key);
 		return OUTCOME_POSTPONED;
 	}
 	executor->net->shard_requests++;

@@ -16,7 +16,7 @@ enum {
 
 enum outcome {
 	OUTCOME_DONE,
-	OUTCOME_POSTPONED,  /* not carried out, for want of room for replies */
+	OUTCOME_POSTPONED, /* for want of room for replies; in a datagram, only its reply is lost */
 	OUTCOME_UNFINISHED, /* a tour has more slices on this shard */
 };
 
@@ -53,6 +53,12 @@ struct parcel {
 	uint8_t outcomes[PARCEL_REQUESTS];
 	size_t ends[PARCEL_REQUESTS]; /* of each reply */
 };
+
+/*
+ * A datagram whose reply is too large still makes all its changes, whichever shards they fall on.
+ * This strips a request of the value that it would read, and returns whether anything is left.
+ */
+bool parcel_drop_reply(struct request *request);
 
 /* Carries the requests out in order. Once one of a flow is postponed, so are its later ones. */
 void parcel_execute(struct parcel *parcel, const struct request requests[],

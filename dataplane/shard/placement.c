@@ -41,21 +41,6 @@ void placement_plan(struct placement *placements, unsigned shards)
 	}
 }
 
-bool placement_is_full(void)
-{
-	cpu_set_t others = rte_lcore_cpuset(rte_get_main_lcore());
-	unsigned lcore;
-
-	RTE_LCORE_FOREACH_WORKER(lcore)
-	{
-		cpu_set_t taken = rte_lcore_cpuset(lcore);
-
-		CPU_AND(&taken, &taken, &others);
-		CPU_XOR(&others, &others, &taken);
-	}
-	return !CPU_COUNT(&others);
-}
-
 void *placement_alloc(const struct placement *placement, size_t size)
 {
 	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);

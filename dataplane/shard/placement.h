@@ -14,9 +14,6 @@ struct placement {
 /* Fills one for each shard, from the EAL's worker lcores. */
 void placement_plan(struct placement *placements, unsigned shards);
 
-/* Whether the main thread, and those that it starts, have to run on the shards' CPUs. */
-bool placement_is_full(void);
-
 /* Zeroed memory that prefers the node. */
 void *placement_alloc(const struct placement *placement, size_t size);
 void placement_free(void *memory, size_t size);

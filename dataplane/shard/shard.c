@@ -127,8 +127,6 @@ struct shard *shard_create(struct commons *commons, unsigned id, const struct pl
 
 void shard_destroy(struct shard *shard)
 {
-	struct cache_chore *chore;
-
 	streams_fini(&shard->streams);
 	datagrams_fini(&shard->from_sockets);
 	udp_sockets_fini(&shard->udp_sockets);
@@ -136,9 +134,6 @@ void shard_destroy(struct shard *shard)
 	if (shard->poller >= 0)
 		close(shard->poller);
 	if (shard->executor.cache) {
-		if (mailbox_receive(shard->mailbox, shard->router.shards + SENDER_BUILDER, &chore,
-				    1))
-			cache_chore_return(shard->executor.cache, chore);
 		exec_fini(&shard->executor);
 		cache_destroy(shard->executor.cache);
 	}

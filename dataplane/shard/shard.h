@@ -3,17 +3,17 @@
 
 #include "dataplane/net/fast_path.h"
 #include "dataplane/net/udp_socket.h"
-#include "dataplane/shard/builder.h"
 #include "dataplane/shard/datagrams.h"
 #include "dataplane/shard/idle.h"
 #include "dataplane/shard/pace.h"
+#include "dataplane/shard/pager.h"
 #include "dataplane/shard/placement.h"
 #include "dataplane/shard/streams.h"
 
 /* After the shards, these send to a shard's mailbox. */
 enum {
 	SENDER_CONTROL,
-	SENDER_BUILDER,
+	SENDER_PAGER,
 	OTHER_SENDERS
 };
 
@@ -47,7 +47,7 @@ struct commons {
 	uint64_t start_ns;
 	struct mailbox *mailboxes; /* by shard */
 	struct mailbox *control;   /* the sender is LANES * shard + lane */
-	struct builder *builder;
+	struct pager *pager;
 	atomic_bool stopping;			       /* the control core sets it */
 	alignas(MAILBOX_LINE) atomic_uint connections; /* any shard, on accept and close */
 	struct source_debts debts;
@@ -62,8 +62,6 @@ struct shard {
 	struct placement placement;
 	bool has_queue;
 	bool report_due; /* and the control core's ring had no room to say so */
-	struct loan loan;
-	bool lending; /* the builder has its chore, and no CPU of its own */
 	int poller;
 	uint64_t now_ns;
 	uint64_t polled_ns;

@@ -2,13 +2,6 @@
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/alloc/model.h"
 
-int LLVMFuzzerInitialize(int *argc, char ***argv)
-{
-	(void)argc;
-	(void)argv;
-	return rig_start_eal(NULL);
-}
-
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	model_play(data, size, &(struct model_coverage){0});

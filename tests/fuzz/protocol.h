@@ -92,7 +92,7 @@ static void execute(struct rig *rig, const struct request *request)
 	if (request->route == ROUTE_KEY) {
 		FUZZ_CHECK(key.len && key.len <= CACHE_MAX_KEY);
 		key.digest = cache_digest(SECRET, key.text, key.len);
-		cache_prepare(executor->cache, (struct cache_key *[]){&key}, 1);
+		alloc_prepare(executor->cache->alloc, (struct cache_key *[]){&key}, 1);
 	}
 	if (request->route == ROUTE_ALL) {
 		buffer_clear(&rig->part);
@@ -142,16 +142,16 @@ static void check_splits(struct rig *rig)
 /* Each input meets an empty cache, with settings that its length chooses. */
 static void renew(struct executor *executor, size_t len)
 {
-	struct cache_chore *chore;
+	struct alloc_chore *chore;
 
 	executor->service.no_cas = len % 13 == 0;
 	executor->service.no_flush = executor->service.no_dump = len % 17 == 0;
 	cache_set_time(executor->cache, ++executor->now);
 	cache_flush(executor->cache, executor->now);
-	cache_upkeep(executor->cache);
-	if ((chore = cache_chore_take(executor->cache))) {
-		cache_chore_run(chore);
-		cache_chore_return(executor->cache, chore);
+	alloc_upkeep(executor->cache->alloc);
+	if ((chore = alloc_chore_take(executor->cache->alloc))) {
+		alloc_chore_run(chore);
+		alloc_chore_return(executor->cache->alloc);
 	}
 }
 

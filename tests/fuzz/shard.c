@@ -6,6 +6,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "dataplane/eal.h"
 #include "dataplane/shard/shard.h"
 #include "tests/fuzz/client.h"
 #include "tests/fuzz/fuzz.h"
@@ -30,7 +31,7 @@ static struct world {
 	struct dataplane_config config;
 	struct commons commons;
 	struct mailbox mailboxes[MOST_SHARDS], control;
-	struct builder builder;
+	struct pager pager;
 	struct listeners listeners[MOST_SHARDS];
 	struct shard *shards[MOST_SHARDS];
 	unsigned count;
@@ -103,11 +104,11 @@ static void open_world(void)
 					 .start_ns = shard_clock_ns(),
 					 .mailboxes = world.mailboxes,
 					 .control = &world.control,
-					 .builder = &world.builder};
+					 .pager = &world.pager};
 	world.planner =
 		planner_create(&(struct planner_config){.cache = world.config.service.cache});
 	world.wire.transport = (struct datagram_transport){receive, answer, flush};
-	FUZZ_CHECK(world.planner && mailbox_init(&world.builder.inbox, count, 1, sizeof(void *)) &&
+	FUZZ_CHECK(world.planner && mailbox_init(&world.pager.inbox, count, 1, sizeof(void *)) &&
 		   mailbox_init(&world.control, LANES * count, 1, sizeof(struct report)));
 	for (unsigned i = 0; i < CONNECTIONS; i++)
 		world.sockets[i] = connect_to(&world.listeners[i % count]);
@@ -125,13 +126,13 @@ static void open_world(void)
 
 static void run_chores(void)
 {
-	struct cache_chore *chore;
+	struct alloc_chore *chore;
 
 	for (unsigned i = 0; i < world.count; i++) {
-		if (!mailbox_receive(&world.builder.inbox, i, &chore, 1))
+		if (!mailbox_receive(&world.pager.inbox, i, &chore, 1))
 			continue;
-		cache_chore_run(chore);
-		mailbox_send(&world.mailboxes[i], world.count + SENDER_BUILDER, &chore);
+		alloc_chore_run(chore);
+		mailbox_send(&world.mailboxes[i], world.count + SENDER_PAGER, &chore);
 	}
 }
 
@@ -139,7 +140,7 @@ static void close_world(void)
 {
 	run_chores();
 	for (unsigned i = 0; i < world.count; i++) {
-		FUZZ_CHECK(!cache_check(world.shards[i]->executor.cache));
+		FUZZ_CHECK(!invariants_check(world.shards[i]->executor.cache->alloc));
 		shard_destroy(world.shards[i]);
 		mailbox_fini(&world.mailboxes[i]);
 		listener_close_all(&world.listeners[i]);
@@ -151,7 +152,7 @@ static void close_world(void)
 	for (unsigned i = 0; i < WAITING_DATAGRAMS; i++)
 		buffer_free(&world.wire.commands[i]);
 	mailbox_fini(&world.control);
-	mailbox_fini(&world.builder.inbox);
+	mailbox_fini(&world.pager.inbox);
 	planner_destroy(world.planner);
 }
 
@@ -194,7 +195,7 @@ static void plan(void)
 	static struct alloc_report report;
 
 	for (unsigned i = 0; i < world.count; i++) {
-		cache_report(world.shards[i]->executor.cache, &report);
+		alloc_report(world.shards[i]->executor.cache->alloc, &report);
 		planner_absorb(world.planner, i, &report);
 	}
 
@@ -211,7 +212,7 @@ static void change_memory(void)
 	config.cache.memory = (1 + choose(8)) * MIB;
 	planner_configure(world.planner, &config);
 	for (unsigned i = 0; i < world.count; i++)
-		cache_configure(world.shards[i]->executor.cache, &config.cache);
+		alloc_configure(world.shards[i]->executor.cache->alloc, &config.cache);
 }
 
 static void change_tenants(void)
@@ -242,7 +243,7 @@ static void steer(void)
 	int from = (int)choose(CACHE_MAX_CLASSES);
 
 	if (choose(2))
-		cache_reassign(cache, from ? from : -1, 1 + (int)choose(CACHE_MAX_CLASSES));
+		alloc_reassign(cache->alloc, from ? from : -1, 1 + (int)choose(CACHE_MAX_CLASSES));
 	else
 		changes[choose(RTE_DIM(changes))]();
 }
@@ -280,7 +281,7 @@ static void check_misses(void)
 	uint64_t lost = 0;
 
 	for (unsigned i = 0; i < world.count; i++) {
-		cache_summarize(world.shards[i]->executor.cache, &summary);
+		alloc_summarize(world.shards[i]->executor.cache->alloc, &summary);
 		lost += summary.totals.evictions +
 			world.shards[i]->executor.counters.store_no_memory;
 	}
@@ -290,7 +291,10 @@ static void check_misses(void)
 
 int LLVMFuzzerInitialize(__rte_unused int *argc, __rte_unused char ***argv)
 {
-	return rig_start_eal(NULL);
+	struct error error;
+
+	FUZZ_CHECK(eal_start(&(struct eal_config){.program = "fuzz"}, &error));
+	return 0;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -97,6 +97,7 @@ HEALTHY = {
     "belay_curr_connections": "800x100",
     "belay_max_connections": "1024x100",
     "belay_store_no_memory_total": "0x100",
+    'belay_tenant_evicted_young_total{tenant="default"}': "7x100",
     "belay_reload_failures_total": "3x100",
 }
 FAULTS = {
@@ -110,6 +111,9 @@ FAULTS = {
     "BelayPortOverrun": {"belay_port_rx_missed_total": "0x80 0+600x20"},
     "BelayConnectionsNearLimit": {"belay_curr_connections": "800x80 1000x20"},
     "BelayRefusingStores": {"belay_store_no_memory_total": "0x80 0+1x20"},
+    "BelayEvictingYoungWrites": {
+        'belay_tenant_evicted_young_total{tenant="default"}': "7x80 7+5x20"
+    },
     "BelayReloadRefused": {"belay_reload_failures_total": "3x80 4x20"},
 }
 

@@ -8,6 +8,7 @@ enum {
 	PREFIXES = 4,
 	MOST_MEMORY = 6 * CACHE_MIN_SHARD_MEMORY,
 	STEPS_PER_CHECK = 64,
+	BURST = 32,
 };
 
 static const char *const prefixes[PREFIXES] = {
@@ -20,7 +21,6 @@ struct entry {
 	uint32_t expires;
 	uint64_t cas;
 	uint8_t marks;
-	bool excused; /* a flush and a change of prefixes overlapped, and may have taken it */
 };
 
 struct model {
@@ -28,10 +28,10 @@ struct model {
 	const uint8_t *script;
 	size_t left;
 	struct model_coverage *coverage;
-	struct cache_chore *chore;
+	struct alloc_chore *chore;
 	uint32_t flush_at;
 	uint32_t stores;
-	uint64_t lost;
+	uint64_t lost; /* keys that went while they were live */
 	uint64_t last_cas;
 	struct entry entries[KEYS];
 	char scratch[2 * MAX_VALUE];
@@ -64,12 +64,29 @@ static void forget(struct entry *entry)
 	*entry = (struct entry){0};
 }
 
+/* Must come before anything that would end the entry's life for another reason. */
+static void notice_loss(struct model *model, uint32_t number)
+{
+	struct entry *entry = &model->entries[number];
+
+	if (entry->value && !rig_holds(&model->rig, prefixes[number % PREFIXES], number)) {
+		model->lost++;
+		forget(entry);
+	}
+}
+
+static void forget_if_expired(struct entry *entry, uint32_t now)
+{
+	if (entry->expires && entry->expires <= now)
+		forget(entry);
+}
+
 static void compare(struct model *model, const struct entry *entry, const struct cache_item *item)
 {
 	RIG_REQUIRE(entry->value && item->value_len == entry->len);
 	RIG_REQUIRE(item->flags == entry->flags && item->expires == entry->expires);
 	RIG_REQUIRE(item->cas == entry->cas && item->marks == entry->marks);
-	cache_read(model->rig.cache, item, model->scratch);
+	alloc_read(model->rig.alloc, item, model->scratch);
 	RIG_REQUIRE(!memcmp(model->scratch, entry->value, entry->len));
 }
 
@@ -78,13 +95,11 @@ static bool find(struct model *model, uint32_t number, const struct cache_key *k
 {
 	struct entry *entry = &model->entries[number];
 
-	if (entry->expires && entry->expires <= model->rig.now)
-		forget(entry);
-	if (cache_find(model->rig.cache, key, item)) {
+	if (alloc_find(model->rig.alloc, key, item)) {
 		compare(model, entry, item);
 		return true;
 	}
-	model->lost += entry->value && !entry->excused;
+	model->lost += entry->value != NULL;
 	forget(entry);
 	return false;
 }
@@ -97,7 +112,7 @@ static void get(struct model *model, uint32_t number, const struct cache_key *ke
 		cache_miss(model->rig.cache, key);
 		return;
 	}
-	cache_hit(model->rig.cache, key, &item);
+	alloc_hit(model->rig.alloc, key, &item);
 	model->entries[number].marks |= CACHE_FETCHED;
 	model->coverage->hits++;
 }
@@ -105,7 +120,8 @@ static void get(struct model *model, uint32_t number, const struct cache_key *ke
 static void remember(struct model *model, struct entry *entry, const struct cache_write *write,
 		     const struct cache_item *item)
 {
-	uint32_t kept = write->mode == CACHE_SET ? 0 : entry->len;
+	bool replaces = write->mode < CACHE_APPEND;
+	uint32_t kept = replaces ? 0 : entry->len;
 	char *value = malloc(kept + write->value_len + 1);
 	bool prepends = write->mode == CACHE_PREPEND;
 
@@ -117,41 +133,43 @@ static void remember(struct model *model, struct entry *entry, const struct cach
 	*entry = (struct entry){
 		.value = value,
 		.len = kept + write->value_len,
-		.flags = write->mode == CACHE_SET ? write->flags : entry->flags,
-		.expires = write->mode == CACHE_SET ? write->expires : entry->expires,
+		.flags = replaces ? write->flags : entry->flags,
+		.expires = replaces ? write->expires : entry->expires,
 		.cas = model->last_cas = item->cas,
 		.marks = write->marks,
 	};
 	compare(model, entry, item);
+	forget_if_expired(entry, model->rig.now);
 }
 
 /* The tenants other than `payer` that must lose nothing, as bits. */
-static uint32_t sheltered(const struct alloc *alloc, unsigned payer, uint64_t evictions[])
+static uint32_t sheltered(const struct store *store, unsigned payer, uint64_t evictions[])
 {
 	uint32_t tenants = 0;
 
-	for (unsigned slot = 0; slot < MIN(alloc->tenant_count, PREFIXES + 1); slot++) {
-		const struct account *account = &alloc->accounts[slot];
+	for (unsigned slot = 0; slot < MIN(store->tenant_count, PREFIXES + 1); slot++) {
+		const struct account *account = &store->tables->accounts[slot];
 		bool safe = slot != payer && account_charge(account) <= account->reserve;
 
-		for (unsigned share = alloc_share_of(slot, 0, alloc->band_shift);
-		     share < alloc_share_of(slot + 1, 0, alloc->band_shift); share++)
-			safe &= !alloc->shares[share].yields;
+		for (unsigned share = alloc_share_of(slot, 0, store->band_shift);
+		     share < alloc_share_of(slot + 1, 0, store->band_shift); share++)
+			safe &= !store->tables->shares[share].yields;
 		tenants |= (uint32_t)safe << slot;
 		evictions[slot] = account->counts.evictions;
 	}
-	return alloc->sweep.rehoming ? 0 : tenants;
+	return store->revalidating ? 0 : tenants;
 }
 
-/* Just after memory has shrunk, the old index may leave too little for the largest value. */
+/* A write that keeps the old value until it has room needs room for both. */
 static bool may_refuse(const struct model *model)
 {
-	const struct cache *cache = model->rig.cache;
-	const struct arena *arena = &cache->alloc.arena;
+	const struct store *store = model->rig.store;
+	const struct arena *arena = &store->arena;
 	size_t pages = arena->releasing ? MIN(arena->top, arena->limit) : arena->limit;
 
-	return cache->alloc.no_evict || model->rig.tenants->count > 1 ||
-	       cache->digest_mask != UINT64_MAX || pages << arena->page_shift < MAX_VALUE;
+	return store->no_evict || model->rig.tenants->count > 1 ||
+	       store->index.digest_mask != UINT64_MAX ||
+	       pages << arena->page_shift < 2 * MAX_VALUE + (1U << arena->page_shift);
 }
 
 static void store(struct model *model, uint32_t number, const struct cache_key *key,
@@ -160,26 +178,28 @@ static void store(struct model *model, uint32_t number, const struct cache_key *
 	struct cache *cache = model->rig.cache;
 	struct entry *entry = &model->entries[number];
 	struct cache_item item;
-	bool found = write.mode == CACHE_SET || find(model, number, key, &item);
-	bool fits = write.value_len + (write.mode == CACHE_SET ? 0 : entry->len) <= MAX_VALUE;
+	bool replaces = write.mode < CACHE_APPEND;
+	bool found = find(model, number, key, &item) || replaces;
+	bool fits = write.value_len + (replaces ? 0 : entry->len) <= MAX_VALUE;
 	uint64_t evictions[PREFIXES + 1];
 	uint32_t safe =
-		sheltered(&cache->alloc, planner_tenant_of(model->rig.planner, key->text, key->len),
-			  evictions);
+		sheltered(model->rig.store,
+			  planner_tenant_of(model->rig.planner, key->text, key->len), evictions);
 
 	write.value = rig_value(++model->stores);
 
 	enum cache_status status = cache_store(cache, key, &write, &item);
 
-	for (unsigned slot = 0; safe >> slot && cache->digest_mask == UINT64_MAX; slot++)
+	for (unsigned slot = 0; safe >> slot; slot++)
 		RIG_REQUIRE(!(safe >> slot & 1) ||
-			    cache->alloc.accounts[slot].counts.evictions == evictions[slot]);
+			    model->rig.store->tables->accounts[slot].counts.evictions ==
+				    evictions[slot]);
 	RIG_REQUIRE((status == CACHE_NOT_FOUND) == !found);
 	RIG_REQUIRE((status == CACHE_TOO_LARGE) == (found && !fits));
 	RIG_REQUIRE(status != CACHE_NO_MEMORY || may_refuse(model));
 	if (status == CACHE_STORED)
 		remember(model, entry, &write, &item);
-	else if (write.mode == CACHE_SET || status == CACHE_NO_MEMORY)
+	else if (write.mode == CACHE_SET)
 		forget(entry);
 }
 
@@ -204,10 +224,11 @@ static void update(struct model *model, uint32_t number, const struct cache_key 
 		return;
 	entry->expires = item.expires = take_expiry(model);
 	entry->marks = item.marks ^= (uint8_t)take(model, CACHE_FETCHED);
-	cache_update(model->rig.cache, &item, take(model, 2));
+	alloc_update(model->rig.alloc, &item, take(model, 2));
 	RIG_REQUIRE(item.cas == entry->cas || item.cas > model->last_cas);
 	model->last_cas = MAX(model->last_cas, item.cas);
 	entry->cas = item.cas;
+	forget_if_expired(entry, model->rig.now);
 }
 
 static void command(struct model *model, uint32_t number, const struct cache_key *key)
@@ -218,7 +239,7 @@ static void command(struct model *model, uint32_t number, const struct cache_key
 	if (choice < 7) {
 		get(model, number, key);
 	} else if (choice < 14) {
-		struct cache_write write = {.mode = choice < 12 ? CACHE_SET : choice - 11};
+		struct cache_write write = {.mode = choice < 11 ? CACHE_SET : choice - 10};
 
 		write.value_len = take_size(model);
 		write.flags = take(model, 2) * number;
@@ -230,7 +251,7 @@ static void command(struct model *model, uint32_t number, const struct cache_key
 	} else {
 		bool found = find(model, number, key, &item);
 
-		RIG_REQUIRE(cache_delete(model->rig.cache, key) == found);
+		RIG_REQUIRE(alloc_delete(model->rig.alloc, key) == found);
 		forget(&model->entries[number]);
 	}
 }
@@ -238,11 +259,11 @@ static void command(struct model *model, uint32_t number, const struct cache_key
 /* Keys repeat within a burst, so that writes outdate hints. */
 static void burst(struct model *model)
 {
-	char texts[CACHE_BURST][CACHE_MAX_KEY];
-	struct cache_key keys[CACHE_BURST];
-	struct cache_key *pointers[CACHE_BURST];
-	uint32_t numbers[CACHE_BURST];
-	uint32_t count = 1 + take(model, CACHE_BURST);
+	char texts[BURST][CACHE_MAX_KEY];
+	struct cache_key keys[BURST];
+	struct cache_key *pointers[BURST];
+	uint32_t numbers[BURST];
+	uint32_t count = 1 + take(model, BURST);
 	uint32_t first = take(model, KEYS) >> take(model, 8);
 
 	for (uint32_t i = 0; i < count; i++) {
@@ -251,7 +272,7 @@ static void burst(struct model *model)
 		keys[i].text = memcpy(texts[i], keys[i].text, keys[i].len);
 		pointers[i] = &keys[i];
 	}
-	cache_prepare(model->rig.cache, pointers, count);
+	alloc_prepare(model->rig.alloc, pointers, count);
 	for (uint32_t i = 0; i < count; i++)
 		command(model, numbers[i], &keys[i]);
 }
@@ -276,28 +297,38 @@ static void scan(struct model *model)
 
 static void flush(struct model *model, int tenant)
 {
-	for (uint32_t number = 0; number < KEYS; number++)
+	for (uint32_t number = 0; number < KEYS; number++) {
 		if (model->entries[number].value &&
-		    (tenant < 0 || tenant_of(model, number) == (unsigned)tenant))
+		    (tenant < 0 || tenant_of(model, number) == (unsigned)tenant)) {
+			notice_loss(model, number);
 			forget(&model->entries[number]);
+		}
+	}
 }
 
 static void advance(struct model *model, uint32_t ticks)
 {
-	rig_wait(&model->rig, ticks);
-	if (model->flush_at && model->flush_at <= model->rig.now) {
+	uint32_t now = model->rig.now + ticks;
+
+	for (uint32_t number = 0; number < KEYS; number++) {
+		if (model->entries[number].expires) {
+			notice_loss(model, number);
+			forget_if_expired(&model->entries[number], now);
+		}
+	}
+	if (model->flush_at && model->flush_at <= now) {
 		model->flush_at = CACHE_NEVER;
 		flush(model, -1);
 	}
+	rig_wait(&model->rig, ticks);
 }
 
 static void finish_chore(struct model *model)
 {
 	if (!model->chore)
 		return;
-	model->coverage->index_resizes += model->chore->kind == CHORE_FREE;
-	cache_chore_run(model->chore);
-	cache_chore_return(model->rig.cache, model->chore);
+	alloc_chore_run(model->chore);
+	alloc_chore_return(model->rig.alloc);
 	model->chore = NULL;
 }
 
@@ -305,38 +336,39 @@ static void finish_chore(struct model *model)
 static void keep_up(struct model *model)
 {
 	finish_chore(model);
-	for (uint32_t slices = take(model, 256); slices && cache_upkeep(model->rig.cache);)
+	for (uint32_t slices = take(model, 256); slices && alloc_upkeep(model->rig.alloc);)
 		slices--;
-	model->chore = cache_chore_take(model->rig.cache);
+	model->chore = alloc_chore_take(model->rig.alloc);
 }
 
-static void excuse_overlap(struct model *model)
+/* A shard may hear of several changes and flushes at once, with their order lost. */
+static void change_tenants(struct model *model)
 {
-	const struct alloc *alloc = &model->rig.cache->alloc;
-	bool flushing = model->rig.cache->old_flush_count;
+	static struct flushes log;
+	struct rig *rig = &model->rig;
+	bool flushed = false, changed = false;
 
-	for (unsigned slot = 0; slot < alloc->tenant_count; slot++)
-		flushing |= alloc->accounts[slot].flushed_cas != 0;
-	for (uint32_t number = 0; flushing && alloc->sweep.rehoming && number < KEYS; number++)
-		model->entries[number].excused = true;
-}
+	flushes_clear(&log);
+	for (uint32_t left = 1 + take(model, 4); left; left--) {
+		const char *prefix = prefixes[take(model, PREFIXES - 1)];
+		int slot = MAX(planner_tenant_slot(rig->planner, prefix), 0);
+		uint32_t choice = take(model, 4);
+		uint64_t reserve = take(model, 3) * CACHE_MIN_SHARD_MEMORY / 6;
 
-static void change_tenant(struct model *model)
-{
-	const char *prefix = prefixes[take(model, PREFIXES - 1)];
-	int slot = planner_tenant_slot(model->rig.planner, prefix);
-	uint32_t choice = take(model, 4);
-	uint64_t reserve = take(model, 3) * CACHE_MIN_SHARD_MEMORY / 6;
-
-	if (choice == 0) {
-		rig_remove_tenant(&model->rig, prefix);
-	} else if (choice == 1) {
-		cache_flush_tenant(model->rig.cache, (unsigned)MAX(slot, 0));
-		flush(model, MAX(slot, 0));
-	} else {
-		rig_add_tenant(&model->rig, prefix, reserve, choice == 2 ? 0 : reserve + 30000);
+		if (choice == 0) {
+			rig_remove_tenant(rig, prefix);
+		} else if (choice == 1) {
+			flush(model, slot);
+			RIG_REQUIRE(flushes_add_tenant(&log, rig->table, (unsigned)slot, 1));
+		} else {
+			rig_add_tenant(rig, prefix, reserve, choice == 2 ? 0 : reserve + 30000);
+		}
+		flushed |= choice == 1;
+		changed |= choice != 1;
 	}
-	excuse_overlap(model);
+	if (flushed)
+		cache_flush_tenants(rig->cache, &log);
+	model->coverage->overlaps += flushed && changed;
 }
 
 /* Enough tenants that classes are grouped into bands. None of them has a key. */
@@ -344,7 +376,6 @@ static void add_crowd(struct model *model)
 {
 	for (char name[] = "zA"; name[1] < 'z' && model->rig.tenants->count < 40; name[1]++)
 		rig_add_tenant(&model->rig, name, 0, 0);
-	excuse_overlap(model);
 }
 
 static void reconfigure(struct model *model)
@@ -358,6 +389,7 @@ static void reconfigure(struct model *model)
 		config->cache.policy.eviction = take(model, 3);
 		config->cache.policy.ageing = take(model, 3);
 		config->cache.policy.no_automove = !take(model, 8);
+		config->cache.policy.protect_new = take(model, 6) / 10.0;
 		config->idle_tax = take(model, 3) / 2.0;
 		config->idle_time_ms = 1000 + take(model, 16) * 1000;
 	}
@@ -380,13 +412,15 @@ static void inspect(struct model *model)
 {
 	struct planner_curve curve;
 
-	for (uint64_t cursor = 0; !cache_walk(model->rig.cache, &cursor, visit, model);)
+	for (uint64_t cursor = 0; !alloc_walk(model->rig.alloc, &cursor, visit, model);)
 		;
 	planner_curve(model->rig.planner, PLANNER_ALL, PLANNER_ALL, &curve);
 	for (unsigned i = 1; i < curve.count; i++)
 		RIG_REQUIRE(curve.points[i].hit_ratio >= curve.points[i - 1].hit_ratio &&
 			    curve.points[i].hit_ratio <= 1);
-	RIG_REQUIRE(model->lost <= rig_totals(&model->rig).evictions);
+	for (uint32_t number = 0; number < KEYS; number++)
+		notice_loss(model, number);
+	RIG_REQUIRE(model->lost == rig_totals(&model->rig).evictions);
 	rig_check(&model->rig);
 }
 
@@ -395,19 +429,20 @@ static void rare_step(struct model *model)
 	uint32_t choice = take(model, 32);
 
 	if (choice == 0) {
-		model->flush_at = model->rig.now + take(model, 4);
-		cache_flush(model->rig.cache, model->flush_at);
+		uint32_t at = model->flush_at = model->rig.now + take(model, 4);
+
 		advance(model, 0);
+		cache_flush(model->rig.cache, at);
 	} else if (choice == 1) {
 		add_crowd(model);
 	} else if (choice < 8) {
 		reconfigure(model);
 	} else if (choice < 18) {
-		change_tenant(model);
+		change_tenants(model);
 	} else {
 		int from = (int)take(model, CACHE_MAX_CLASSES + 2) - 1;
 
-		cache_reassign(model->rig.cache, from, (int)take(model, CACHE_MAX_CLASSES + 2));
+		alloc_reassign(model->rig.alloc, from, (int)take(model, CACHE_MAX_CLASSES + 2));
 	}
 }
 
@@ -450,9 +485,13 @@ void model_play(const uint8_t *script, size_t len, struct model_coverage *covera
 
 	/* So few digests that keys collide, and crowd into a quarter of the index's buckets. */
 	if (setup / 32 == 7)
-		model->rig.cache->digest_mask = 0x0180001000030f1fULL;
+		model->rig.store->index.digest_mask = 0x0180001000030f1fULL;
 	for (unsigned steps = 1; model->left; steps++) {
+		uint32_t segments = model->rig.store->index.segments;
+
 		step(model);
+		coverage->index_splits += model->rig.store->index.segments > segments;
+		coverage->index_merges += model->rig.store->index.segments < segments;
 		if (steps % STEPS_PER_CHECK == 0)
 			inspect(model);
 	}

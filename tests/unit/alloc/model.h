@@ -1,7 +1,8 @@
 /*
  * Plays any bytes as commands, plans, page moves, resizes and tenant changes on a cache, beside a
- * plain map. It aborts if the cache returns what the map does not have, loses more than it has
- * evicted, evicts from a tenant within its reserve for another's sake, or breaks an invariant.
+ * plain map. It aborts if the cache returns what the map does not have, loses a key that it
+ * has not counted as evicted, evicts from a tenant within its reserve for another's sake, or breaks
+ * an invariant.
  */
 #pragma once
 
@@ -12,7 +13,9 @@ struct model_coverage {
 	uint64_t hits;
 	uint64_t evictions;
 	uint64_t pages_moved;
-	uint64_t index_resizes;
+	uint64_t index_splits;
+	uint64_t index_merges;
+	uint64_t overlaps; /* of a flush and a change of tenants */
 	uint64_t reclaimed;
 };
 

@@ -4,8 +4,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "dataplane/eal.h"
-
 enum {
 	VALUE_SHIFTS = 4093,
 	REQUESTS_PER_UPKEEP = 8,
@@ -40,17 +38,12 @@ const char *rig_value(uint32_t seed)
 	return pattern + seed % VALUE_SHIFTS;
 }
 
-int rig_start_eal(void **state)
+__attribute__((constructor)) static void make_pattern(void)
 {
-	struct error error;
 	uint64_t seed = 1;
 
-	(void)state;
 	for (size_t i = 0; i < sizeof(pattern); i++)
 		pattern[i] = (char)rig_random(&seed);
-	if (!eal_start(&(struct eal_config){.program = "test"}, &error))
-		rig_fail(__FILE__, __LINE__, error.text);
-	return 0;
 }
 
 void rig_open(struct rig *rig, struct cache_config config)
@@ -61,21 +54,25 @@ void rig_open(struct rig *rig, struct cache_config config)
 	config.secret = config.secret ?: 0x5eed;
 	config.memory = config.memory ?: 8 * MIB;
 	config.max_item = config.max_item ?: MIB;
+	config.policy.protect_new = fmax(config.policy.protect_new ?: RIG_PROTECT_NEW, 0);
 	*rig = (struct rig){.config.cache = config, .now = 1};
 	rig->cache = cache_create(&config, 0, 0, &error);
 	if (!rig->cache)
 		rig_fail(__FILE__, __LINE__, error.text);
+	rig->alloc = rig->cache->alloc;
+	rig->store = &rig->alloc->store;
 	rig->planner = planner_create(&rig->config);
 	rig->report = malloc(sizeof(*rig->report));
 	rig->tenants = malloc(sizeof(*rig->tenants));
 	RIG_REQUIRE(rig->planner && rig->report && rig->tenants);
 	rig->tenants->specs[0] = (struct tenant_spec){.name = "default", .weight = 1};
 	rig->tenants->count = 1;
+	rig_apply_tenants(rig);
 }
 
 void rig_check(struct rig *rig)
 {
-	const char *broken = cache_check(rig->cache);
+	const char *broken = invariants_check(rig->alloc);
 
 	if (broken)
 		rig_fail(__FILE__, __LINE__, broken);
@@ -93,12 +90,13 @@ void rig_close(struct rig *rig)
 void rig_configure(struct rig *rig)
 {
 	planner_configure(rig->planner, &rig->config);
-	cache_configure(rig->cache, &rig->config.cache);
+	alloc_configure(rig->alloc, &rig->config.cache);
 }
 
 void rig_apply_tenants(struct rig *rig)
 {
-	cache_set_tenants(rig->cache, planner_set_tenants(rig->planner, rig->tenants));
+	rig->table = planner_set_tenants(rig->planner, rig->tenants);
+	cache_set_tenants(rig->cache, rig->table);
 }
 
 static struct tenant_spec *spec_of(struct rig *rig, const char *prefix)
@@ -131,9 +129,18 @@ void rig_remove_tenant(struct rig *rig, const char *prefix)
 	rig_apply_tenants(rig);
 }
 
+void rig_flush_tenant(struct rig *rig, unsigned slot)
+{
+	static struct flushes log;
+
+	flushes_clear(&log);
+	RIG_REQUIRE(flushes_add_tenant(&log, rig->table, slot, 1));
+	cache_flush_tenants(rig->cache, &log);
+}
+
 void rig_plan(struct rig *rig)
 {
-	cache_report(rig->cache, rig->report);
+	alloc_report(rig->alloc, rig->report);
 	for (unsigned shard = 0; shard < rig->config.cache.shards; shard++)
 		planner_absorb(rig->planner, shard, rig->report);
 	cache_apply(rig->cache,
@@ -148,12 +155,12 @@ void rig_wait(struct rig *rig, uint32_t ticks)
 
 static bool keep_up(struct rig *rig)
 {
-	bool more = cache_upkeep(rig->cache);
-	struct cache_chore *chore = cache_chore_take(rig->cache);
+	bool more = alloc_upkeep(rig->alloc);
+	struct alloc_chore *chore = alloc_chore_take(rig->alloc);
 
 	if (chore) {
-		cache_chore_run(chore);
-		cache_chore_return(rig->cache, chore);
+		alloc_chore_run(chore);
+		alloc_chore_return(rig->alloc);
 	}
 	return more || chore;
 }
@@ -168,7 +175,7 @@ struct cache_totals rig_totals(const struct rig *rig)
 {
 	struct cache_summary summary;
 
-	cache_summarize(rig->cache, &summary);
+	alloc_summarize(rig->alloc, &summary);
 	return summary.totals;
 }
 
@@ -192,7 +199,7 @@ struct cache_key rig_key(struct rig *rig, const char *prefix, uint32_t number)
 	uint64_t digest = cache_digest(rig->config.cache.secret, rig->key_text, len);
 
 	return (struct cache_key){.text = rig->key_text,
-				  .digest = digest & rig->cache->digest_mask,
+				  .digest = digest & rig->store->index.digest_mask,
 				  .len = (uint8_t)len};
 }
 
@@ -201,7 +208,7 @@ static void after_request(struct rig *rig)
 	if (++rig->requests % REQUESTS_PER_UPKEEP)
 		return;
 	keep_up(rig);
-	if (cache_report_due(rig->cache))
+	if (alloc_report_due(rig->alloc))
 		rig_plan(rig);
 }
 
@@ -223,17 +230,24 @@ bool rig_get(struct rig *rig, const char *prefix, uint32_t number)
 	static char value[RIG_MAX_VALUE];
 	struct cache_key key = rig_key(rig, prefix, number);
 	struct cache_item item;
-	bool hit = cache_find(rig->cache, &key, &item);
+	bool hit = alloc_find(rig->alloc, &key, &item);
 
 	if (hit) {
-		cache_read(rig->cache, &item, value);
+		alloc_read(rig->alloc, &item, value);
 		RIG_REQUIRE(!memcmp(value, rig_value(number), item.value_len));
-		cache_hit(rig->cache, &key, &item);
+		alloc_hit(rig->alloc, &key, &item);
 	} else {
 		cache_miss(rig->cache, &key);
 	}
 	after_request(rig);
 	return hit;
+}
+
+bool rig_holds(struct rig *rig, const char *prefix, uint32_t number)
+{
+	struct cache_key key = rig_key(rig, prefix, number);
+
+	return index_find(&rig->store->index, &key);
 }
 
 bool rig_use(struct rig *rig, const char *prefix, uint32_t number, uint32_t size)

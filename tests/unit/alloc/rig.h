@@ -2,27 +2,30 @@
 #pragma once
 
 #include "control/plan/planner.h"
-#include "dataplane/cache/state.h"
-#include "dataplane/cache/steer.h"
-#include "dataplane/cache/summary.h"
+#include "dataplane/cache/cache.h"
+#include "tests/unit/alloc/invariants.h"
 
 #define MIB ((size_t)1 << 20)
+#define RIG_PROTECT_NEW 0.2 /* as in the daemon */
 
 struct rig {
 	struct planner_config config;
 	struct cache *cache;
+	struct alloc *alloc;
+	struct store *store;
 	struct planner *planner;
 	struct alloc_report *report;
 	struct tenant_list *tenants;
+	const struct tenant_table *table;
 	uint32_t now;
 	uint64_t requests;
 	char key_text[CACHE_MAX_KEY + 1];
 };
 
-/* Once a process. It has the form of a cmocka group's set-up. */
-int rig_start_eal(void **state);
-
-/* Fields of `config` that are 0 get a default. The cache stands for each of its shards. */
+/*
+ * Fields of `config` that are 0 get the daemon's default, and a negative `protect_new` is none. The
+ * cache stands for each of its shards.
+ */
 void rig_open(struct rig *rig, struct cache_config config);
 
 /* Checks the invariants first. */
@@ -36,6 +39,8 @@ void rig_apply_tenants(struct rig *rig);
 /* The tenant's name is its prefix. Returns its slot. */
 unsigned rig_add_tenant(struct rig *rig, const char *prefix, uint64_t reserve, uint64_t limit);
 void rig_remove_tenant(struct rig *rig, const char *prefix);
+
+void rig_flush_tenant(struct rig *rig, unsigned slot);
 
 void rig_plan(struct rig *rig);
 void rig_wait(struct rig *rig, uint32_t ticks);
@@ -53,6 +58,9 @@ struct cache_key rig_key(struct rig *rig, const char *prefix, uint32_t number);
 enum cache_status rig_set(struct rig *rig, const char *prefix, uint32_t number, uint32_t size,
 			  uint32_t expires);
 bool rig_get(struct rig *rig, const char *prefix, uint32_t number);
+
+/* Whether the key is in the index, dead or alive. It changes nothing. */
+bool rig_holds(struct rig *rig, const char *prefix, uint32_t number);
 
 /* A get, and a set if that missed. Returns whether it hit. */
 bool rig_use(struct rig *rig, const char *prefix, uint32_t number, uint32_t size);

@@ -7,7 +7,7 @@
 enum {
 	MEMORY = 64,
 	SMALL = 100,
-	SMALL_ITEMS = 400000, /* more than fit */
+	SMALL_ITEMS = 500000, /* more than fit */
 	LARGE = 100000,
 };
 
@@ -42,14 +42,14 @@ static void open_full(struct rig *rig, enum eviction eviction, uint32_t count, u
 /* The oldest items then lie in the pages that must go, whose emptying frees nothing. */
 static void shrink_under_the_oldest(struct rig *rig, uint32_t size)
 {
-	const struct arena *arena = &rig->cache->alloc.arena;
+	const struct arena *arena = &rig->store->arena;
 	const struct cache_totals totals = rig_totals(rig);
 	struct cache_item item;
 
 	for (uint32_t i = 0; i < totals.curr_items + totals.evictions; i++) {
 		struct cache_key key = rig_key(rig, "old", i);
 
-		if (cache_find(rig->cache, &key, &item) &&
+		if (alloc_find(rig->alloc, &key, &item) &&
 		    arena_page_of(arena, item.stored) <= arena->top / 2)
 			rig_get(rig, "old", i);
 	}
@@ -88,9 +88,9 @@ TEST(a_store_does_not_refile_all_the_items_of_a_new_tenant)
 	unsigned tenant = rig_add_tenant(&rig, "old", MEMORY * MIB * 3 / 4, 0);
 
 	assert_in_range(evictions_by_a_store(&rig, SMALL), 0, 2);
-	assert_in_range(rig.cache->alloc.accounts[tenant].items, 1, 10000);
+	assert_in_range(rig.store->tables->accounts[tenant].items, 1, 10000);
 	store_alone(&rig, 3000);
-	assert_in_range(rig.cache->alloc.accounts[tenant].items, 1, 40000);
+	assert_in_range(rig.store->tables->accounts[tenant].items, 1, 40000);
 	rig_close(&rig);
 }
 
@@ -106,7 +106,7 @@ TEST(a_store_does_not_give_every_item_its_second_chance)
 	for (uint32_t i = 0; i < SMALL_ITEMS; i++) {
 		struct cache_key key = rig_key(&rig, "old", i);
 
-		aged += cache_find(rig.cache, &key, &item) && !((struct item *)item.stored)->uses;
+		aged += alloc_find(rig.alloc, &key, &item) && !((struct item *)item.stored)->uses;
 	}
 	assert_in_range(aged, 1, 30000);
 	rig_close(&rig);
@@ -121,5 +121,5 @@ int main(void)
 		cmocka_unit_test(a_store_does_not_give_every_item_its_second_chance),
 	};
 
-	return cmocka_run_group_tests(tests, rig_start_eal, NULL);
+	return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,4 +1,4 @@
-/* Classes, pages, the index and expiry: what a cache does with its memory, whatever the plan. */
+/* Classes, pages and expiry: what a cache does with its memory, whatever the plan. */
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -11,21 +11,23 @@ static void check_classes(const struct classes_config *config)
 	classes_init(&classes, config);
 	assert_in_range(classes.count, classes.plain + 1, ALLOC_MAX_CLASSES);
 	assert_true(classes.size[classes.count - 1] >=
-		    item_lead(ITEM_MAX_KEY, true) + config->max_value);
+		    item_lead(CACHE_MAX_KEY, true) + config->max_value);
 	for (unsigned i = 0; i < classes.count; i++) {
 		uint32_t smallest = i ? classes.size[i - 1] + 1 : 1;
 
 		assert_true(smallest <= classes.size[i]);
 		assert_int_equal(classes_find(&classes, smallest), i);
 		assert_int_equal(classes_find(&classes, classes.size[i]), i);
-		assert_int_equal(classes_chunk_size(&classes, i) % (1U << classes.handle_shift), 0);
+		assert_int_equal(classes_chunk_size(&classes, i) % CLASSES_GRAIN, 0);
+		assert_true((1U << classes.page_shift) / classes_chunk_size(&classes, i) <=
+			    1U << classes.chunk_bits);
 	}
 }
 
 TEST(every_size_has_one_class_under_any_flags)
 {
 	static const size_t memories[] = {CACHE_MIN_SHARD_MEMORY, 32 * MIB, 20000 * MIB,
-					  CLASSES_MAX_MEMORY};
+					  CACHE_MAX_SHARD_MEMORY};
 	static const double factors[] = {0, 1.001, 1.25, 100};
 	static const unsigned min_items[] = {0, 1, 48, 512 << 10};
 	static const size_t values[] = {1024, MIB, 1024 * MIB, 9000};
@@ -34,6 +36,43 @@ TEST(every_size_has_one_class_under_any_flags)
 		check_classes(&(struct classes_config){
 			memories[i % 4], memories[MAX(i % 4, i / 256)], values[i / 4 % 4],
 			factors[i / 16 % 4], min_items[i / 64 % 4]});
+}
+
+/* What an item costs, index and all, over what it would in a chunk of just its size. */
+TEST(rounding_wastes_about_a_twentieth_at_any_size_of_shard)
+{
+	for (size_t memory = 16 * MIB; memory <= CACHE_FINE_SHARD_MEMORY; memory *= 2) {
+		struct classes classes;
+		double sum = 0;
+		unsigned count = 0;
+
+		classes_init(&classes,
+			     &(struct classes_config){memory, CACHE_FINE_SHARD_MEMORY, MIB});
+		for (uint32_t size = 48; size <= 2048; size += size / 48, count++) {
+			uint32_t page = 1U << classes.page_shift;
+			uint32_t per_page = page / classes.size[classes_find(&classes, size)];
+			double cost = ((double)page / per_page + ALLOC_INDEX_CHARGE) /
+				      (size + ALLOC_INDEX_CHARGE);
+
+			assert_true(cost < 1.15);
+			sum += cost;
+		}
+		assert_true(sum / count < 1.055);
+	}
+}
+
+TEST(the_largest_value_that_a_shard_admits_fits_when_it_is_full)
+{
+	for (size_t memory = CACHE_MIN_SHARD_MEMORY; memory <= 4 * MIB; memory += memory / 2) {
+		uint32_t size = (uint32_t)cache_largest_value(memory);
+		struct rig rig;
+
+		rig_open(&rig, (struct cache_config){.memory = memory, .max_item = size});
+		rig_fill(&rig, "small", (uint32_t)memory / 40, 8);
+		rig_fill(&rig, "large", 2, size);
+		assert_true(rig_get(&rig, "large", 1));
+		rig_close(&rig);
+	}
 }
 
 TEST(a_full_cache_stores_every_size_at_once)
@@ -70,7 +109,7 @@ static struct cache_item find(struct rig *rig, uint32_t number)
 	struct cache_key key = rig_key(rig, "k", number);
 	struct cache_item item;
 
-	assert_true(cache_find(rig->cache, &key, &item));
+	assert_true(alloc_find(rig->alloc, &key, &item));
 	return item;
 }
 
@@ -89,11 +128,11 @@ static void move_half_the_pages(enum eviction eviction, uint32_t size, uint32_t 
 
 	struct cache_item first = find(&rig, 0);
 
-	cache_summarize(rig.cache, &before);
+	alloc_summarize(rig.alloc, &before);
 	for (uint64_t i = 0; i < before.classes[first.class - 1].pages / 2; i++)
-		assert_true(cache_reassign(rig.cache, first.class, 1));
+		assert_true(alloc_reassign(rig.alloc, first.class, 1));
 	rig_settle(&rig);
-	cache_summarize(rig.cache, &after);
+	alloc_summarize(rig.alloc, &after);
 	assert_int_equal(after.classes[0].pages, before.classes[first.class - 1].pages / 2);
 	assert_int_equal(after.totals.slabs_moved, after.classes[0].pages);
 	for (uint32_t number = 0; number < count; number += hot_every) {
@@ -127,14 +166,13 @@ static size_t resident(const struct region *region)
 /* Pages up to the limit are touched ahead of their use, and the last huge page may be whole. */
 static void assert_within_memory(struct rig *rig)
 {
-	const struct arena *arena = &rig->cache->alloc.arena;
+	const struct arena *arena = &rig->store->arena;
 
 	rig_settle(rig);
 
 	size_t pages = (size_t)MAX(arena->top, arena->limit) << arena->page_shift;
 
-	assert_true(pages + rig_totals(rig).hash_bytes + rig_totals(rig).shadow_bytes <=
-		    rig->config.cache.memory);
+	assert_true(pages + rig_totals(rig).shadow_bytes <= rig->config.cache.memory);
 	assert_true(resident(&arena->memory) <= roundup(pages, REGION_HUGE_PAGE));
 }
 
@@ -144,7 +182,7 @@ TEST(a_growing_cache_is_touched_a_little_ahead)
 
 	rig_open(&rig, (struct cache_config){.memory = 64 * MIB});
 
-	struct arena *arena = &rig.cache->alloc.arena;
+	struct arena *arena = &rig.store->arena;
 
 	rig_fill(&rig, "few", 10, 4000);
 	rig_settle(&rig);
@@ -163,28 +201,7 @@ TEST(a_growing_cache_is_touched_a_little_ahead)
 	rig_close(&rig);
 }
 
-TEST(the_index_follows_the_items_within_the_same_memory)
-{
-	struct rig rig;
-
-	rig_open(&rig, (struct cache_config){.memory = 8 * MIB});
-
-	uint64_t at_first = rig_totals(&rig).hash_bytes;
-
-	rig_fill(&rig, "tiny", 90000, 8);
-	assert_int_equal(rig_totals(&rig).evictions, 0);
-	assert_int_equal(rig_count_hits(&rig, "tiny", 90000), 90000);
-	assert_true(rig_totals(&rig).hash_bytes > 2 * at_first);
-	assert_within_memory(&rig);
-	for (uint64_t random = 1, i = 0; i < 200000; i++)
-		rig_use(&rig, "large", rig_random(&random) % 1500, 4000);
-	assert_true(rig_totals(&rig).hash_bytes < 2 * at_first);
-	assert_true(rig_count_hits(&rig, "large", 1500) > 1300);
-	assert_within_memory(&rig);
-	rig_close(&rig);
-}
-
-/* The old table alone is most of the lower limit, or more. */
+/* The index alone takes more than the lowest limit. */
 TEST(a_cache_of_tiny_items_is_full_after_it_shrinks)
 {
 	for (unsigned parts = 2; parts <= 8; parts *= 4) {
@@ -193,7 +210,7 @@ TEST(a_cache_of_tiny_items_is_full_after_it_shrinks)
 		rig_open(&rig, (struct cache_config){.memory = 96 * MIB});
 		rig_add_tenant(&rig, "kept", 4 * MIB, 0);
 		rig_fill(&rig, "kept", 3000, 1000);
-		rig_fill(&rig, "tiny", 1100000, 8);
+		rig_fill(&rig, "tiny", 1900000, 8);
 		rig_settle(&rig);
 
 		uint64_t before = rig_totals(&rig).curr_items;
@@ -202,31 +219,11 @@ TEST(a_cache_of_tiny_items_is_full_after_it_shrinks)
 		rig_configure(&rig);
 		rig_fill(&rig, "large", 2, 200000);
 		assert_within_memory(&rig);
-		assert_true(rig_totals(&rig).curr_items > before / parts * 6 / 10);
+		assert_true(rig_totals(&rig).curr_items >
+			    (before - 4 * MIB / 60 * (parts - 1)) / parts * 9 / 10);
 		assert_int_equal(rig_count_hits(&rig, "kept", 3000), 3000);
 		rig_close(&rig);
 	}
-}
-
-TEST(a_large_index_grows_before_that_costs_items)
-{
-	struct rig rig;
-
-	rig_open(&rig, (struct cache_config){.memory = 240 * MIB, .max_memory = 320 * MIB});
-	rig_fill(&rig, "old", 2700000, 8);
-	rig_settle(&rig);
-
-	struct cache_totals before = rig_totals(&rig);
-
-	sweep_flush_all(&rig.cache->alloc);
-	rig_fill(&rig, "new", 50000, 8);
-	rig.config.cache.memory += 32 * MIB;
-	rig_configure(&rig);
-	rig_settle(&rig);
-	rig_fill(&rig, "new", before.curr_items * 110 / 100, 8);
-	rig_settle(&rig);
-	assert_int_equal(rig_totals(&rig).evictions, before.evictions);
-	rig_close(&rig);
 }
 
 TEST(memory_shrinks_and_grows_and_keeps_what_is_hot)
@@ -272,48 +269,33 @@ TEST(without_evictions_stores_are_refused_and_nothing_is_lost)
 	rig_open(&rig, (struct cache_config){.memory = 2 * MIB, .no_evict = true});
 	while (rig_set(&rig, "k", stored, 100, CACHE_NEVER) == CACHE_STORED)
 		stored++;
-	assert_in_range(stored, 9000, 2 * MIB / 136);
+	assert_in_range(stored, 2 * MIB / 160, 2 * MIB / 136);
 	assert_int_equal(rig_count_hits(&rig, "k", stored), stored);
 	for (uint32_t number = 0; number < stored; number += 2) {
 		struct cache_key key = rig_key(&rig, "k", number);
 
-		cache_delete(rig.cache, &key);
+		alloc_delete(rig.alloc, &key);
 	}
 	rig_fill(&rig, "other size", 500, 1000);
 	assert_int_equal(rig_count_hits(&rig, "k", stored), stored / 2);
 	rig_close(&rig);
 }
 
-TEST(there_may_be_more_caches_than_the_eal_has_heaps)
-{
-	struct rig rigs[140];
-
-	for (size_t i = 0; i < 140; i++) {
-		rig_open(&rigs[i], (struct cache_config){.memory = CACHE_MIN_SHARD_MEMORY});
-		rig_fill(&rigs[i], "k", 1000, 8);
-	}
-	for (size_t i = 0; i < 140; i++) {
-		assert_true(rig_count_hits(&rigs[i], "k", 1000) >= 900);
-		rig_close(&rigs[i]);
-	}
-}
-
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(every_size_has_one_class_under_any_flags),
+		cmocka_unit_test(rounding_wastes_about_a_twentieth_at_any_size_of_shard),
+		cmocka_unit_test(the_largest_value_that_a_shard_admits_fits_when_it_is_full),
 		cmocka_unit_test(a_full_cache_stores_every_size_at_once),
 		cmocka_unit_test(a_value_that_cannot_fit_evicts_nothing),
 		cmocka_unit_test(hot_items_survive_the_moving_of_their_pages),
 		cmocka_unit_test(a_growing_cache_is_touched_a_little_ahead),
-		cmocka_unit_test(the_index_follows_the_items_within_the_same_memory),
 		cmocka_unit_test(a_cache_of_tiny_items_is_full_after_it_shrinks),
-		cmocka_unit_test(a_large_index_grows_before_that_costs_items),
 		cmocka_unit_test(memory_shrinks_and_grows_and_keeps_what_is_hot),
 		cmocka_unit_test(expired_items_go_before_live_ones),
 		cmocka_unit_test(without_evictions_stores_are_refused_and_nothing_is_lost),
-		cmocka_unit_test(there_may_be_more_caches_than_the_eal_has_heaps),
 	};
 
-	return cmocka_run_group_tests(tests, rig_start_eal, NULL);
+	return cmocka_run_group_tests(tests, NULL, NULL);
 }

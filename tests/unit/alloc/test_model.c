@@ -25,12 +25,13 @@ TEST(the_cache_agrees_with_a_plain_map)
 	}
 	assert_true(coverage.hits > 10000 && coverage.evictions > 10000);
 	assert_true(coverage.pages_moved > 100 && coverage.reclaimed > 1000);
-	assert_true(coverage.index_resizes > 10);
+	assert_true(coverage.index_splits > 10 && coverage.index_merges > 10 &&
+		    coverage.overlaps > 10);
 }
 
 int main(void)
 {
 	const struct CMUnitTest tests[] = {cmocka_unit_test(the_cache_agrees_with_a_plain_map)};
 
-	return cmocka_run_group_tests(tests, rig_start_eal, NULL);
+	return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -63,7 +63,7 @@ TEST(a_limit_is_never_passed_and_a_lower_one_trims)
 	for (uint32_t number = 0; number < 5000; number++) {
 		assert_int_equal(rig_set(&rig, "capped", number, number * 7 % 9000, CACHE_NEVER),
 				 CACHE_STORED);
-		assert_true(account_charge(&rig.cache->alloc.accounts[capped]) <= MIB);
+		assert_true(account_charge(&rig.store->tables->accounts[capped]) <= MIB);
 	}
 	assert_int_equal(rig_set(&rig, "capped", 0, MIB, CACHE_NEVER), CACHE_NO_MEMORY);
 	rig_add_tenant(&rig, "capped", 0, MIB / 4);
@@ -118,9 +118,52 @@ TEST(a_flush_holds_though_its_tenant_comes_and_goes_before_the_sweep)
 	rig_open(&rig, (struct cache_config){0});
 	rig_fill(&rig, "gone:", 1000, 100);
 	rig_fill(&rig, "kept:", 1000, 100);
-	cache_flush_tenant(rig.cache, rig_add_tenant(&rig, "gone:", 0, 0));
+	rig_flush_tenant(&rig, rig_add_tenant(&rig, "gone:", 0, 0));
 	rig_remove_tenant(&rig, "gone:");
 	assert_int_equal(rig_count_hits(&rig, "gone:", 1000), 0);
+	assert_int_equal(rig_count_hits(&rig, "kept:", 1000), 1000);
+	rig_close(&rig);
+}
+
+TEST(a_flush_takes_nothing_of_a_tenant_that_comes_just_after_it)
+{
+	struct rig rig;
+
+	rig_open(&rig, (struct cache_config){0});
+
+	unsigned wide = rig_add_tenant(&rig, "a:", 0, 0);
+
+	rig_add_tenant(&rig, "a:kept:", MIB, 0);
+	rig_fill(&rig, "a:kept:", 1000, 100);
+	rig_fill(&rig, "a:gone:", 1000, 100);
+	rig_fill(&rig, "b:", 1000, 100);
+	rig_flush_tenant(&rig, wide);
+	rig_add_tenant(&rig, "b:", 0, 0);
+	rig_add_tenant(&rig, "a:gone:", 0, 0);
+	rig_remove_tenant(&rig, "a:kept:");
+	rig_settle(&rig);
+	assert_int_equal(rig_count_hits(&rig, "a:gone:", 1000), 0);
+	assert_int_equal(rig_count_hits(&rig, "a:kept:", 1000), 1000);
+	assert_int_equal(rig_count_hits(&rig, "b:", 1000), 1000);
+	rig_close(&rig);
+}
+
+TEST(flushes_stay_exact_when_more_tenants_come_and_go_than_the_log_holds)
+{
+	struct rig rig;
+	char prefix[16];
+
+	rig_open(&rig, (struct cache_config){0});
+	rig_fill(&rig, "kept:", 1000, 100);
+	rig_fill(&rig, "t0:", 1000, 100);
+	rig_fill(&rig, "t2500:", 1000, 100);
+	for (unsigned i = 0; i <= 2500; i++) {
+		snprintf(prefix, sizeof(prefix), "t%u:", i);
+		rig_flush_tenant(&rig, rig_add_tenant(&rig, prefix, 0, 0));
+		rig_remove_tenant(&rig, prefix);
+	}
+	assert_int_equal(rig_count_hits(&rig, "t0:", 1000), 0);
+	assert_int_equal(rig_count_hits(&rig, "t2500:", 1000), 0);
 	assert_int_equal(rig_count_hits(&rig, "kept:", 1000), 1000);
 	rig_close(&rig);
 }
@@ -192,9 +235,12 @@ int main(void)
 		cmocka_unit_test(the_pool_follows_the_weights),
 		cmocka_unit_test(items_follow_their_prefix),
 		cmocka_unit_test(a_flush_holds_though_its_tenant_comes_and_goes_before_the_sweep),
+		cmocka_unit_test(a_flush_takes_nothing_of_a_tenant_that_comes_just_after_it),
+		cmocka_unit_test(
+			flushes_stay_exact_when_more_tenants_come_and_go_than_the_log_holds),
 		cmocka_unit_test(many_tenants_share_pages_and_the_busy_one_gets_the_memory),
 		cmocka_unit_test(misses_are_put_down_to_their_causes),
 	};
 
-	return cmocka_run_group_tests(tests, rig_start_eal, NULL);
+	return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -41,7 +41,7 @@ static void a_shard_spins_only_while_that_pays(void **state)
 }
 
 /* The time that background work gets in a second, if every `lull_every`th turn is a lull. */
-static uint64_t background_ns(struct pace *pace, uint64_t *now, unsigned lull_every, unsigned haste)
+static uint64_t background_ns(struct pace *pace, uint64_t *now, unsigned lull_every)
 {
 	uint64_t spent = 0;
 
@@ -49,7 +49,7 @@ static uint64_t background_ns(struct pace *pace, uint64_t *now, unsigned lull_ev
 		*now += TURN_NS;
 		if (!pace_allows(pace, turn % lull_every == 0, *now))
 			continue;
-		pace_charge(pace, *now, *now + SLICE_NS, haste);
+		pace_charge(pace, *now, *now + SLICE_NS);
 		*now += SLICE_NS;
 		spent += SLICE_NS;
 	}
@@ -62,23 +62,11 @@ static void background_work_gets_the_lulls_and_a_share_of_a_saturated_shard(void
 	uint64_t now = 0;
 
 	(void)state;
-	assert_in_range(background_ns(&pace, &now, UINT32_MAX, 0), 124 * MS_NS, 126 * MS_NS);
-	assert_in_range(background_ns(&pace, &now, UINT32_MAX, 1), 499 * MS_NS, 501 * MS_NS);
+	assert_in_range(background_ns(&pace, &now, UINT32_MAX), 124 * MS_NS, 126 * MS_NS);
 	/* Lulls that are worth a fifth of the time leave nothing to take from requests. */
-	assert_in_range(background_ns(&pace, &now, 20, 0), 199 * MS_NS, 201 * MS_NS);
+	assert_in_range(background_ns(&pace, &now, 20), 199 * MS_NS, 201 * MS_NS);
 	/* Nor are they saved up for long. */
-	assert_in_range(background_ns(&pace, &now, UINT32_MAX, 0), 123 * MS_NS, 126 * MS_NS);
-}
-
-static void a_fill_that_would_outrun_the_index_yields_at_every_turn(void **state)
-{
-	struct pace pace = {0};
-	uint64_t now = 0;
-
-	(void)state;
-	assert_in_range(background_ns(&pace, &now, UINT32_MAX, 2), 832 * MS_NS, 834 * MS_NS);
-	for (unsigned haste = 3; haste <= 4; haste++)
-		assert_int_equal(pace_loan_ns(false, haste), 2 * pace_loan_ns(true, haste - 1));
+	assert_in_range(background_ns(&pace, &now, UINT32_MAX), 123 * MS_NS, 126 * MS_NS);
 }
 
 int main(void)
@@ -86,7 +74,6 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_shard_spins_only_while_that_pays),
 		cmocka_unit_test(background_work_gets_the_lulls_and_a_share_of_a_saturated_shard),
-		cmocka_unit_test(a_fill_that_would_outrun_the_index_yields_at_every_turn),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -127,6 +127,43 @@ TEST(a_second_cliff_is_scaled_without_losing_the_first)
 		    0.82);
 }
 
+TEST(the_default_does_as_well_on_two_scans_as_s3fifo_alone)
+{
+	assert_true(
+		settled_hit_ratio((struct alloc_policy){0}, two_scans) >
+		settled_hit_ratio((struct alloc_policy){.allocator = ALLOCATOR_STATIC}, two_scans) -
+			0.005);
+}
+
+/* A scan of half again the memory, in which each key comes a little early or late. */
+static bool soft_cliff(struct player *player)
+{
+	return rig_use(&player->rig, "k",
+		       (player->time + rig_random(&player->random) % 3000) % 11000, 500);
+}
+
+static bool one_size(struct player *player)
+{
+	return rig_use(&player->rig, "k", rig_zipf(&player->random, 50000), 500);
+}
+
+TEST(cliffhanger_scales_a_cliff_and_leaves_a_hill_alone)
+{
+	struct alloc_policy scaled = {.allocator = ALLOCATOR_CLIFFHANGER, .eviction = EVICTION_LRU};
+	struct alloc_policy plain = scaled;
+
+	plain.no_cliff_scaling = true;
+
+	double without = settled_hit_ratio(plain, soft_cliff);
+	double by_curve =
+		settled_hit_ratio((struct alloc_policy){.eviction = EVICTION_LRU}, soft_cliff);
+
+	assert_true(by_curve > without + 0.1);
+	assert_true(settled_hit_ratio(scaled, soft_cliff) > (without + by_curve) / 2);
+	assert_true(1 - settled_hit_ratio(scaled, one_size) <
+		    1.03 * (1 - settled_hit_ratio(plain, one_size)));
+}
+
 /* Each key is read twice, with most of a cache's worth of other keys between. */
 static bool read_twice(struct player *player)
 {
@@ -157,16 +194,16 @@ TEST(a_steady_smooth_workload_is_left_alone)
 	start(&player, (struct alloc_policy){0});
 	play(&player, mixed_sizes, 3 * REQUESTS);
 
-	const struct alloc *alloc = &player.rig.cache->alloc;
+	const struct store *store = player.rig.store;
 	uint64_t moved = rig_totals(&player.rig).slabs_moved;
 
 	assert_true(play(&player, mixed_sizes, 3 * REQUESTS) >
 		    settled_hit_ratio(plain, mixed_sizes) + 0.03);
-	print_message("%u pages, of which %u moved\n", alloc->arena.held,
+	print_message("%u pages, of which %u moved\n", store->arena.held,
 		      (unsigned)(rig_totals(&player.rig).slabs_moved - moved));
-	assert_true(rig_totals(&player.rig).slabs_moved - moved < alloc->arena.held / 10);
-	for (unsigned share = 0; share < alloc_share_count(alloc); share++)
-		assert_false(alloc->shares[share].moves_on_hit);
+	assert_true(rig_totals(&player.rig).slabs_moved - moved < store->arena.held / 10);
+	for (unsigned share = 0; share < store_share_count(store); share++)
+		assert_false(store->tables->shares[share].moves_on_hit);
 	rig_close(&player.rig);
 }
 
@@ -177,9 +214,11 @@ int main(void)
 		cmocka_unit_test(policies_switch_while_running_and_lose_no_item),
 		cmocka_unit_test(a_scan_that_does_not_fit_is_kept_in_part),
 		cmocka_unit_test(a_second_cliff_is_scaled_without_losing_the_first),
+		cmocka_unit_test(the_default_does_as_well_on_two_scans_as_s3fifo_alone),
+		cmocka_unit_test(cliffhanger_scales_a_cliff_and_leaves_a_hill_alone),
 		cmocka_unit_test(s3fifo_gives_way_to_lru_where_only_recency_counts),
 		cmocka_unit_test(a_steady_smooth_workload_is_left_alone),
 	};
 
-	return cmocka_run_group_tests(tests, rig_start_eal, NULL);
+	return cmocka_run_group_tests(tests, NULL, NULL);
 }

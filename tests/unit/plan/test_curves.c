@@ -82,7 +82,7 @@ static void check(enum ageing ageing, bool scans)
 
 	struct cache_key last = rig_key(&rig, "k", key);
 
-	assert_true(cache_find(rig.cache, &last, &item));
+	assert_true(alloc_find(rig.alloc, &last, &item));
 
 	struct planner_tenant all = rig_tenant(&rig, 0);
 	double charge = (double)all.bytes / (double)all.items;
@@ -111,5 +111,5 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {cmocka_unit_test(curves_are_within_two_points_of_exact)};
 
-	return cmocka_run_group_tests(tests, rig_start_eal, NULL);
+	return cmocka_run_group_tests(tests, NULL, NULL);
 }

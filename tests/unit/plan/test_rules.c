@@ -4,6 +4,7 @@
 #include "control/plan/auction.h"
 #include "control/plan/cliffhanger.h"
 #include "control/plan/lama.h"
+#include "control/plan/trend.h"
 #include "tests/unit/alloc/unit.h"
 
 static void add_cliff(const struct axis *axis, struct curve *curve, float size, float hits)
@@ -56,16 +57,16 @@ static double won_by_rival(float worth, struct bounds holder, struct bounds riva
 	struct auction auction = {0};
 	double won[2] = {0};
 
-	auction_bid(&auction, &(struct bidder){0, 0, 1, 100, 100, 100, 1.2F}, 1, 0, 100);
-	auction_bid(&auction, &(struct bidder){1, 1, 1, 0, 80, 100, 1.2F}, worth, 0, 100);
+	auction_bid(&auction, &(struct bidder){0, 0, 1, 100, 100, 1.2F}, 1, 0, 100);
+	auction_bid(&auction, &(struct bidder){1, 1, 1, 0, 80, 1.2F}, worth, 0, 100);
 	auction_sort(&auction);
-	auction_settle(&auction, 100, false, tenants, won);
+	auction_settle(&auction, 100, tenants, won);
 	auction_free(&auction);
 	assert_float_equal(won[0] + won[1], 100, 0);
 	return won[1];
 }
 
-TEST(an_auction_keeps_to_loyalty_steps_and_bounds)
+TEST(an_auction_keeps_to_hysteresis_and_bounds)
 {
 	const struct bounds free = {0, INFINITY, INFINITY, 0};
 
@@ -95,22 +96,53 @@ TEST(lama_finds_what_the_steepest_slope_misses)
 
 TEST(a_credit_is_paid_by_the_other_queues)
 {
-	struct climber a = {.target = 1e6, .counts.climbs = 10}, b = {.target = 1e6}, c = b;
+	struct climber a = {.target = 1e6, .climbs = 10}, b = {.target = 1e6}, c = b;
 
 	cliffhanger_climb((struct climber *[]){&a, &b, &c}, 3, 3e6);
 	assert_float_equal(a.target, 1e6 + 10 * CLIFFHANGER_CREDIT, 1);
 	assert_float_equal(b.target, 1e6 - 5 * CLIFFHANGER_CREDIT, 1);
 }
 
-TEST(pointers_move_away_on_a_cliff_and_never_past_the_size)
+/* A queue of 10,000 bytes and as many items, with a hit at each depth in a range. */
+static struct talus scale(unsigned from, unsigned to, bool concave)
 {
-	struct climber queue = {.counts = {.past_tail = {[SIDE_RIGHT] = 30, [SIDE_LEFT] = 12},
-					   .before_tail = {[SIDE_LEFT] = 2}}};
+	struct climber queue = {.size = 10000};
+	struct talus split = {0};
 
-	assert_float_equal(cliffhanger_scale(&queue, MIB).keys, 0.75, 1e-4);
-	queue.counts = (struct share_counts){.before_tail = {100, 100}};
-	assert_float_equal(cliffhanger_scale(&queue, MIB).keys, 0.5, 0);
-	assert_float_equal(queue.above + queue.below, 0, 0);
+	for (unsigned round = 0; round < 300; round++) {
+		for (unsigned depth = from; depth < to; depth += 10)
+			cliffhanger_credit(&queue, depth, concave ? 1000.0 / depth : 1);
+		split = cliffhanger_scale(&queue, 10000);
+		queue.push_above = queue.push_below = 0;
+	}
+	return split;
+}
+
+TEST(pointers_find_the_ends_of_a_cliff_and_stay_put_on_a_hill)
+{
+	struct talus cliff = scale(9000, 20000, false);
+
+	assert_in_range(10000 * (1 - cliff.memory) / (1 - cliff.keys), 18000, 21000);
+	assert_float_equal(scale(10, 40000, true).keys, 0, 0);
+}
+
+static double persistence(unsigned periods_a_turn)
+{
+	struct trend trend = {0};
+
+	for (unsigned period = 0; period < 40; period++) {
+		double rate = period / periods_a_turn % 2 ? 0.9 : 0.1;
+
+		trend.uses = rate * 1000;
+		trend_observe(&trend, 1000, rate, 0.5);
+	}
+	return trend_persistence(&trend);
+}
+
+TEST(lasting_changes_are_followed_and_bursts_are_not)
+{
+	assert_true(persistence(20) > 0.9);
+	assert_true(persistence(1) < 0.1);
 }
 
 int main(void)
@@ -119,10 +151,11 @@ int main(void)
 		cmocka_unit_test(talus_splits_as_in_its_paper),
 		cmocka_unit_test(a_hull_bridges_each_cliff),
 		cmocka_unit_test(credits_keep_their_depth_when_memory_changes),
-		cmocka_unit_test(an_auction_keeps_to_loyalty_steps_and_bounds),
+		cmocka_unit_test(an_auction_keeps_to_hysteresis_and_bounds),
 		cmocka_unit_test(lama_finds_what_the_steepest_slope_misses),
 		cmocka_unit_test(a_credit_is_paid_by_the_other_queues),
-		cmocka_unit_test(pointers_move_away_on_a_cliff_and_never_past_the_size),
+		cmocka_unit_test(pointers_find_the_ends_of_a_cliff_and_stay_put_on_a_hill),
+		cmocka_unit_test(lasting_changes_are_followed_and_bursts_are_not),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,136 @@
+#include "alloc/items/chain.h"
+
+#include "alloc/prefetch.h"
+
+static uint32_t link_size(const struct arena *arena)
+{
+	return arena->pools[arena->pool_count - 1].chunk_size;
+}
+
+static char *head_data(const struct item *item)
+{
+	return item_body(item) + sizeof(struct chain);
+}
+
+static uint32_t head_room(const struct arena *arena, const struct item *item)
+{
+	return link_size(arena) - (uint32_t)(head_data(item) - (const char *)item);
+}
+
+/* Copies up to `room` bytes off the front of the value. */
+static void pour(struct value *value, char *out, uint32_t room)
+{
+	for (unsigned piece = 0; piece < 2; piece++) {
+		uint32_t len = MIN(room, value->len[piece]);
+
+		if (!len)
+			continue;
+		memcpy(out, value->data[piece], len);
+		value->data[piece] += len;
+		value->len[piece] -= len;
+		out += len;
+		room -= len;
+	}
+}
+
+static void set_next(struct item *chunk, uint32_t handle)
+{
+	if (chunk->form == CHUNK_LINK)
+		chunk->older = handle;
+	else
+		item_chain(chunk)->first = handle;
+}
+
+static uint32_t next_of(const struct item *chunk)
+{
+	if (chunk->form == CHUNK_LINK)
+		return chunk->older;
+	return chunk->form == CHUNK_CHAINED ? item_chain(chunk)->first : 0;
+}
+
+static void write_chained(struct arena *arena, struct item *item, struct value value)
+{
+	item->form = CHUNK_CHAINED;
+	*item_chain(item) = (struct chain){.value_len = value.len[0] + value.len[1]};
+	pour(&value, head_data(item), head_room(arena, item));
+	for (struct item *last = item; value.len[0] + value.len[1];) {
+		struct item *link = arena_take(arena, arena->pool_count - 1);
+
+		link->form = CHUNK_LINK;
+		link->newer = arena_handle(arena, last);
+		link->older = 0;
+		set_next(last, arena_handle(arena, link));
+		pour(&value, (char *)link + LINK_HEADER, link_size(arena) - LINK_HEADER);
+		last = link;
+	}
+}
+
+void chain_write(struct arena *arena, struct item *item, const struct value *value)
+{
+	unsigned pool = arena_pool_of(arena, item);
+	char *body = item_body(item);
+
+	if (pool == arena->pool_count - 1) {
+		write_chained(arena, item, *value);
+		return;
+	}
+
+	uint16_t len = (uint16_t)(value->len[0] + value->len[1]);
+	uint32_t slack = arena->pools[pool].chunk_size - (uint32_t)(body - (char *)item) - len;
+
+	item->form = CHUNK_FULL + MIN(slack, sizeof(len));
+	if (slack >= sizeof(len))
+		body = mempcpy(body, &len, sizeof(len));
+	if (value->len[0])
+		memcpy(body, value->data[0], value->len[0]);
+	if (value->len[1])
+		memcpy(body + value->len[0], value->data[1], value->len[1]);
+}
+
+static void read_chained(const struct arena *arena, const struct item *item, char *out)
+{
+	uint32_t left = item_chain(item)->value_len;
+	uint32_t room = head_room(arena, item);
+	const char *data = head_data(item);
+
+	for (const struct item *chunk = item; left > room;) {
+		chunk = arena_at_sized(arena, next_of(chunk), link_size(arena));
+		prefetch(chunk);
+		out = mempcpy(out, data, room);
+		left -= room;
+		data = (const char *)chunk + LINK_HEADER;
+		room = link_size(arena) - LINK_HEADER;
+	}
+	memcpy(out, data, left);
+}
+
+void chain_read(const struct arena *arena, const struct item *item, uint32_t value_len, char *out)
+{
+	if (item->form == CHUNK_CHAINED)
+		read_chained(arena, item, out);
+	else if (value_len)
+		memcpy(out, item_body(item) + (item->form == CHUNK_SIZED) * sizeof(uint16_t),
+		       value_len);
+}
+
+void chain_free(struct arena *arena, struct item *item)
+{
+	for (;;) {
+		uint32_t next = next_of(item);
+
+		arena_give(arena, item);
+		if (!next)
+			return;
+		item = arena_at(arena, next);
+	}
+}
+
+void chain_repoint(struct arena *arena, const struct item *chunk)
+{
+	uint32_t handle = arena_handle(arena, chunk);
+
+	if (chunk->form == CHUNK_LINK)
+		set_next(arena_at(arena, chunk->newer), handle);
+	if (next_of(chunk))
+		arena_at(arena, next_of(chunk))->newer = handle;
+}

@@ -1,0 +1,58 @@
+/*
+ * The last so many bytes that were stored, as a few generations. CAS values rise with each store,
+ * so an item's CAS tells its generation, and items need no stamp of their own.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+
+enum {
+	WINDOW_GENERATIONS = 8 /* a window reaches up to a seventh further than its size */
+};
+
+/* Newest first. All zeros is empty. */
+struct window {
+	uint64_t first_cas[WINDOW_GENERATIONS];
+	uint64_t bytes[WINDOW_GENERATIONS];
+};
+
+static inline void window_add(struct window *window, uint64_t cas, uint64_t bytes, uint64_t size)
+{
+	if (window->bytes[0] * (WINDOW_GENERATIONS - 1) >= size) {
+		struct window old = *window;
+
+		memcpy(window->first_cas + 1, old.first_cas, sizeof(old.first_cas) - sizeof(cas));
+		memcpy(window->bytes + 1, old.bytes, sizeof(old.bytes) - sizeof(bytes));
+		window->first_cas[0] = cas;
+		window->bytes[0] = 0;
+	}
+	window->bytes[0] += bytes;
+}
+
+/* Returns whether the item was in the window. */
+static inline bool window_remove(struct window *window, uint64_t cas, uint64_t bytes)
+{
+	if (cas < window->first_cas[WINDOW_GENERATIONS - 1])
+		return false;
+
+	unsigned at = 0;
+
+	while (cas < window->first_cas[at])
+		at++;
+	window->bytes[at] -= bytes < window->bytes[at] ? bytes : window->bytes[at];
+	return true;
+}
+
+/* True if fewer than `size` bytes came after the item, and up to a generation longer. */
+static inline bool window_holds(const struct window *window, uint64_t cas, uint64_t size)
+{
+	uint64_t newer = 0;
+
+	if (cas < window->first_cas[WINDOW_GENERATIONS - 1])
+		return false;
+	for (unsigned at = 0; cas < window->first_cas[at]; at++)
+		newer += window->bytes[at];
+	return newer < size;
+}

@@ -1,0 +1,39 @@
+/* Zeroed memory on one NUMA node, which costs nothing until it is touched. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+enum {
+	REGION_HUGE_PAGE = 2 << 20
+};
+
+struct region {
+	char *base;
+	size_t size;
+	size_t pinned;	      /* the first bytes, which lie in the system's pool of huge pages */
+	bool placed_by_touch; /* a page goes to the node of the thread that first touches it */
+};
+
+/* On small pages, for tables that are mostly left untouched. A `node` of -1 is any. */
+bool region_map(struct region *region, size_t size, int node);
+
+/*
+ * Aligned to a huge page. The first `expected` bytes come from the system's pool of huge pages if
+ * that has enough, and all else is offered to transparent huge pages.
+ */
+bool region_map_huge(struct region *region, size_t size, size_t expected, int node);
+
+/*
+ * The resident part of a region grows or shrinks from `from` bytes to `to`. That can take
+ * milliseconds, so another thread does it. It changes no byte below both.
+ */
+struct region_chore {
+	const struct region *region;
+	size_t from;
+	size_t to;
+};
+
+void region_run_chore(const struct region_chore *chore);
+
+void region_unmap(struct region *region);

@@ -1,0 +1,82 @@
+/* The keys, values and views of items that pass between a shard's cache and its callers. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* Times are ticks of a monotonic clock that starts at 1. */
+enum {
+	CACHE_TICKS_PER_SECOND = 8,
+	CACHE_NEVER = 0,
+	CACHE_MAX_KEY = 250,
+};
+
+struct cache_key {
+	const char *text;
+	uint64_t digest;  /* from cache_digest */
+	const void *hint; /* these two are from alloc_prepare, or 0 */
+	uint32_t hint_version;
+	uint8_t len;
+};
+
+/* The keyed hash. Any thread may call these two. */
+uint64_t cache_digest(uint64_t secret, const char *key, size_t len);
+
+/* Uses bits 32 to 47. The index takes the bits below, and the samples of keys those above. */
+static inline unsigned cache_shard_of(uint64_t digest, unsigned shards)
+{
+	return (unsigned)(((digest >> 32) & 0xffff) * shards >> 16);
+}
+
+/* What the meta protocol remembers about an item. */
+enum cache_mark {
+	CACHE_STALE = 1 << 0,
+	CACHE_WIN_SENT = 1 << 1,
+	CACHE_BINARY_KEY = 1 << 2,
+	CACHE_FETCHED = 1 << 3, /* set by alloc_hit */
+};
+
+/* A view of a stored item, good until the next store, delete, flush or upkeep. */
+struct cache_item {
+	void *stored;
+	const char *key;
+	uint64_t cas;
+	uint32_t value_len;
+	uint32_t flags;
+	uint32_t expires;  /* the first tick at which it is gone, or CACHE_NEVER */
+	uint32_t accessed; /* the tick of its last use or store, rounded down to a second */
+	uint8_t key_len;
+	uint8_t marks;
+	uint8_t class; /* from 1, as memcached counts */
+};
+
+/* A CACHE_SET that fails leaves the key absent. The others leave what was there. */
+enum cache_mode {
+	CACHE_SET,
+	CACHE_UPDATE, /* never taken for a fill, even after a miss: for locks and counters */
+	CACHE_APPEND, /* these two need a stored item, and keep its flags and expiry */
+	CACHE_PREPEND,
+};
+
+struct cache_write {
+	const char *value; /* never points into the cache */
+	uint32_t value_len;
+	uint32_t flags;
+	uint32_t expires;
+	uint8_t marks;
+	enum cache_mode mode;
+};
+
+enum cache_status {
+	CACHE_STORED,
+	CACHE_NOT_FOUND,
+	CACHE_TOO_LARGE,
+	CACHE_NO_MEMORY,
+};
+
+/* A value in two pieces, so that an append needs no third copy. */
+struct value {
+	const char *data[2];
+	uint32_t len[2];
+};

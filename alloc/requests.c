@@ -1,0 +1,347 @@
+/* What the allocator does for each request. */
+#include "alloc/prefetch.h"
+#include "alloc/state.h"
+
+enum {
+	WALK_CHUNKS = 64
+};
+
+void alloc_prepare(struct alloc *alloc, struct cache_key *const keys[], unsigned count)
+{
+	const struct index *index = &alloc->store.index;
+
+	for (unsigned i = 0; i < count; i++)
+		prefetch(index_home(index, keys[i]->digest));
+	for (unsigned i = 0; i < count; i++) {
+		keys[i]->hint = index_guess(index, keys[i]->digest);
+		keys[i]->hint_version = index->version;
+	}
+}
+
+void alloc_prefetch(const struct alloc *alloc, const struct cache_key *key)
+{
+	const char *item = key->hint;
+
+	if (item) {
+		prefetch(item);
+		prefetch(item + CACHE_LINE);
+		prefetch(item + CACHE_LINE + CACHE_LINE / 4);
+	} else {
+		prefetch(&alloc->misses.tags[key->digest % MISSES_SLOTS]);
+	}
+	if (shadow_may_hold(&alloc->store.shadow, key->digest))
+		shadow_prefetch(&alloc->store.shadow, key->digest);
+}
+
+/* The hint may be out of date, but no memory leaves the arena before the next upkeep. */
+void alloc_prefetch_neighbours(const struct alloc *alloc, const struct cache_key *key)
+{
+	const struct arena *arena = &alloc->store.arena;
+	const struct item *item = key->hint;
+
+	if (item) {
+		prefetch(arena_at_sized(arena, item->newer, arena_chunk_size(arena, item)));
+		prefetch(arena_at_sized(arena, item->older, arena_chunk_size(arena, item)));
+	}
+}
+
+static inline struct item *look_up(const struct index *index, const struct cache_key *key)
+{
+	if (key->hint_version == index->version && (!key->hint || item_has_key(key->hint, key)))
+		return (struct item *)key->hint;
+	return index_find(index, key);
+}
+
+static inline struct item *find_live(struct alloc *alloc, const struct cache_key *key)
+{
+	struct item *item = look_up(&alloc->store.index, key);
+	enum item_state state = item ? store_validate(&alloc->store, item) : ITEM_LIVE;
+
+	if (state == ITEM_LIVE)
+		return item;
+	++*(state == ITEM_EXPIRED ? &alloc->found_expired : &alloc->found_flushed);
+	return NULL;
+}
+
+static inline void describe(const struct store *store, struct item *item, struct cache_item *view)
+{
+	*view = (struct cache_item){
+		.stored = item,
+		.key = item->key,
+		.cas = store_cas_of(store, item),
+		.value_len = item_value_len(item, arena_chunk_size(&store->arena, item)),
+		.flags = item_flags(item),
+		.expires = item->expires,
+		.accessed = store_last_use(store, item) * CACHE_TICKS_PER_SECOND,
+		.key_len = item->key_len,
+		.marks = item->marks,
+		.class = (uint8_t)(store_class_of(store, item) + 1),
+	};
+}
+
+bool alloc_find(struct alloc *alloc, const struct cache_key *key, struct cache_item *view)
+{
+	struct item *item = find_live(alloc, key);
+
+	if (item)
+		describe(&alloc->store, item, view);
+	return item;
+}
+
+void alloc_read(const struct alloc *alloc, const struct cache_item *view, char *out)
+{
+	chain_read(&alloc->store.arena, view->stored, view->value_len, out);
+}
+
+/* It reads the header before writing to it: a wide load after a narrow store would stall. */
+static inline void use(struct alloc *alloc, uint64_t digest, const struct cache_item *view,
+		       unsigned marks)
+{
+	struct store *store = &alloc->store;
+	struct item *item = view->stored;
+	unsigned class_id = view->class - 1U;
+	struct share *share =
+		&store->tables->shares[alloc_share_of(item->tenant, class_id, store->band_shift)];
+
+	alloc->requests++;
+	share->counts.hits++;
+	if (item_idle_seconds(item, store_second(store)))
+		store_note_use(store, item, store_second(store));
+	if (shadow_samples(&store->shadow, class_id, digest))
+		store_sample(store, item, digest, MINIATURE_READ);
+	if (item->uses < ITEM_MAX_USES || (item->marks & marks) != marks) {
+		item->uses = MIN(item->uses + 1, ITEM_MAX_USES);
+		item->marks |= marks;
+	}
+	if (share->moves_on_hit)
+		queue_hit(&store->arena, store_queue(store, item->tenant, class_id), &share->rules,
+			  item, digest);
+}
+
+void alloc_hit(struct alloc *alloc, const struct cache_key *key, const struct cache_item *view)
+{
+	const struct item *item = view->stored;
+
+	alloc->store.by_class[view->class - 1].totals.hits++;
+	alloc->store.tables->accounts[item->tenant].counts.hits++;
+	use(alloc, key->digest, view, CACHE_FETCHED);
+}
+
+void alloc_use(struct alloc *alloc, const struct cache_key *key, const struct cache_item *view)
+{
+	if (view) {
+		use(alloc, key->digest, view, 0);
+		return;
+	}
+	alloc->requests++;
+	shadow_miss(&alloc->store.shadow, key->digest);
+}
+
+void alloc_miss(struct alloc *alloc, const struct cache_key *key, unsigned tenant)
+{
+	const struct departures *departures = &alloc->store.departures;
+	struct tenant_counts *counts = &alloc->store.tables->accounts[tenant].counts;
+
+	counts->misses++;
+	if (departures_samples(departures, key->digest))
+		counts->reasons[departures_find(departures, key->digest)] += 1U
+									     << departures->level;
+	misses_add(&alloc->misses, key->digest);
+	alloc_use(alloc, key, NULL);
+}
+
+void alloc_update(struct alloc *alloc, struct cache_item *view, bool new_cas)
+{
+	struct store *store = &alloc->store;
+	struct item *item = view->stored;
+
+	/* The view may be older than an alloc_hit. */
+	item->marks = view->marks | (item->marks & CACHE_FETCHED);
+	if (item->expires != view->expires) {
+		item->expires = view->expires;
+		arena_note_expiry(&store->arena, item);
+		store_sample(store, item, index_digest(&store->index, item), MINIATURE_FILL);
+	}
+	if (new_cas) {
+		view->cas = ++store->cas;
+		item_set_cas(item, view->cas);
+	}
+}
+
+/* What a store of a key that was present carries over. */
+struct standing {
+	bool present;
+	bool proven;
+	uint8_t uses;
+};
+
+static void fill_chunk(struct store *store, struct item *item, const struct cache_key *key,
+		       const struct alloc_write *write, struct item header)
+{
+	header.marks = write->marks;
+	header.has_flags = write->flags != 0;
+	header.tenant = write->tenant;
+	header.key_len = key->len;
+	header.expires = write->expires;
+	header.accessed = store_second(store);
+	item_set_cas(&header, ++store->cas);
+	*item = header;
+	memcpy(item->key, key->text, key->len);
+	if (write->flags)
+		memcpy(item->key + key->len, &write->flags, sizeof(write->flags));
+	chain_write(&store->arena, item, &write->value);
+}
+
+static void count_store(struct store *store, struct queue *queue, uint64_t bytes, bool absent)
+{
+	struct share *share = store_share(store, queue);
+
+	store->by_class[queue->class_id].totals.sets++;
+	share->counts.stores++;
+	if (absent) {
+		share->counts.fills++;
+		share->inflow += bytes;
+		queue->inflow += bytes;
+	}
+}
+
+/* The old item is out of its queue, so making room can move it but not evict it. */
+static bool make_room_beside(struct alloc *alloc, const struct cache_key *key, struct item *old,
+			     struct room_request *request, bool proven)
+{
+	struct store *store = &alloc->store;
+	struct queue *queue = store_queue_of(store, old);
+
+	request->kept_bytes = (uint64_t)chain_chunks(old, queue->chunk_size) * queue->chunk_size;
+
+	bool made = room_make(&alloc->mover, &alloc->sweep, request);
+
+	old = index_find(&store->index, key);
+	if (made) {
+		store_retire(store, queue, old);
+		store_free(store, old, key->digest);
+	} else {
+		store_link(store, queue, old, key->digest, proven);
+	}
+	return made;
+}
+
+/* The chunk for a new item, which is in the index already: the old item's, if that will do. */
+static struct item *take_chunk(struct alloc *alloc, const struct cache_key *key, struct item *old,
+			       struct room_request *request, bool keep_old)
+{
+	struct store *store = &alloc->store;
+
+	if (old) {
+		struct queue *queue = store_queue_of(store, old);
+		bool proven = item_is_in_main(old);
+		bool fits = queue == request->queue && old->form != CHUNK_CHAINED;
+
+		store_unlink(store, queue, old);
+		if (fits || !keep_old)
+			store_retire(store, queue, old);
+		if (fits)
+			return old;
+		if (!keep_old)
+			store_free(store, old, key->digest);
+		else if (!make_room_beside(alloc, key, old, request, proven))
+			return NULL;
+	}
+	if (!(old && keep_old) && !room_make(&alloc->mover, &alloc->sweep, request))
+		return NULL;
+
+	struct item *item = arena_take(&store->arena, request->queue->pool);
+
+	if (index_insert(&store->index, key->digest, arena_handle(&store->arena, item)))
+		return item;
+	arena_give(&store->arena, item);
+	return NULL;
+}
+
+static struct standing standing_of(struct store *store, const struct queue *queue,
+				   const struct item *old, uint64_t digest)
+{
+	if (old)
+		return (struct standing){true, item_is_in_main(old), old->uses};
+
+	int32_t ghost = index_take_ghost(&store->index, digest);
+
+	return (struct standing){.proven = ghost >= 0 &&
+					   store_share(store, queue)->rules.eviction ==
+						   EVICTION_S3FIFO &&
+					   queue_is_back_soon(queue, (uint16_t)ghost)};
+}
+
+bool alloc_store(struct alloc *alloc, const struct cache_key *key, const struct alloc_write *write,
+		 struct cache_item *view)
+{
+	struct store *store = &alloc->store;
+	uint32_t size =
+		item_lead(key->len, write->flags) + write->value.len[0] + write->value.len[1];
+	unsigned class_id = classes_find(&store->classes, size);
+	struct item *old = look_up(&store->index, key);
+
+	if (old && store_validate(store, old) != ITEM_LIVE)
+		old = NULL;
+
+	struct room_request request = {
+		.queue = store_open_queue(store, write->tenant, class_id),
+		.chunks = class_id < store->classes.plain
+				  ? 1
+				  : chain_length(store->classes.link_size, size),
+		.moves_pages = alloc->mover.automove && alloc->policy.allocator != ALLOCATOR_STATIC,
+	};
+	struct standing standing = standing_of(store, request.queue, old, key->digest);
+	bool fill = !old && misses_take(&alloc->misses, key->digest) && !write->update;
+
+	alloc->requests++;
+	if (alloc->fitted_queues != store->queue_count)
+		alloc_fit_arena(alloc);
+
+	struct item *item = take_chunk(alloc, key, old, &request, write->update);
+
+	if (!item) {
+		store->by_class[class_id].totals.outofmemory++;
+		return false;
+	}
+	fill_chunk(store, item, key, write, (struct item){.uses = standing.uses, .written = !fill});
+	store_admit(store, request.queue, item, key->digest, standing.proven);
+	count_store(store, request.queue, (uint64_t)request.chunks * request.queue->chunk_size,
+		    !standing.present);
+	store_sample(store, item, key->digest, fill ? MINIATURE_FILL : MINIATURE_WRITE);
+	describe(store, item, view);
+	return true;
+}
+
+bool alloc_delete(struct alloc *alloc, const struct cache_key *key)
+{
+	struct item *item = find_live(alloc, key);
+
+	if (item)
+		store_remove(&alloc->store, item, key->digest, MISS_DELETED);
+	shadow_forget(&alloc->store.shadow, key->digest);
+	return item;
+}
+
+bool alloc_walk(struct alloc *alloc, uint64_t *cursor,
+		void (*visit)(void *context, const struct cache_item *item), void *context)
+{
+	const struct arena *arena = &alloc->store.arena;
+	struct arena_cursor at = {.page = (uint32_t)(*cursor >> 32) ?: 1,
+				  .index = (uint32_t)*cursor};
+	struct item *items[WALK_CHUNKS];
+	unsigned count = arena_gather(arena, &at, WALK_CHUNKS, items);
+
+	for (unsigned i = 0; i < count; i++) {
+		struct cache_item view;
+
+		if (store_validate(&alloc->store, items[i]) == ITEM_LIVE) {
+			describe(&alloc->store, items[i], &view);
+			visit(context, &view);
+		}
+	}
+	if (arena_page_done(arena, &at))
+		at = (struct arena_cursor){.page = at.page + 1};
+	*cursor = (uint64_t)at.page << 32 | at.index;
+	return at.page > arena->top;
+}

@@ -1,0 +1,44 @@
+/* The inside of an allocator, for this folder and for its tests. */
+#pragma once
+
+#include "alloc/alloc.h"
+#include "alloc/history/misses.h"
+#include "alloc/reclaim/room.h"
+
+enum {
+	ALLOC_QUEUES_PER_SLICE = 64 /* for upkeep that goes over all of them */
+};
+
+struct alloc_chore {
+	struct region_chore work;
+	bool out;
+};
+
+struct alloc {
+	uint64_t requests; /* since the last report */
+	uint64_t found_expired;
+	uint64_t found_flushed;
+	size_t memory;
+	unsigned shards;
+	uint32_t fitted_queues; /* how many the arena's limit allows for */
+	uint32_t retarget_left; /* queues that have yet to take their part of the plan */
+	uint32_t review_left;
+	bool report_announced;
+	struct alloc_policy policy;
+	struct alloc_chore chore;
+	struct region self;
+	struct region tables;
+	struct sweep sweep;
+	struct mover mover;
+	struct store store;
+	struct misses misses;
+};
+
+/* Bytes of shadow queues and other bookkeeping that grows with the cache or its tenants. */
+size_t alloc_overhead(const struct alloc *alloc);
+
+/* Gives the arena what that leaves of the memory. */
+void alloc_fit_arena(struct alloc *alloc);
+
+/* Hands the last plan to some more queues. Returns false if all have it. */
+bool alloc_retarget_slice(struct alloc *alloc);
