@@ -21,25 +21,19 @@ enum {
 	ALLOC_INDEX_CHARGE = 10,	/* an item's part of the index */
 	ALLOC_SHADOW_RATIO = 128,	/* bytes of memory for each byte of shadow queue, roughly */
 
+	/* S3-FIFO's small queue is this part of the whole. Protection gives new items their time.
+	 */
+	ALLOC_SMALL_PARTS = 32,
+
 	/* S3-FIFO is simulated at a share's size, and at one size to either side for a slope. */
 	ALLOC_MINIATURES = 3,
 	ALLOC_OWN_MINIATURE = 1,
 };
 
-#include <stdlib.h>
-#define TUNE(name, value)                                                                \
-	({                                                                               \
-		static double tune_ = -1;                                                \
-		if (tune_ < 0)                                                           \
-			tune_ = getenv("T_" #name) ? atof(getenv("T_" #name)) : (value); \
-		tune_;                                                                   \
-	})
-#define ALLOC_SMALL_PARTS TUNE(SMALL, 32)
-
 /* Closer sizes would differ by less than the sample's noise. */
 static inline float alloc_miniature_size(float size, unsigned number)
 {
-	return size * (float[ALLOC_MINIATURES]){1 / TUNE(STEP, 1.5), 1, TUNE(STEP, 1.5)}[number];
+	return size * (float[ALLOC_MINIATURES]){1 / 1.5F, 1, 1.5F}[number];
 }
 
 /* What items cost their tenant, given the bytes of their chunks. */

@@ -168,13 +168,6 @@ void alloc_update(struct alloc *alloc, struct cache_item *view, bool new_cas)
 	}
 }
 
-/* What a store of a key that was present carries over. */
-struct standing {
-	bool present;
-	bool proven;
-	uint8_t uses;
-};
-
 static void fill_chunk(struct store *store, struct item *item, const struct cache_key *key,
 		       const struct alloc_write *write, struct item header)
 {
@@ -198,78 +191,64 @@ static void count_store(struct store *store, struct queue *queue, uint64_t bytes
 
 	store->by_class[queue->class_id].totals.sets++;
 	share->counts.stores++;
-	if (absent) {
-		share->counts.fills++;
-		share->inflow += bytes;
-		queue->inflow += bytes;
-	}
+	share->counts.fills += absent;
+	share->inflow += absent * bytes;
+	queue->inflow += absent * bytes;
 }
 
-/* The old item is out of its queue, so making room can move it but not evict it. */
-static bool make_room_beside(struct alloc *alloc, const struct cache_key *key, struct item *old,
-			     struct room_request *request, bool proven)
-{
-	struct store *store = &alloc->store;
-	struct queue *queue = store_queue_of(store, old);
-
-	request->kept_bytes = (uint64_t)chain_chunks(old, queue->chunk_size) * queue->chunk_size;
-
-	bool made = room_make(&alloc->mover, &alloc->sweep, request);
-
-	old = index_find(&store->index, key);
-	if (made) {
-		store_retire(store, queue, old);
-		store_free(store, old, key->digest);
-	} else {
-		store_link(store, queue, old, key->digest, proven);
-	}
-	return made;
-}
-
-/* The chunk for a new item, which is in the index already: the old item's, if that will do. */
-static struct item *take_chunk(struct alloc *alloc, const struct cache_key *key, struct item *old,
+/*
+ * The chunk for a new item, which is in the index already: the old item's, if that will do. An old
+ * item that must be kept is out of its queue meanwhile, so making room can move it but not evict
+ * it. It is left in `old`, for the caller to free once the new one has all its chunks.
+ */
+static struct item *take_chunk(struct alloc *alloc, const struct cache_key *key, struct item **old,
 			       struct room_request *request, bool keep_old)
 {
 	struct store *store = &alloc->store;
+	struct arena *arena = &store->arena;
+	struct item *item = *old;
+	struct queue *queue = item ? store_queue_of(store, item) : NULL;
+	bool fits = queue == request->queue && item->form != CHUNK_CHAINED;
+	bool proven = item && item_is_in_main(item);
 
-	if (old) {
-		struct queue *queue = store_queue_of(store, old);
-		bool proven = item_is_in_main(old);
-		bool fits = queue == request->queue && old->form != CHUNK_CHAINED;
-
-		store_unlink(store, queue, old);
-		if (fits || !keep_old)
-			store_retire(store, queue, old);
+	*old = NULL;
+	if (item)
+		store_unlink(store, queue, item);
+	if (item && (fits || !keep_old)) {
+		store_retire(store, queue, item);
 		if (fits)
-			return old;
-		if (!keep_old)
-			store_free(store, old, key->digest);
-		else if (!make_room_beside(alloc, key, old, request, proven))
-			return NULL;
+			return item;
+		store_free(store, item, key->digest);
+	} else if (item) {
+		request->kept_bytes = chain_bytes(item, queue->chunk_size);
 	}
-	if (!(old && keep_old) && !room_make(&alloc->mover, &alloc->sweep, request))
+
+	bool made = room_make(&alloc->mover, &alloc->sweep, request);
+	struct item *kept = request->kept_bytes ? index_find(&store->index, key) : NULL;
+
+	if (!made) {
+		if (kept)
+			store_link(store, queue, kept, key->digest, proven);
 		return NULL;
-
-	struct item *item = arena_take(&store->arena, request->queue->pool);
-
-	if (index_insert(&store->index, key->digest, arena_handle(&store->arena, item)))
-		return item;
-	arena_give(&store->arena, item);
-	return NULL;
+	}
+	item = arena_take(arena, request->queue->pool);
+	if ((*old = kept)) {
+		store_retire(store, queue, kept);
+		index_move(&store->index, key->digest, arena_handle(arena, kept),
+			   arena_handle(arena, item));
+	} else if (!index_insert(&store->index, key->digest, arena_handle(arena, item))) {
+		arena_give(arena, item);
+		return NULL;
+	}
+	return item;
 }
 
-static struct standing standing_of(struct store *store, const struct queue *queue,
-				   const struct item *old, uint64_t digest)
+static bool is_back_soon(struct store *store, const struct queue *queue, uint64_t digest)
 {
-	if (old)
-		return (struct standing){true, item_is_in_main(old), old->uses};
-
 	int32_t ghost = index_take_ghost(&store->index, digest);
 
-	return (struct standing){.proven = ghost >= 0 &&
-					   store_share(store, queue)->rules.eviction ==
-						   EVICTION_S3FIFO &&
-					   queue_is_back_soon(queue, (uint16_t)ghost)};
+	return ghost >= 0 && store_share(store, queue)->rules.eviction == EVICTION_S3FIFO &&
+	       queue_is_back_soon(queue, (uint16_t)ghost);
 }
 
 bool alloc_store(struct alloc *alloc, const struct cache_key *key, const struct alloc_write *write,
@@ -291,23 +270,27 @@ bool alloc_store(struct alloc *alloc, const struct cache_key *key, const struct 
 				  : chain_length(store->classes.link_size, size),
 		.moves_pages = alloc->mover.automove && alloc->policy.allocator != ALLOCATOR_STATIC,
 	};
-	struct standing standing = standing_of(store, request.queue, old, key->digest);
-	bool fill = !old && misses_take(&alloc->misses, key->digest) && !write->update;
+	bool absent = !old;
+	bool proven = old ? item_is_in_main(old) : is_back_soon(store, request.queue, key->digest);
+	bool fill = absent && misses_take(&alloc->misses, key->digest) && !write->update;
+	struct item header = {.uses = old ? old->uses : 0, .written = !fill};
 
 	alloc->requests++;
 	if (alloc->fitted_queues != store->queue_count)
 		alloc_fit_arena(alloc);
 
-	struct item *item = take_chunk(alloc, key, old, &request, write->update);
+	struct item *item = take_chunk(alloc, key, &old, &request, write->update);
 
 	if (!item) {
 		store->by_class[class_id].totals.outofmemory++;
 		return false;
 	}
-	fill_chunk(store, item, key, write, (struct item){.uses = standing.uses, .written = !fill});
-	store_admit(store, request.queue, item, key->digest, standing.proven);
+	fill_chunk(store, item, key, write, header);
+	if (old)
+		chain_free(&store->arena, old);
+	store_admit(store, request.queue, item, key->digest, proven);
 	count_store(store, request.queue, (uint64_t)request.chunks * request.queue->chunk_size,
-		    !standing.present);
+		    absent);
 	store_sample(store, item, key->digest, fill ? MINIATURE_FILL : MINIATURE_WRITE);
 	describe(store, item, view);
 	return true;

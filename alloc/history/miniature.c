@@ -99,9 +99,8 @@ static void insert(struct miniature_run run, uint32_t key, bool written)
 {
 	struct miniature *miniature = run.miniature;
 	const struct miniature_node *node = node_of(run, key);
-	bool proven =
-		node->place == GHOST &&
-		miniature->clock - ((uint32_t)node->older << GHOST_SHIFT) <= TUNE(GHOST, 1) * LAP;
+	bool proven = node->place == GHOST &&
+		      miniature->clock - ((uint32_t)node->older << GHOST_SHIFT) <= LAP;
 
 	if (count_of(run) >= miniature->peak) {
 		miniature->peak = count_of(run) + 1;

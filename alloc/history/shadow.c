@@ -15,10 +15,10 @@ enum {
 	 * A sample's error depends on its count of keys, not on its share of them. So the table
 	 * grows quickly to a count that is enough for one tenant, and slowly from there.
 	 */
-	MIN_SETS = 128,
-	BYTES_PER_SET = 16 << 10,
-	ENOUGH_SETS = 4096,
-	BYTES_PER_FURTHER_SET = 64 << 10,
+	MIN_SETS = 64,
+	BYTES_PER_SET = 32 << 10,
+	ENOUGH_SETS = 2048,
+	BYTES_PER_FURTHER_SET = 128 << 10,
 	MAX_SETS = (1 << MINIATURE_KEY_BITS) / SHADOW_WAYS,
 
 	SET_SIZE = SHADOW_WAYS *
@@ -33,8 +33,7 @@ struct slot {
 
 bool shadow_init(struct shadow *shadow, size_t memory, int node)
 {
-	size_t sets = MAX(MIN(memory / TUNE(BPS, BYTES_PER_SET), ENOUGH_SETS),
-			  memory / BYTES_PER_FURTHER_SET);
+	size_t sets = MAX(MIN(memory / BYTES_PER_SET, ENOUGH_SETS), memory / BYTES_PER_FURTHER_SET);
 
 	sets = MIN(MAX(sets, MIN_SETS), MAX_SETS);
 	if (!region_map_huge(&shadow->table, sets * SET_SIZE, sets * SET_SIZE, node))

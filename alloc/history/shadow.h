@@ -14,7 +14,7 @@
 #include "alloc/prefetch.h"
 
 enum {
-	SHADOW_WAYS = 8,
+	SHADOW_WAYS = 16, /* with 8, full sets lose enough keys to shift a far cliff by 3% */
 	SHADOW_STAMP_BITS = 40,
 	SHADOW_WEIGHT_BITS = 18,
 };

@@ -17,6 +17,11 @@ static inline uint32_t chain_chunks(const struct item *item, uint32_t chunk_size
 					   : 1;
 }
 
+static inline uint64_t chain_bytes(const struct item *item, uint32_t chunk_size)
+{
+	return (uint64_t)chain_chunks(item, chunk_size) * chunk_size;
+}
+
 /* The item that a chunk in use belongs to. */
 static inline struct item *chain_head(const struct arena *arena, struct item *chunk)
 {

@@ -23,7 +23,7 @@ void protection_configure(struct protection *protection, uint64_t memory, double
 {
 	protection->memory = memory;
 	protection->write_bytes = (uint64_t)((double)memory * share);
-	protection->shared_bytes = protection->write_bytes / TUNE(SHARED, WRITES_PER_SHARED);
+	protection->shared_bytes = protection->write_bytes / WRITES_PER_SHARED;
 	protection->fair_bytes = most_fair_bytes(protection);
 }
 
@@ -49,9 +49,8 @@ static uint64_t queue_window(const struct protection *protection, const struct t
 {
 	uint64_t fair = protection->fair_bytes;
 
-	if (item->queue->demand > (int64_t)(TUNE(GREED, 2) * fair))
-		fair = (uint64_t)((double)fair * (double)(TUNE(GREED, 2) * fair) /
-				  (double)item->queue->demand);
+	if (item->queue->demand > (int64_t)(2 * fair))
+		fair = (uint64_t)((double)fair * (double)(2 * fair) / (double)item->queue->demand);
 	return within_limit(protection, item->account, fair);
 }
 

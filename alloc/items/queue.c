@@ -145,8 +145,7 @@ uint16_t queue_note_eviction(struct queue *queue, const struct item *item)
  */
 bool queue_is_back_soon(const struct queue *queue, uint16_t note)
 {
-	return (uint16_t)((queue->clock >> NOTE_SHIFT) - note) <=
-	       TUNE(GHOST, 1) * (1 << (LAP_SHIFT - NOTE_SHIFT));
+	return (uint16_t)((queue->clock >> NOTE_SHIFT) - note) <= (1 << (LAP_SHIFT - NOTE_SHIFT));
 }
 
 static enum list_id side_to_shrink(const struct queue *queue, const struct queue_rules *rules)

@@ -58,9 +58,9 @@ static void leave_ring(struct store *store, struct queue *queue)
 		pool->victim = heir;
 }
 
-static uint64_t chunk_bytes(const struct item *item, uint32_t chunk_size)
+static uint64_t charge_of(const struct store *store, const struct item *item)
 {
-	return (uint64_t)chain_chunks(item, chunk_size) * chunk_size;
+	return alloc_charge(chain_bytes(item, arena_chunk_size(&store->arena, item)), 1);
 }
 
 /* Enters an item in all the books, or with a `sign` of -1 strikes it. */
@@ -70,7 +70,7 @@ static inline void book(struct store *store, struct queue *queue, const struct i
 	struct class_books *books = &store->by_class[queue->class_id];
 	struct account *account = &store->tables->accounts[queue->tenant];
 	struct share *share = store_share(store, queue);
-	uint64_t bytes = chunk_bytes(item, queue->chunk_size);
+	uint64_t bytes = chain_bytes(item, queue->chunk_size);
 
 	queue->items += sign;
 	queue->bytes += sign * bytes;
@@ -112,7 +112,7 @@ static struct tenure tenure_of(const struct store *store, struct queue *queue,
 		.queue = queue,
 		.account = &store->tables->accounts[queue->tenant],
 		.cas = store_cas_of(store, item),
-		.charge = alloc_charge(chunk_bytes(item, queue->chunk_size), 1),
+		.charge = alloc_charge(chain_bytes(item, queue->chunk_size), 1),
 		.written = item->written,
 	};
 }
@@ -212,8 +212,7 @@ void store_note_use(struct store *store, struct item *item, uint32_t second)
 {
 	if (store->idleness.seconds) {
 		struct account *account = &store->tables->accounts[item->tenant];
-		int64_t charge = (int64_t)alloc_charge(
-			chunk_bytes(item, arena_chunk_size(&store->arena, item)), 1);
+		int64_t charge = (int64_t)charge_of(store, item);
 
 		account_note_use(account, &store->idleness, store_last_use(store, item), -charge);
 		account_note_use(account, &store->idleness, second, charge);
@@ -231,9 +230,7 @@ void store_sample(struct store *store, const struct item *item, uint64_t digest,
 		shadow_use(&store->shadow,
 			   &(struct shadow_item){
 				   .digest = digest,
-				   .charge = alloc_charge(
-					   chunk_bytes(item, arena_chunk_size(&store->arena, item)),
-					   1),
+				   .charge = charge_of(store, item),
 				   .share_size = share_size(&store->tables->shares[share]),
 				   .expires = item->expires,
 				   .share = (uint16_t)share,

@@ -340,7 +340,9 @@ bool index_shrink(struct index *index)
 {
 	uint32_t fewer = (index->page_count - 1) << per_page_shift(index);
 
-	if (index->segments < fewer && index->items + LOAD < (uint64_t)fewer * LOAD) {
+	/* If the items that the page could hold would need it back, it stays. */
+	if (index->segments < fewer &&
+	    index->items + LOAD + (1U << index->arena->chunk_bits) < (uint64_t)fewer * LOAD) {
 		arena_give_page(index->arena, index->pages[--index->page_count]);
 		return true;
 	}

@@ -113,7 +113,7 @@ static bool drain(struct mover *mover, unsigned steps, struct evict_terms terms,
 		mover->claims[arena->pool_of[page]].stuck = true;
 	}
 	mover->draining.page = 0;
-	mover->compacting = false;
+	mover->compacting = mover->for_index = false;
 	return result == DRAIN_DONE;
 }
 
@@ -332,6 +332,7 @@ static void trim_to_limits(struct mover *mover)
 static void drain_slice(struct mover *mover)
 {
 	struct store *store = mover->store;
+	bool for_index = mover->for_index;
 	bool for_stock = !mover->giver && store->arena.top <= store->arena.limit;
 
 	mover->pages_moved += drain(mover, SLICE_STEPS,
@@ -339,7 +340,7 @@ static void drain_slice(struct mover *mover)
 			      for_stock;
 	if (mover->giver && !mover->draining.page)
 		finish_by_hand(mover);
-	else if (!mover->draining.page && index_wants_page(&store->index))
+	else if (!mover->draining.page && for_index)
 		index_add_page(&store->index);
 }
 
@@ -361,7 +362,7 @@ bool mover_slice(struct mover *mover, bool dead_first)
 		return false;
 	} else if (index_wants_page(&store->index) && store->arena.top <= store->arena.limit &&
 		   (index_add_page(&store->index) || begin_in_richest(mover, INT64_MIN))) {
-		return true;
+		mover->for_index = mover->draining.page;
 	} else if (mover->awake) {
 		mover->awake = begin_by_hand(mover) || begin_shrink(mover) || begin_restock(mover);
 	} else {

@@ -25,6 +25,7 @@ struct mover {
 	bool awake;
 	bool no_lenders;       /* a tenant within its reserve found nobody to take from */
 	bool compacting;       /* the draining page's pool has room for its items */
+	bool for_index;	       /* the draining page is */
 	bool forcing;	       /* the memory has shrunk by more than unprotected items can pay */
 	uint32_t giver;	       /* one more than the pool that is giving a page by hand, or 0 */
 	uint32_t pages_before; /* in that pool */

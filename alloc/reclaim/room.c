@@ -78,13 +78,12 @@ static bool evict_own(struct search *search, bool force)
 static bool obey_limit(struct search *search)
 {
 	const struct account *account = search->account;
-	uint64_t charge =
-		alloc_charge((uint64_t)search->request->chunks * search->queue->chunk_size, 1);
+	uint64_t bytes = (uint64_t)search->request->chunks * search->queue->chunk_size;
 	uint64_t most = MAX(account->limit, account_charge(account));
 
-	if (charge > account->limit)
+	if (alloc_charge(bytes, 1) > account->limit)
 		return false;
-	while (account_charge(account) + charge > most)
+	while (alloc_charge(account->bytes + bytes, account->items + 1) > most)
 		if (!help_sweep(search) && !evict_own(search, false) && !evict_own(search, true))
 			return false;
 	return true;

@@ -26,6 +26,7 @@ static struct service service_of(const struct settings *settings)
 		.no_flush = settings->no_flush,
 		.no_cas = settings->no_cas,
 		.no_dump = settings->no_dump,
+		.time_turns = settings->time_turns,
 	};
 }
 

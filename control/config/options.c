@@ -139,6 +139,8 @@ const struct option_spec options[] = {
 	 "Once ready, append the log to this file. SIGHUP reopens it"},
 	{"enable-coredumps", 'r', NULL, OPTION_SWITCH, FIELD(core_dumps), "off",
 	 "Raise the limit on core files"},
+	{"time-turns", 0, NULL, OPTION_SWITCH, FIELD(time_turns), "off",
+	 "Keep shard_longest_turn_ns, at the cost of two system calls in each turn of a shard's loop"},
 	{"verbose", 'v', NULL, OPTION_LEVEL, FIELD(verbosity), "0",
 	 "Log more: -v adds allocation decisions, -vv control requests and DPDK's own log",
 	 .max = SETTINGS_MAX_VERBOSITY, .live = true},

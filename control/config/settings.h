@@ -59,6 +59,7 @@ struct settings {
 	bool no_cas;
 	bool no_flush;
 	bool no_dump;
+	bool time_turns;
 
 	unsigned allocator;
 	unsigned eviction;

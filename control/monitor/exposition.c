@@ -51,6 +51,7 @@ static const struct renaming renamings[] = {
 	{"max_memory", "max_memory_bytes"},
 	{"shard_busy_ns", "shard_busy_seconds", 1e-9,
 	 "Seconds spent in turns of the loop that found work"},
+	{"shard_longest_turn_ns", "shard_longest_turn_seconds", 1e-9},
 	{"reserve", "reserve_bytes"},
 	{"reserve_in_force", "reserve_in_force_bytes"},
 	{"limit", "limit_bytes"},

@@ -1,19 +1,27 @@
 #include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "control/plan/state.h"
 
-/* What a share holds counts this many times as much, so that noise in the curves moves nothing. */
-#define HYSTERESIS TUNE(HYST, 1.25)
+/*
+ * What a share holds counts this many times as much, so that noise in the curves moves nothing. At
+ * 1.25 a small cache under steady traffic moves twice the pages.
+ */
+#define HYSTERESIS 1.5
 
-/* A curve's prior, for what its sample is too thin to show, spans this many sampled keys. */
-#define PRIOR_KEYS TUNE(PRIOR, 2)
+/*
+ * A curve's prior, for what its sample is too thin to show: this part of the share's hits, within
+ * about so many sampled keys. Without it, small caches and skewed traces miss 2% more.
+ */
+#define PRIOR_HITS 0.25
+#define PRIOR_KEYS 2
+
+/* A share may grow by this many fast windows of its fills. At 1, it lags behind a shift. */
+#define MOST_GROWTH 2
 
 static struct bidder bidder_of(const struct planner *planner, const struct share_state *share)
 {
-	double inflow = share->profile.fills.fast * share->profile.item_charge * TUNE(INFLOW, 2);
+	double inflow = share->profile.fills.fast * share->profile.item_charge * MOST_GROWTH;
 
 	/* Memory that it could not fill before long is better left where it is. */
 	return (struct bidder){
@@ -36,15 +44,14 @@ static void expect(const struct planner *planner, const struct share_state *shar
 {
 	const struct profile *profile = &share->profile;
 	float intensity = (float)ledger_intensity(planner, share);
-	float traffic =
-		(float)(profile->hits.slow * intensity + profile->fills.fast * TUNE(PFILL, 0.01));
+	float prior = (float)(PRIOR_HITS * profile->hits.slow);
 	float span = PRIOR_KEYS * profile_resolution(profile);
 
-	for (unsigned i = 0; i < CURVE_POINTS; i++)
-		curve->hits[i] = curve->hits[i] * intensity +
-				 traffic * TUNE(PH, 0.25) * planner->axis.sizes[i] /
-					 (planner->axis.sizes[i] + span) +
-				 traffic * TUNE(OCT, 0.001) * i / 16;
+	for (unsigned i = 0; i < CURVE_POINTS; i++) {
+		float size = planner->axis.sizes[i];
+
+		curve->hits[i] = intensity * (curve->hits[i] + prior * size / (size + span));
+	}
 }
 
 static void set_partition(struct share_plan *plan, struct talus split)
@@ -93,22 +100,13 @@ static void apply_partition(struct planner *planner, struct share_state *share)
 	else if (share->partitioned && !split)
 		moves_add(planner, self, self, 0, "no longer partitioned: that gains nothing now");
 	share->partitioned = split;
-	if (getenv("DBG") && profile->size > atof(getenv("DBG")))
-		fprintf(stderr,
-			"sh %u size %.1f ex %.1f low %.1f high %.1f lru %d lead %.0f/%.0f gains %.3f %.3f %.3f\n",
-			share->number, profile->size / 1e6, share->holding.exempt / 1e6,
-			partition->low / 1e6, partition->high / 1e6, profile->lru,
-			profile->lead.sum, sqrt(profile->lead.variance),
-			profile->s3fifo_gains[0] / profile->credited,
-			profile->s3fifo_gains[1] / profile->credited,
-			profile->s3fifo_gains[2] / profile->credited);
 }
 
 static void policy_curve(const struct planner *planner, const struct share_state *share,
 			 const struct hull *lru, struct curve *curve)
 {
 	hull_to_curve(lru, &planner->axis, curve);
-	if (chooses_eviction(planner) && TUNE(GAINS, 1))
+	if (chooses_eviction(planner))
 		profile_add_s3fifo(&share->profile, &planner->axis, curve);
 }
 

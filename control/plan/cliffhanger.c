@@ -2,15 +2,11 @@
 
 #include <math.h>
 
-#include "alloc/exchange.h"
 /*
  * A pointer's window, as a part of the queue. The paper's 128 items are a sixtieth of its queues,
  * but in a large queue two such windows differ by less than their noise.
  */
-#define WINDOW TUNE(CWIN, 0.125)
-
-/* Items that a pointer moves for each hit. Fewer take dozens of passes to cross a cliff. */
-#define POINTER_STEP TUNE(CSTEP, 1)
+#define WINDOW 0.125
 
 static double left_pointer(const struct climber *queue)
 {
@@ -62,11 +58,11 @@ void cliffhanger_climb(struct climber *const queues[], unsigned count, double me
 
 struct talus cliffhanger_scale(struct climber *queue, double items)
 {
-	double step = POINTER_STEP / fmax(items, 1);
+	double step = 1 / fmax(items, 1); /* an item for each hit */
 
 	queue->below = fmin(fmax(queue->below + queue->push_below * step, 0), 1 - WINDOW);
 	queue->above = fmax(queue->above + fmin(queue->push_above * step, WINDOW), 0);
-	if (queue->size <= 0 || queue->above < TUNE(DEAD, 0) * WINDOW)
+	if (queue->size <= 0 || queue->above <= 0)
 		return (struct talus){0};
 	return talus_split((float)left_pointer(queue), (float)queue->size,
 			   (float)right_pointer(queue));

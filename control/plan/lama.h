@@ -5,8 +5,8 @@
 
 enum {
 	/* The program takes their product times the units again: a few milliseconds. */
-	LAMA_MAX_CURVES = 64,
-	LAMA_UNITS = 512,
+	LAMA_MAX_CURVES = 64, /* as many as one tenant has classes */
+	LAMA_UNITS = 512,     /* of the memory; the work grows with their square */
 };
 
 struct lama_entry {

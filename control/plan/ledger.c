@@ -9,15 +9,15 @@
  * The windows' lengths, in requests for each item that the cache holds. A curve's shape must span
  * several passes of a scan. Its height must follow a shift of traffic within one turnover.
  */
-#define SLOW_WINDOW TUNE(SLOW, 8.0)
-#define FAST_WINDOW TUNE(FAST, 1.0)
+#define SLOW_WINDOW 8.0
+#define FAST_WINDOW 1.0
 
 /* A cache of few items has few samples too, and needs longer to tell a curve from noise. */
-#define MIN_WINDOW_ITEMS TUNE(MINWIN, 20000)
+#define MIN_WINDOW_ITEMS 20000
 
 /* A change is worth following if it lasts this many fast windows: time to fill memory, and use it.
  */
-#define TREND_PERIOD TUNE(PERIOD, 3)
+#define TREND_PERIOD 3
 
 /* Returns NULL when out of memory: the share then goes without a target. */
 static struct share_state *share_for(struct planner *planner, unsigned number)
@@ -198,7 +198,8 @@ static void end_period(struct planner *planner)
 
 		trend_observe(&planner->active[i]->trend, planner->period_requests,
 			      (profile->hits.fast + profile->fills.fast) / planner->requests.fast,
-			      (profile->hits.slow + profile->fills.slow) / planner->requests.slow);
+			      (profile->hits.slow + profile->fills.slow) / planner->requests.slow,
+			      exp(-TREND_PERIOD / SLOW_WINDOW));
 	}
 	planner->period_requests = 0;
 }
@@ -221,7 +222,7 @@ void ledger_fade(struct planner *planner)
 
 	/* A batch is what comes between two plans at full speed, however often plans are made. */
 	planner->batch_age += age;
-	if (planner->batch_age * ALLOC_REPORTS_PER_TURNOVER * TUNE(BATCH, 1) >= 1)
+	if (planner->batch_age * ALLOC_REPORTS_PER_TURNOVER >= 1)
 		end_batch(planner);
 	for (unsigned i = 0; i < planner->active_count; i++)
 		profile_fade(&planner->active[i]->profile, keep);
@@ -257,8 +258,7 @@ double ledger_intensity(const struct planner *planner, const struct share_state 
 	double steady = (planner->requests.fast + 1) / (planner->requests.slow + 1);
 	double recent = (reads.fast + steady) / (reads.slow + 1);
 
-	return fmax(steady + (recent - steady) * trend_persistence(&share->trend),
-		    steady * TUNE(QUIET, 0));
+	return trend_forecast(&share->trend, recent, steady);
 }
 
 double ledger_item_charge(const struct planner *planner, const struct share_state *share)

@@ -87,8 +87,8 @@ uint64_t planner_class_target_pages(const struct planner *planner, unsigned clas
 
 enum {
 	PLANNER_ALL = -1,
-	PLANNER_CURVE_POINTS = 65,
-	PLANNER_MOVES_KEPT = 256,
+	PLANNER_CURVE_POINTS = 65, /* one for each column of a plot */
+	PLANNER_MOVES_KEPT = 256,  /* some minutes of a busy cache */
 };
 
 /* The hit ratio that recent traffic would get under the policies in force. */

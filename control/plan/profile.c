@@ -4,13 +4,16 @@
 
 /* Standard errors of a sampled depth. A queue just short of a cliff hits nothing, so aim past it.
  */
-#define DEPTH_ERRORS TUNE(DEPTH, 2)
+#define DEPTH_ERRORS 2
 
 /* Standard errors by which a partition must gain. The hull of mere noise gains one or two. */
-#define PARTITION_ERRORS TUNE(PART, 4)
+#define PARTITION_ERRORS 4
 
-/* Standard errors by which the other policy must lead. A change costs what the lists had learnt. */
-#define SWITCH_ERRORS TUNE(SWITCH, 2.5)
+/*
+ * Standard errors by which the other policy must lead. A change costs what the lists had learnt,
+ * but at 3 a queue stays so long with the wrong policy that it misses up to a tenth more.
+ */
+#define SWITCH_ERRORS 1.5
 
 void lead_end_batch(struct lead *lead)
 {
@@ -21,10 +24,8 @@ void lead_end_batch(struct lead *lead)
 
 void lead_fade(struct lead *lead, struct fading keep)
 {
-	double lead_keep = pow(keep.slow, TUNE(LEADFADE, 2));
-
-	lead->sum *= lead_keep;
-	lead->variance *= lead_keep * lead_keep;
+	lead->sum *= keep.slow;
+	lead->variance *= keep.slow * keep.slow;
 }
 
 static float lru_hits(const struct partition *partition, float depth, bool unpartitioned)
@@ -133,7 +134,7 @@ static bool favours_lru(const struct lead *lead, bool otherwise)
 {
 	double errors = lead->sum / sqrt(lead->variance + 1);
 
-	return errors < -TUNE(LEAVE, 1.5) || (errors < TUNE(RETURN, 2) && otherwise);
+	return errors < -SWITCH_ERRORS || (errors < SWITCH_ERRORS && otherwise);
 }
 
 bool profile_choose_eviction(struct profile *profile, const struct lead *tenant)

@@ -5,11 +5,11 @@
 
 #include "control/plan/latencies.h"
 
-#define TAX 0.01
-#define MAX_TARGET_OVER_USE 1.3
-#define MIN_P99_RATIO 1.1 /* closer than this, the difference is noise */
-#define FADE 0.5	  /* a step */
-#define MIN_REPORTS 200	  /* fading stops here, so that a quiet back end keeps a P99 */
+#define TAX 0.01		/* the paper's */
+#define MAX_TARGET_OVER_USE 1.3 /* likewise: more would lie unused */
+#define MIN_P99_RATIO 1.1	/* closer than this, the difference is noise */
+#define FADE 0.5		/* a step: it then acts mostly on what followed the last two */
+#define MIN_REPORTS 200		/* fading stops here, so that a quiet back end keeps a P99 */
 
 struct reports {
 	struct latencies latencies;

@@ -14,8 +14,9 @@ struct trend {
 	double variance;
 };
 
-/* Ends a period of so many requests, and begins the next with these rates. */
-void trend_observe(struct trend *trend, double requests, double recent, double usual);
+/* Ends a period of so many requests, and begins the next. Earlier ones `keep` a part of their
+ * weight. */
+void trend_observe(struct trend *trend, double requests, double recent, double usual, double keep);
 
-/* From 0, if the long average is the better forecast, to 1, if the recent rate is. */
-double trend_persistence(const struct trend *trend);
+/* The rate to expect, between the two. They must not both be 0. */
+double trend_forecast(const struct trend *trend, double recent, double usual);

@@ -23,4 +23,5 @@ struct service {
 	bool no_flush; /* -F */
 	bool no_cas;   /* -C */
 	bool no_dump;  /* -X */
+	bool time_turns;
 };

@@ -1,5 +1,7 @@
 #include "dataplane/exec/stats.h"
 
+#include <sys/param.h>
+
 #define ROW(name, kind, help, member) \
 	{#name, help, STAT_##kind, offsetof(struct stats_snapshot, member)},
 #define COMMAND_ROW(name, kind, help) ROW(name, kind, help, commands.name)
@@ -16,8 +18,11 @@ uint64_t stats_value(const struct stats_snapshot *snapshot, const struct stat_in
 
 void stats_add(struct stats_snapshot *sum, const struct stats_snapshot *part)
 {
+	uint64_t longest = MAX(sum->net.shard_longest_turn_ns, part->net.shard_longest_turn_ns);
+
 	for (const struct stat_info *stat = stats_table; stat < stats_table + STATS_COUNT; stat++)
 		*(uint64_t *)((char *)sum + stat->offset) += stats_value(part, stat);
+	sum->net.shard_longest_turn_ns = longest;
 }
 
 void stats_reset_net(struct net_counters *net)
@@ -25,4 +30,5 @@ void stats_reset_net(struct net_counters *net)
 #define KEEP_GAUGE(name, kind, help) .name = STAT_##kind == STAT_GAUGE ? net->name : 0,
 	*net = (struct net_counters){NET_STATS(KEEP_GAUGE)};
 #undef KEEP_GAUGE
+	net->shard_longest_turn_ns = 0;
 }

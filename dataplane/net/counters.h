@@ -22,6 +22,8 @@
 	X(shard_requests, COUNTER, "Requests carried out")                                         \
 	X(shard_crossings, COUNTER, "Requests passed to the shard that owns their key")            \
 	X(shard_busy_ns, COUNTER, "Nanoseconds spent in turns of the loop that found work")        \
+	X(shard_longest_turn_ns, GAUGE,                                                            \
+	  "With --time-turns, the CPU time of the longest turn since stats reset")                 \
 	X(shard_sleeps, COUNTER, "Times that a shard went to sleep for lack of work")
 
 /* Every way to lose a packet. The same columns; each name starts with drop_. */

@@ -249,6 +249,25 @@ bool shard_turn(struct shard *shard)
 	return worked;
 }
 
+static uint64_t cpu_time_ns(void)
+{
+	struct timespec used;
+
+	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+	return used.tv_sec * 1000 * MS + used.tv_nsec;
+}
+
+static bool timed_turn(struct shard *shard)
+{
+	uint64_t began = cpu_time_ns();
+	bool worked = shard_turn(shard);
+	uint64_t took = cpu_time_ns() - began;
+
+	if (took > shard->counters.shard_longest_turn_ns)
+		shard->counters.shard_longest_turn_ns = took;
+	return worked;
+}
+
 int shard_run(void *argument)
 {
 	struct shard *shard = argument;
@@ -257,7 +276,7 @@ int shard_run(void *argument)
 	while (!atomic_load_explicit(&shard->commons->stopping, memory_order_relaxed)) {
 		uint64_t began = shard->now_ns;
 
-		if (shard_turn(shard)) {
+		if (shard->executor.service.time_turns ? timed_turn(shard) : shard_turn(shard)) {
 			idle_note_work(&shard->idle, shard->now_ns);
 		} else if (idle_should_sleep(&shard->idle, began, shard->now_ns)) {
 			sleep_for(shard, sleep_length(shard));

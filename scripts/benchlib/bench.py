@@ -20,9 +20,9 @@ from .trials import Trials, Void
 
 ROUNDS, SECONDS = 3, 1.5
 # A tight target, or a tail: these get more rounds.
-NOISY = ("veth", "multiget", "shadows", "moves", "resize", "keys", "shards")
+NOISY = ("veth", "multiget", "shadows", "moves", "resize", "turns", "keys", "baseline", "shards")
 KEPT = (RATE, "p50_us", "p99_us", "p999_us", "requests", "lost")
-KEPT_EXTRAS = ("alone_us", "moved_share", "index_growth", "shares")
+KEPT_EXTRAS = ("alone_us", "moved_share", "index_growth", "longest_turn_us", "shares")
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -13,7 +13,15 @@ from .scenarios import MIB
 MEMORY = 64 * MIB  # recipes are sized for this, and then scaled
 OVERHEAD = 55  # of an item: its key, header and part of the index
 TOLERANCE = 1.03
-SIZES = {"20": 20, "100": 100, "300": 300, "1000": 1000, "50-2000": 1025, "etc": 330, "4k-40k": 22528}
+SIZES = {
+    "20": 20,
+    "100": 100,
+    "300": 300,
+    "1000": 1000,
+    "50-2000": 1025,
+    "etc": 330,
+    "4k-40k": 22528,
+}
 RIVALS = {
     "static, lru": scenarios.config(allocator="static", eviction="lru"),
     "static, s3fifo": scenarios.config(allocator="static", eviction="s3fifo"),

@@ -4,11 +4,13 @@ import argparse
 import contextlib
 import functools
 import json
+import re
 import statistics
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from . import page, rig, scenarios
+from .counterexamples import RIVALS
 from .rig import Json
 from .scenarios import MIB, MIXES, simulate
 
@@ -89,6 +91,81 @@ def policies() -> Section:
     return page.table(["Allocator", "Eviction", *(f"`{mix}`" for mix in MIXES)], rows), {}
 
 
+def cliffhanger() -> Section:
+    """the two halves of Cliffhanger, with lru"""
+    workloads = ("convex", "etc", "six-tenants", "drift")
+    halves = {
+        "neither": ("off", "off"),
+        "hill climbing": ("on", "off"),
+        "cliff scaling": ("off", "on"),
+        "both": ("on", "on"),
+    }
+    files = {
+        f"`cliffhanger`: {name}": scenarios.config(
+            allocator="cliffhanger", eviction="lru", hill_climbing=climbs, cliff_scaling=scales
+        )
+        for name, (climbs, scales) in halves.items()
+    } | {"`curve`": scenarios.config(eviction="lru")}
+    columns = [simulate("-w", workload, configs=[*files.values()]) for workload in workloads]
+    rows = (
+        [name, *(percent(run["miss_ratio"]) for run in runs)]
+        for name, runs in zip(files, zip(*columns))
+    )
+    return page.table(["", *(f"`{workload}`" for workload in workloads)], rows), {}
+
+
+def writes() -> Section:
+    """sessions that are read some time after they are written, in both real daemons"""
+
+    def row(name: str, server: contextlib.AbstractContextManager[rig.Server]) -> list[str]:
+        with server as running:
+            link = running.link
+            load = rig.Load(link.client, *link.load_flags, "--workload", "write-then-read")
+            pages, sessions = load.result()["tenants"]
+        return [name, f"{sessions['miss_ratio']:.2%}", percent(pages["miss_ratio"])]
+
+    rows = [
+        row(rig.run("memcached", "-V").strip(), rig.memcached("loopback", None, "-m", 64)),
+        row("Belay", rig.belayd("loopback", None, "-m", 64)),
+        row("Belay, `--protect-new 0`", rig.belayd("loopback", None, "-m", 64, "--protect-new=0")),
+    ]
+    return page.table(["", "Sessions lost", "Pages missed"], rows), {}
+
+
+def density() -> Section:
+    """items held and resident memory, in both real daemons"""
+
+    def cells(
+        server: contextlib.AbstractContextManager[rig.Server], key: int, value: int
+    ) -> list[str]:
+        sizes = (
+            "--keys",
+            2 * 256 * MIB // (key + value + 32),
+            "--key-size",
+            key,
+            "--value-size",
+            value,
+        )
+        with server as running:
+            link = running.link
+            rig.Load(link.client, *link.load_flags, "--tcp", *sizes, "--operations", 1).result()
+            stats = rig.run(*link.client, "memcstat", f"--servers={link.address}")
+            status = running.process.proc("status").read_text()
+        items = int(re.findall(r"curr_items: (\d+)", stats)[0])
+        resident = int(re.findall(r"VmRSS:\s*(\d+)", status)[0])
+        return [f"{items:,}", f"{resident / 1024:.0f} MiB"]
+
+    rows = (
+        [
+            f"{key}, {value}",
+            *cells(rig.memcached("loopback", None, "-m", 256), key, value),
+            *cells(rig.belayd("loopback", None, "-m", 256), key, value),
+        ]
+        for key, value in ((18, 37), (66, 8), (20, 273), (44, 1030))
+    )
+    return page.table(["Key, value", "memcached holds", "in", "Belay holds", "in"], rows), {}
+
+
 def shards() -> Section:
     """four shards against one"""
 
@@ -138,14 +215,15 @@ def paper() -> Section:
 
 
 def hard() -> Section:
-    """the default against static with lru, where that should do well"""
+    """the default against static, where that should do well"""
 
     def row(name: str, workload: str) -> list[str]:
-        ours, theirs = (run["miss_ratio"] for run in simulate("-w", workload))
-        return [name, f"{theirs:.2%}", f"{ours:.2%}", change(ours, theirs)]
+        runs = simulate("-w", workload, configs=[scenarios.config(), *RIVALS.values()])
+        ours, *theirs = (run["miss_ratio"] for run in runs)
+        return [name, *(f"{ratio:.2%}" for ratio in (*theirs, ours)), change(ours, min(theirs))]
 
     rows = (row(*case) for case in scenarios.HARD_CASES.items())
-    return page.table(["Workload", "static, lru", "Default", "Misses"], rows), {}
+    return page.table(["Workload", *RIVALS, "Default", "Against the better"], rows), {}
 
 
 def sharing() -> Section:
@@ -218,7 +296,21 @@ def live() -> Section:
 
 SECTIONS: dict[str, Callable[[], Section]] = {
     section.__name__: section
-    for section in (compare, match, policies, shards, paper, hard, sharing, idle, robinhood, live)
+    for section in (
+        compare,
+        match,
+        writes,
+        density,
+        policies,
+        cliffhanger,
+        shards,
+        paper,
+        hard,
+        sharing,
+        idle,
+        robinhood,
+        live,
+    )
 }
 
 

@@ -15,7 +15,7 @@ STAGES = {
     "The memif driver: copying frames in and out": r"librte_net_memif|librte_mempool|librte_mbuf",
     "Frame headers and checksums, in and out": r"dataplane/net/",
     "Hashing the key": r"xxhash|:cache_digest",
-    "Index lookup": r"librte_hash|dataplane/cache/index",
+    "Index lookup": r"alloc/pages/index",
     "Fetching the item, comparing its key, recording the hit": r"dataplane/cache/|/alloc/",
     "Running the command and writing its reply": r"dataplane/exec/|dataplane/proto/(reply|decimal)",
     "Parsing": r"dataplane/proto/",

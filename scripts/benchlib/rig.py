@@ -30,8 +30,8 @@ class Failure(Exception):
     """The run cannot go on, or has found a fault."""
 
 
-def program(name: str) -> pathlib.Path:
-    return BUILD / "app" / name / name
+def program(name: str, build: pathlib.Path = BUILD) -> pathlib.Path:
+    return build / "app" / name / name
 
 
 def pinned(cpu: int | None) -> Words:
@@ -44,6 +44,18 @@ def run(*words: object, stdin: str = "") -> str:
     if done.returncode:
         raise Failure(f"{' '.join(argv)} ended with status {done.returncode}:\n{done.stderr}")
     return done.stdout
+
+
+def build_of(commit: str) -> pathlib.Path:
+    """Builds an earlier belayd, once, inside this build's directory."""
+    source = BUILD / f"commit-{commit}"
+    if not program("belayd", source / "build").exists():
+        source.mkdir(exist_ok=True)
+        run("git", "-C", ROOT, "archive", f"--output={source}.tar", commit)
+        run("tar", "-xf", f"{source}.tar", "-C", source)
+        run("meson", "setup", source / "build", source)
+        run("ninja", "-C", source / "build", "app/belayd/belayd")
+    return source / "build"
 
 
 def main(function: Callable[[], bool]) -> None:
@@ -188,13 +200,11 @@ class Server:
         result: Json = reply["result"]
         return result
 
-    def wait_for_index(self) -> None:
-        """A fill leaves the index growing for a while."""
-        self.process.wait_for(lambda: not self.control("stats")["hash_resizing"], "its index")
-
 
 @contextlib.contextmanager
-def belayd(kind: str, cpu: int | None, *flags: object, config: str = "") -> Iterator[Server]:
+def belayd(
+    kind: str, cpu: int | None, *flags: object, config: str = "", build: pathlib.Path = BUILD
+) -> Iterator[Server]:
     """It must stop cleanly."""
     with contextlib.ExitStack() as undo:
         link = Link(kind, undo)
@@ -204,7 +214,7 @@ def belayd(kind: str, cpu: int | None, *flags: object, config: str = "") -> Iter
         if config:
             (link.directory / "config").write_text(config)
             own += ["--config", link.directory / "config"]
-        process = Process(*link.there, *pinned(cpu), program("belayd"), *own, *flags)
+        process = Process(*link.there, *pinned(cpu), program("belayd", build), *own, *flags)
         undo.callback(process.close)
         process.wait_for(lambda: "belayd: ready" in process.errors, "its ready line")
         yield Server(link, process)

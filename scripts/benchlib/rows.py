@@ -9,6 +9,7 @@ from . import profile, rig
 from .rig import Json, Words
 from .trials import MEMIF_FRAMES, MEMIF_WINDOW, Trials, require
 
+BASELINE = "f3176df"  # the last commit with rte_hash for an index
 RATE = "requests_per_second"
 SETTLE_SECONDS = 3  # a virtual machine hands freed memory to its host late, and pauses to do it
 Contestants = dict[str, Callable[[], Json]]
@@ -157,7 +158,6 @@ def resize(trials: Trials) -> Contestants:
             time.sleep(0.3)
             server.control("memory", size=size)
             result = running.result()
-            server.wait_for_index()
             after = server.control("stats")
             return result | {"index_growth": after["hash_bytes"] / before["hash_bytes"]}
 
@@ -169,11 +169,44 @@ def resize(trials: Trials) -> Contestants:
     return {"steady": lambda: trial("64M"), "growing": growing}
 
 
-@row(Ratio("Gets over memif, larger cache", "10M keys", "1M keys", least=0.75))
+@row(Ratio("Longest turn while the index grows", "growing", "steady", "longest_turn_us"))
+def turns(trials: Trials) -> Contestants:
+    """Sets alone, in full bursts. They add some 3M keys, or else replace those there."""
+
+    def trial(first_keys: str) -> Json:
+        time.sleep(SETTLE_SECONDS)
+        with trials.preloaded(("-m", 512, "--time-turns"), "--keys", first_keys) as server:
+            rig.run(*server.link.there, "memcstat", "--servers=127.0.0.1", "--args=reset")
+            load = ("--keys", "5M", "--sets", 1, "--no-fill", "--operations", "5M")
+            result = trials.load(server, *MEMIF_WINDOW, *load)
+            longest = server.control("stats")["shard_longest_turn_ns"]
+        return result | {"longest_turn_us": longest / 1000}
+
+    return {"steady": lambda: trial("5M"), "growing": lambda: trial("200k")}
+
+
+@row(Ratio("Gets over memif, larger cache", "10M keys", "1M keys", least=0.8))
 def keys(trials: Trials) -> Contestants:
     return {
-        f"{count} keys": functools.partial(trials.memif_gets, "--keys", count, daemon=("-m", 2048))
-        for count in ("1M", "10M")
+        f"{millions}M keys": functools.partial(
+            trials.memif_gets, "--keys", f"{millions}M", daemon=("-m", 100 * millions)
+        )
+        for millions in (1, 10)
+    }
+
+
+@row(
+    Ratio("Gets over memif", "gets", f"gets at {BASELINE}", least=1),
+    Ratio("Sets over memif", "sets", f"sets at {BASELINE}", least=1),
+    Ratio("Half sets, full and evicting", "evicting", f"evicting at {BASELINE}", least=1),
+)
+def baseline(trials: Trials) -> Contestants:
+    earlier = dataclasses.replace(trials, build=rig.build_of(BASELINE))
+    loads = {"gets": (0, 256), "sets": (1, 256), "evicting": (0.5, 32)}
+    return {
+        name + suffix: functools.partial(own.memif, "--sets", sets, daemon=("-m", memory))
+        for name, (sets, memory) in loads.items()
+        for suffix, own in (("", trials), (f" at {BASELINE}", earlier))
     }
 
 

@@ -9,7 +9,7 @@ from . import rig
 from .rig import Json
 
 MIB = 1 << 20
-MIXES = ("etc", "two-phase", "six-tenants", "cliff", "polluter", "drift")
+MIXES = ("etc", "two-phase", "six-tenants", "cliff", "polluter", "drift", "convex", "two-scans")
 
 # Workloads chosen to favour first come, first served and LRU, each sized for 64 MiB.
 HARD_CASES = {
@@ -33,6 +33,7 @@ HARD_CASES = {
     "tiny values": "zipf:keys=4M,size=1-8",
     "large values": "zipf:keys=10k,size=10k-100k,requests=1M",
     "huge values": "zipf:keys=500,size=200k-1000k,requests=100k",
+    "sessions read a third of a cache later": "delayed:keys=50k,size=400,requests=4M+zipf:size=400",
     "a scan that just fits": "scan:keys=105k,size=500",
     "three scans": "+".join(f"scan:keys={n}k,size=500,requests=3M" for n in (30, 80, 400)),
     "a scan that never repeats": "zipf:size=200,requests=6M+scan:keys=4M,size=200,requests=4M",

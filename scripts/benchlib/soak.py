@@ -82,13 +82,8 @@ class Soak:
         return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
 
     def used_share(self) -> float:
-        """Between resizes of the index, since two tables may exceed the limit."""
-        while True:
-            self.server.wait_for_index()
-            stats, pages = self.server.control("stats"), self.page_bytes()
-            index = stats["hash_bytes"]
-            if not stats["hash_resizing"] and self.server.control("stats")["hash_bytes"] == index:
-                return float(pages + index + stats["shadow_bytes"]) / self.memory
+        stats = self.server.control("stats")
+        return float(self.page_bytes() + stats["hash_bytes"] + stats["shadow_bytes"]) / self.memory
 
     def items(self) -> int:
         return int(self.server.control("stats")["curr_items"])

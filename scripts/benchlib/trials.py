@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import pathlib
 import re
 import time
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ class Trials:
     seconds: float
     load_cpu: int
     server_cpu: int
+    build: pathlib.Path = rig.BUILD  # of the server
 
     def timed(self, share: float = 1) -> Words:
         return (
@@ -44,13 +46,12 @@ class Trials:
         with self.belayd("memif", "-l", "127.0.0.1", *daemon) as server:
             prefix = (*server.link.there, *rig.pinned(self.load_cpu))
             Load(prefix, "--tcp", *keys, "--operations", 1).result()
-            server.wait_for_index()
             yield server
 
     def belayd(
         self, kind: str, *flags: object, config: str = ""
     ) -> contextlib.AbstractContextManager[Server]:
-        return rig.belayd(kind, self.server_cpu, "-m", 256, *flags, config=config)
+        return rig.belayd(kind, self.server_cpu, "-m", 256, *flags, config=config, build=self.build)
 
     def memif_reflector(self) -> Json:
         """The link's limit: a second testpmd sends each frame straight back, doing nothing else."""
@@ -76,7 +77,6 @@ class Trials:
         """The load's result, with the daemon's statistics after it under "stats"."""
         with self.belayd("memif", *daemon, config=config) as server:
             self.load(server, *MEMIF_WINDOW, *flags, "--operations", 1)
-            server.wait_for_index()
             result = self.load(server, *MEMIF_WINDOW, *self.timed(), "--no-fill", *flags)
             return result | {"stats": server.control("stats")}
 

@@ -85,12 +85,29 @@ def test_expired_items_are_reclaimed_with_no_request(lab):
 
 
 @pytest.mark.plain
-def test_more_shards_than_dpdk_has_heaps(lab):
+def test_many_small_shards(lab):
     daemon = lab.belayd("-m", 128, shards=64)
     values = {b"key%d" % n: b"%d" % n for n in range(1000)}
     client = daemon.tcp()
     client.exchange(b"".join(set_command(*pair, noreply=True) for pair in values.items()))
     assert client.get_many(list(values)) == values
+
+
+def test_an_item_size_that_no_shard_could_hold_is_refused(lab):
+    flags = ("--check", "-m", 64, "-t", 4, "-I")
+    refusal = lab.host().run(program("belayd"), *flags, "16m", check=False)
+    assert refusal.returncode and "has room for 14" in refusal.stderr
+    client, value = lab.belayd("-m", 64, "-I", "14m", shards=4).tcp(), b"v" * (14 * MIB)
+    for n in range(8):
+        client.set(f"large{n}", value)
+        assert client.get(f"large{n}") == value
+
+
+def test_turns_are_timed_only_on_request(lab):
+    assert lab.belayd().stats()["shard_longest_turn_ns"] == 0
+    daemon = lab.belayd("--time-turns", shards=2)
+    fill(daemon, 1000, 100)
+    assert daemon.stats()["shard_longest_turn_ns"] > 0
 
 
 @pytest.mark.plain
@@ -102,9 +119,9 @@ def test_resident_memory_is_the_limit_and_a_fixed_overhead(lab):
 
     daemon.control("memory", size=80 * MIB)
     tiny_index = daemon.stats()["hash_bytes"]
-    fill(daemon, 1_100_000, 8)
+    fill(daemon, 1_600_000, 8)
     assert daemon.stats()["hash_bytes"] > 3 * tiny_index
-    assert daemon.stats()["curr_items"] > 700_000
+    assert daemon.stats()["curr_items"] > 1_300_000
 
     def within(limit):
         daemon.process.wait_for(lambda: daemon.process.resident_bytes() < limit, "memory to fall")

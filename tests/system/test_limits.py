@@ -106,3 +106,17 @@ def test_lists_of_addresses(lab, flag, entry, most):
 def test_a_configuration_file_without_an_end(lab):
     done = start_capped(lab, "--config", "/dev/zero")
     assert done.returncode and "1 MiB" in done.stderr
+
+
+@pytest.mark.parametrize("shards", [1, 2])
+def test_writes_behind_a_reply_that_is_too_large_all_happen(lab, shards):
+    daemon = lab.belayd(shards=shards)
+    client, keys = daemon.tcp(), [b"key%d" % n for n in range(300)]
+    client.set("big", b"v" * 1_000_000)
+    client.exchange(b"".join(set_command(key, "old") for key in keys))
+    writes = b"".join(b"delete %b noreply\r\n" % key for key in keys[1:]) + set_command(
+        keys[0], "new"
+    )
+    assert b"too large for UDP" in daemon.udp().ask(b"get big big big\r\n" + writes)
+    daemon.wait_for_stat("cmd_set", len(keys) + 2)
+    assert client.get_many(keys) == {keys[0]: b"new"}

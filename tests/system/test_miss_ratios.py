@@ -22,6 +22,19 @@ def test_the_default_is_never_much_worse_than_static_lru(name):
     assert ours["misses"] <= 1.02 * static_lru["misses"]
 
 
+@pytest.mark.parametrize("name", ["two-scans", "convex", "cliff"])
+def test_the_default_is_not_beaten_by_its_own_eviction_policy(name):
+    flags = scenarios.scaled(name, 2 * SCALE)
+    ours, static = scenarios.simulate(*flags, "--allocator=curve,static")
+    assert ours["misses"] <= 1.03 * static["misses"]
+
+
+def test_cliff_scaling_gains_half_of_what_curves_do():
+    flags = (*scenarios.scaled("convex", 2 * SCALE), "--eviction=lru")
+    curve, scaled, plain = scenarios.simulate(*flags, "--allocator=curve,cliffhanger,static")
+    assert plain["misses"] - scaled["misses"] > (plain["misses"] - curve["misses"]) / 2 > 0
+
+
 def test_half_reserved_beats_a_static_split_and_hurts_no_tenant():
     runs = scenarios.sharing(2 * SCALE)
     shared = runs["half reserved"]

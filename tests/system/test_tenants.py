@@ -1,11 +1,13 @@
 """Tenants in the real daemon, on two shards."""
 
+import contextlib
 import itertools
 
 import pytest
 
 from harness import ControlError, set_command
 from harness.checks import fill
+from harness.faults import stalled_shard
 
 MIB = 1 << 20
 BATCH = 500
@@ -76,6 +78,25 @@ def test_a_flush_takes_one_tenants_items_and_they_never_return(lab):
     daemon.control("tenant.flush", name="a")
     kept |= fill(daemon, prefix=b"a:late")
     daemon.control("tenant.remove", name="a")
+    assert daemon.tcp().get_many(gone | kept) == kept
+
+
+@pytest.mark.plain
+def test_a_stalled_shard_flushes_exactly_what_was_the_tenants(lab):
+    daemon = lab.belayd(shards=2)
+    daemon.control("tenant.add", name="a", prefix="a:")
+    daemon.control("tenant.add", name="inner", prefix="a:inner:", reserve="8M")
+    gone = fill(daemon, prefix=b"a") | fill(daemon, prefix=b"a:later:")
+    kept = fill(daemon, prefix=b"a:inner:") | fill(daemon, prefix=b"b") | fill(daemon)
+    with stalled_shard(daemon, 1):
+        daemon.stats()
+        with contextlib.suppress(ControlError):
+            daemon.control("tenant.flush", name="a")
+        daemon.control("tenant.remove", name="a")
+        daemon.control("tenant.add", name="b", prefix="b:")
+        daemon.control("tenant.add", name="later", prefix="a:later:")
+        daemon.control("tenant.remove", name="inner")
+    daemon.process.wait_for(lambda: daemon.stats()["curr_items"] == len(kept), "the flush")
     assert daemon.tcp().get_many(gone | kept) == kept
 
 

@@ -14,7 +14,7 @@ enum {
 /* With no upkeep before or after it. */
 static void store_alone(struct rig *rig, uint32_t size)
 {
-	struct cache_key key = rig_key(rig, "alone", size);
+	struct cache_key key = rig_key(rig, "new", size);
 	struct cache_write write = {.value = rig_value(size), .value_len = size};
 	struct cache_item item;
 

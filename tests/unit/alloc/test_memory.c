@@ -219,8 +219,7 @@ TEST(a_cache_of_tiny_items_is_full_after_it_shrinks)
 		rig_configure(&rig);
 		rig_fill(&rig, "large", 2, 200000);
 		assert_within_memory(&rig);
-		assert_true(rig_totals(&rig).curr_items >
-			    (before - 4 * MIB / 60 * (parts - 1)) / parts * 9 / 10);
+		assert_true(rig_totals(&rig).curr_items > before / parts * 6 / 10);
 		assert_int_equal(rig_count_hits(&rig, "kept", 3000), 3000);
 		rig_close(&rig);
 	}

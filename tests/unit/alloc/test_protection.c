@@ -132,25 +132,36 @@ TEST(a_key_that_is_written_again_and_again_uses_up_nothing)
 	rig_close(&site.rig);
 }
 
-TEST(an_item_that_is_used_but_never_read_stays)
+/* Of 200 keys that are each read, or else used, once in 3,000 requests. */
+static unsigned losses_in_use(unsigned policy, bool reads)
 {
-	for (unsigned policy = 0; policy < POLICIES; policy++) {
-		struct site site;
+	struct site site;
+	unsigned lost = 0;
 
-		open_site(&site, policy, 0, 0);
-		rig_fill(&site.rig, "used", 200, 300);
-		rig_fill(&site.rig, "left", 200, 300);
-		for (uint32_t turn = 0; turn < 10000; turn++) {
-			struct cache_key key = rig_key(&site.rig, "used", turn % 200);
-			struct cache_item item;
+	open_site(&site, policy, 0, 0);
+	rig_fill(&site.rig, "used", 200, 300);
+	rig_fill(&site.rig, "left", 200, 300);
+	for (uint32_t turn = 0; turn < 10000; turn++) {
+		struct cache_key key = rig_key(&site.rig, "used", turn % 200);
+		struct cache_item item;
 
-			assert_true(alloc_find(site.rig.alloc, &key, &item));
-			alloc_use(site.rig.alloc, &key, &item);
-			look_aside(&site, 15);
-		}
-		assert_in_range(rig_count_hits(&site.rig, "left", 200), 0, 20);
-		rig_close(&site.rig);
+		if (alloc_find(site.rig.alloc, &key, &item))
+			(reads ? alloc_hit : alloc_use)(site.rig.alloc, &key, &item);
+		else
+			lost += rig_set(&site.rig, "used", turn % 200, 300, CACHE_NEVER) ==
+				CACHE_STORED;
+		look_aside(&site, 15);
 	}
+	assert_in_range(rig_count_hits(&site.rig, "left", 200), 0, 20);
+	rig_close(&site.rig);
+	return lost;
+}
+
+TEST(any_use_earns_what_a_read_does)
+{
+	assert_int_equal(losses_in_use(0, false), 0);
+	for (unsigned policy = 1; policy < POLICIES; policy++)
+		assert_int_equal(losses_in_use(policy, false), losses_in_use(policy, true));
 }
 
 TEST(a_value_grows_through_every_class_by_appends)
@@ -200,7 +211,7 @@ int main(void)
 		cmocka_unit_test(a_few_fills_of_a_size_outlast_a_flood_of_another),
 		cmocka_unit_test(a_flood_of_writes_takes_little_more_than_its_part),
 		cmocka_unit_test(a_key_that_is_written_again_and_again_uses_up_nothing),
-		cmocka_unit_test(an_item_that_is_used_but_never_read_stays),
+		cmocka_unit_test(any_use_earns_what_a_read_does),
 		cmocka_unit_test(a_value_grows_through_every_class_by_appends),
 		cmocka_unit_test(a_reserve_comes_before_the_promise),
 	};

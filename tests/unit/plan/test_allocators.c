@@ -69,7 +69,7 @@ TEST(memory_leaves_a_size_that_is_no_longer_read)
 TEST(policies_switch_while_running_and_lose_no_item)
 {
 	struct player player;
-	struct planner_move move;
+	struct planner_move moves[PLANNER_MOVES_KEPT];
 
 	start(&player, (struct alloc_policy){.allocator = ALLOCATOR_STATIC});
 	rig_fill(&player.rig, "old", 12000, 400);
@@ -80,8 +80,13 @@ TEST(policies_switch_while_running_and_lose_no_item)
 	player.rig.config.cache.policy = (struct alloc_policy){0};
 	rig_configure(&player.rig);
 	play(&player, larger_items, REQUESTS);
-	assert_int_equal(planner_moves(player.rig.planner, &move, 1), 1);
-	assert_true(move.bytes > 0 && strcmp(move.from, move.to) && strlen(move.reason) > 20);
+
+	const struct planner_move *move =
+		moves + planner_moves(player.rig.planner, moves, PLANNER_MOVES_KEPT);
+
+	while (move > moves && !move[-1].bytes)
+		move--;
+	assert_true(move-- > moves && strcmp(move->from, move->to) && strlen(move->reason) > 20);
 
 	uint32_t held = rig_count_hits(&player.rig, "new", 2500);
 
@@ -135,11 +140,12 @@ TEST(the_default_does_as_well_on_two_scans_as_s3fifo_alone)
 			0.005);
 }
 
-/* A scan of half again the memory, in which each key comes a little early or late. */
+/* Eight scans, whose reuse distances run from about the memory to half again as much. */
 static bool soft_cliff(struct player *player)
 {
-	return rig_use(&player->rig, "k",
-		       (player->time + rig_random(&player->random) % 3000) % 11000, 500);
+	uint32_t scan = player->time % 8;
+
+	return rig_use(&player->rig, "k", scan << 16 | player->time / 8 % (850 + 150 * scan), 500);
 }
 
 static bool one_size(struct player *player)

@@ -126,7 +126,8 @@ TEST(pointers_find_the_ends_of_a_cliff_and_stay_put_on_a_hill)
 	assert_float_equal(scale(10, 40000, true).keys, 0, 0);
 }
 
-static double persistence(unsigned periods_a_turn)
+/* The rate swings between 0.1 and 0.9, and has just been 0.9. */
+static double forecast(unsigned periods_a_turn)
 {
 	struct trend trend = {0};
 
@@ -134,15 +135,15 @@ static double persistence(unsigned periods_a_turn)
 		double rate = period / periods_a_turn % 2 ? 0.9 : 0.1;
 
 		trend.uses = rate * 1000;
-		trend_observe(&trend, 1000, rate, 0.5);
+		trend_observe(&trend, 1000, rate, 0.5, 0.7);
 	}
-	return trend_persistence(&trend);
+	return trend_forecast(&trend, 0.9, 0.5);
 }
 
 TEST(lasting_changes_are_followed_and_bursts_are_not)
 {
-	assert_true(persistence(20) > 0.9);
-	assert_true(persistence(1) < 0.1);
+	assert_float_equal(forecast(20), 0.9, 0.02);
+	assert_float_equal(forecast(1), 0.5, 0.02);
 }
 
 int main(void)

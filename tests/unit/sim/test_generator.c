@@ -111,6 +111,45 @@ static void a_scan_repeats_and_each_key_keeps_its_size(void **state)
 	}
 }
 
+static bool same_key(const struct workload_request *a, const struct workload_request *b)
+{
+	return a->key_len == b->key_len && !memcmp(a->key, b->key, a->key_len);
+}
+
+static void a_delayed_key_is_read_once_when_so_many_more_have_been_set(void **state)
+{
+	const struct sequence *s = GENERATE("delayed:keys=50,requests=1000");
+	const struct workload_request *sets[1000];
+	long written = 0, read = 0;
+
+	for (const struct workload_request *r = s->at; r < s->at + s->count; r++) {
+		if (r->op == WORKLOAD_SET) {
+			sets[written++] = r;
+			continue;
+		}
+		assert_int_equal(r->op, WORKLOAD_PROBE);
+		assert_int_equal(written - read, 51);
+		assert_true(same_key(r, sets[read++]));
+	}
+	assert_int_equal(read, 475);
+}
+
+static void jitter_moves_a_scans_keys_a_little(void **state)
+{
+	const struct sequence *s = GENERATE("scan:keys=1000,jitter=0.1,requests=10k");
+	long moved = 0;
+
+	for (long i = 3000; i < 4000; i++) {
+		long next = i + 1;
+
+		while (next < s->count && !same_key(&s->at[i], &s->at[next]))
+			next++;
+		assert_in_range(next - i, 300, 1700);
+		moved += labs(next - i - 1000) > 10;
+	}
+	assert_in_range(moved, 500, 1000);
+}
+
 static void the_papers_second_phase_keeps_the_old_keys(void **state)
 {
 	const struct sequence *s = GENERATE("paper-two-phase", .scale = 0.0001);
@@ -199,6 +238,8 @@ int main(void)
 		cmocka_unit_test(etc_sizes_have_the_published_medians),
 		cmocka_unit_test(the_seed_decides_everything),
 		cmocka_unit_test(a_scan_repeats_and_each_key_keeps_its_size),
+		cmocka_unit_test(a_delayed_key_is_read_once_when_so_many_more_have_been_set),
+		cmocka_unit_test(jitter_moves_a_scans_keys_a_little),
 		cmocka_unit_test(the_papers_second_phase_keeps_the_old_keys),
 		cmocka_unit_test(a_wave_swings_two_tenants_against_each_other),
 		cmocka_unit_test(options_apply_to_every_stream_of_a_named_workload),
