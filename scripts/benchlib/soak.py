@@ -22,7 +22,6 @@ RESIDENT_NOISE = 8 * MIB  # huge pages, and buffers that are touched for the fir
 RESIDENT_SWING = 32 * MIB  # while the index is resized, two tables stand side by side
 TENANTS = 4
 LEAST_USED = 0.95  # of the memory, when full
-FILLS = 3  # on a busy host, a fill can end before the index has grown
 SAMPLE = 100_000  # gets
 
 
@@ -96,11 +95,8 @@ class Soak:
 
     def fill(self) -> None:
         """Small items must come to occupy all the memory, and each must be readable."""
-        for _ in range(FILLS):
-            self.small_items("--operations", 1)
-            if (used := self.used_share()) > LEAST_USED:
-                break
-            print(f"{used:.1%} of the memory is in use; filling again")
+        self.small_items("--operations", 1)
+        used = self.used_share()
         # Upkeep may still evict while the sample is read.
         most = self.items()
         sample = self.small_items("--no-fill", "--operations", SAMPLE)
