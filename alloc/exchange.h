@@ -21,8 +21,7 @@ enum {
 	ALLOC_INDEX_CHARGE = 10,	/* an item's part of the index */
 	ALLOC_SHADOW_RATIO = 128,	/* bytes of memory for each byte of shadow queue, roughly */
 
-	/* S3-FIFO's small queue is this part of the whole. Protection gives new items their time.
-	 */
+	/* S3-FIFO's small queue is this part of the whole: protection gives new items time. */
 	ALLOC_SMALL_PARTS = 32,
 
 	/* S3-FIFO is simulated at a share's size, and at one size to either side for a slope. */
@@ -69,8 +68,7 @@ enum miss_reason {
 /* A sampled key was used again. */
 struct credit {
 	float reads; /* how many it stands for */
-	float depth; /* the least memory in which LRU would have kept it, in this shard's charged
-			bytes */
+	float depth; /* the fewest charged bytes of this shard in which LRU would have kept it */
 	uint16_t share;
 	bool hit;
 
@@ -144,8 +142,7 @@ struct alloc_plan {
 	uint32_t version;		   /* of the tenant table */
 	bool has_targets;		   /* if not, memory goes first come, first served */
 	uint32_t idle_seconds;		   /* 0 when nobody asks what is idle */
-	uint16_t taxed[ALLOC_MAX_TENANTS]; /* the part of each reserve that is not in force, of
-					      65535 */
+	uint16_t taxed[ALLOC_MAX_TENANTS]; /* of each reserve, out of 65535 */
 	uint32_t share_count;
 	struct share_plan shares[ALLOC_MAX_SHARES];
 };

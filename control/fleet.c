@@ -138,8 +138,7 @@ void fleet_send(struct fleet *fleet, unsigned tasks, struct errand *errand)
 	loop_set_timer(fleet->loop, &fleet->timer, 0);
 }
 
-/* A shard that stalls while a thousand tenants come and go loses all, rather than keep stale items.
- */
+/* A shard that stalls while a thousand tenants come and go loses all, so that none is stale. */
 void fleet_flush_tenant(struct fleet *fleet, unsigned slot)
 {
 	FOR_EACH_SHARD (shard, fleet)

@@ -234,7 +234,7 @@ static bool begin_by_hand(struct mover *mover)
 			mover->claims[pool].to_give--;
 			mover->giver = pool + 1;
 			mover->pages_before = mover->store->arena.pools[pool].pages;
-			begin_in_pool(mover, pool, gently);
+			begin_in_pool(mover, pool, (struct evict_terms){EVICT_NOBODY, true});
 			return true;
 		}
 	}
@@ -332,12 +332,11 @@ static void trim_to_limits(struct mover *mover)
 static void drain_slice(struct mover *mover)
 {
 	struct store *store = mover->store;
+	struct evict_terms terms = {EVICT_NOBODY, mover->forcing || mover->giver};
 	bool for_index = mover->for_index;
 	bool for_stock = !mover->giver && store->arena.top <= store->arena.limit;
 
-	mover->pages_moved += drain(mover, SLICE_STEPS,
-				    (struct evict_terms){EVICT_NOBODY, mover->forcing}, false) &&
-			      for_stock;
+	mover->pages_moved += drain(mover, SLICE_STEPS, terms, false) && for_stock;
 	if (mover->giver && !mover->draining.page)
 		finish_by_hand(mover);
 	else if (!mover->draining.page && for_index)

@@ -66,12 +66,15 @@ static bool chooses_eviction(const struct planner *planner)
 	return planner->config.cache.policy.eviction == EVICTION_S3FIFO;
 }
 
+/* The choice waits until it matters, because LRU makes hits slower. */
 static void choose_eviction(struct planner *planner, struct share_state *share)
 {
+	const struct tenant_state *tenant = &planner->tenants[share->tenant];
+	bool matters = tenant->counts.evictions || !ledger_is_filling(planner);
 	struct move_end self = {.share = share};
 
-	if (chooses_eviction(planner) &&
-	    profile_choose_eviction(&share->profile, &planner->tenants[share->tenant].lead))
+	if (chooses_eviction(planner) && matters &&
+	    profile_choose_eviction(&share->profile, &tenant->lead))
 		moves_add(
 			planner, self, self, 0,
 			share->profile.lru

@@ -20,8 +20,7 @@ struct climber {
 	double below;
 	double above;
 
-	/* Hits since the last step: in the shadow queue, and those that push each pointer outward.
-	 */
+	/* Hits since the last step: in the shadow queue, and those that push each pointer out. */
 	double climbs;
 	double push_below;
 	double push_above;

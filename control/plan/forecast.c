@@ -8,8 +8,7 @@ struct selection {
 	const struct share_state *only; /* if there is just one, and it was asked for by class */
 	double held;
 	double reads;
-	double unsampled; /* real hits less the sample's: hot keys that it lacks, or has to excess
-			   */
+	double unsampled; /* real hits less the sample's, which may lack hot keys */
 	struct curve curve;
 };
 
@@ -72,8 +71,7 @@ static void select_shares(struct planner *planner, int slot, int class_id,
 	auction_sort(&planner->auction);
 }
 
-/* Several shares divide the memory as the planner would. One shows its own curve, cliffs and all.
- */
+/* Several shares divide the memory as the planner would. One shows its own curve. */
 static double hits_at(const struct planner *planner, const struct selection *selection, double size)
 {
 	double hits = 0;
@@ -105,9 +103,7 @@ void planner_curve(struct planner *planner, int slot, int class_id, struct plann
 
 	select_shares(planner, slot, class_id, &selection);
 
-	/* Not all of the memory reaches the shares: pages are part filled, and the shadow queues
-	 * take some.
-	 */
+	/* Part-filled pages and the shadow queues keep some memory from the shares. */
 	double reach = whole ? fmin((selection.held + planner->spare) / memory, 1) : 1;
 	double size = whole ? memory : selection.held;
 	double step =

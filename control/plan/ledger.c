@@ -15,8 +15,7 @@
 /* A cache of few items has few samples too, and needs longer to tell a curve from noise. */
 #define MIN_WINDOW_ITEMS 20000
 
-/* A change is worth following if it lasts this many fast windows: time to fill memory, and use it.
- */
+/* A change is worth following if it lasts this many fast windows, to fill memory and use it. */
 #define TREND_PERIOD 3
 
 /* Returns NULL when out of memory: the share then goes without a target. */
@@ -154,6 +153,28 @@ static void add_shard(struct planner *planner, const struct shard_state *shard)
 	}
 }
 
+static double window_of(const struct planner *planner)
+{
+	return fmax((double)planner->items, MIN_WINDOW_ITEMS);
+}
+
+/* A batch is what comes between two plans at full speed, however often plans are made. */
+static void end_batch_if_due(struct planner *planner)
+{
+	planner->batch_age += (double)planner->new_requests / window_of(planner);
+	if (planner->batch_age * ALLOC_REPORTS_PER_TURNOVER < 1)
+		return;
+	planner->batch_age = 0;
+	for (unsigned i = 0; i < planner->active_count; i++) {
+		struct lead *lead = &planner->active[i]->profile.lead;
+
+		planner->tenants[planner->active[i]->tenant].lead.batch += lead->batch;
+		lead_end_batch(lead);
+	}
+	for (unsigned slot = 0; slot < planner->tenant_count; slot++)
+		lead_end_batch(&planner->tenants[slot].lead);
+}
+
 void ledger_sum(struct planner *planner)
 {
 	planner->spare = 0;
@@ -169,26 +190,13 @@ void ledger_sum(struct planner *planner)
 		planner->capacity += holding_size(&planner->active[i]->holding);
 		planner->items += planner->active[i]->holding.items;
 	}
+	end_batch_if_due(planner);
 }
 
-/* The mover's stock and the last page of each pool leave up to a few percent free in a full cache.
- */
+/* The mover's stock and each pool's last page leave a few percent free in a full cache. */
 bool ledger_is_filling(const struct planner *planner)
 {
 	return planner->spare > planner->capacity / 16;
-}
-
-static void end_batch(struct planner *planner)
-{
-	planner->batch_age = 0;
-	for (unsigned i = 0; i < planner->active_count; i++) {
-		struct lead *lead = &planner->active[i]->profile.lead;
-
-		planner->tenants[planner->active[i]->tenant].lead.batch += lead->batch;
-		lead_end_batch(lead);
-	}
-	for (unsigned slot = 0; slot < planner->tenant_count; slot++)
-		lead_end_batch(&planner->tenants[slot].lead);
 }
 
 static void end_period(struct planner *planner)
@@ -207,7 +215,7 @@ static void end_period(struct planner *planner)
 void ledger_fade(struct planner *planner)
 {
 	double requests = (double)planner->new_requests;
-	double window = fmax((double)planner->items, MIN_WINDOW_ITEMS);
+	double window = window_of(planner);
 	double age = requests / window;
 	struct fading keep = {exp(-age / SLOW_WINDOW), exp(-fmin(age / FAST_WINDOW, 1))};
 
@@ -219,11 +227,6 @@ void ledger_fade(struct planner *planner)
 	if (planner->period_requests >= TREND_PERIOD * window)
 		end_period(planner);
 	fading_scale(&planner->requests, keep);
-
-	/* A batch is what comes between two plans at full speed, however often plans are made. */
-	planner->batch_age += age;
-	if (planner->batch_age * ALLOC_REPORTS_PER_TURNOVER >= 1)
-		end_batch(planner);
 	for (unsigned i = 0; i < planner->active_count; i++)
 		profile_fade(&planner->active[i]->profile, keep);
 	for (unsigned slot = 0; slot < planner->tenant_count; slot++) {

@@ -2,18 +2,18 @@
 
 #include <math.h>
 
-/* Standard errors of a sampled depth. A queue just short of a cliff hits nothing, so aim past it.
- */
+/* Standard errors of a sampled depth. A queue just short of a cliff hits nothing: aim past. */
 #define DEPTH_ERRORS 2
 
 /* Standard errors by which a partition must gain. The hull of mere noise gains one or two. */
 #define PARTITION_ERRORS 4
 
 /*
- * Standard errors by which the other policy must lead. A change costs what the lists had learnt,
- * but at 3 a queue stays so long with the wrong policy that it misses up to a tenth more.
+ * Standard errors by which the other policy must lead: two batches that agree. Small caches then
+ * change needlessly at times, but at 3 a queue stays so long with the wrong one that it misses a
+ * tenth more.
  */
-#define SWITCH_ERRORS 1.5
+#define SWITCH_ERRORS 1.2
 
 void lead_end_batch(struct lead *lead)
 {

@@ -4,8 +4,7 @@
 #include "alloc/exchange.h"
 #include "control/plan/curve.h"
 
-/* A count that fades at two rates: slowly, for a curve's shape, and fast, for what is in use now.
- */
+/* A count that fades at two rates: slowly, for a curve's shape, and fast, for its height. */
 struct fading {
 	double slow;
 	double fast;
@@ -23,8 +22,7 @@ static inline void fading_scale(struct fading *count, struct fading keep)
 	count->fast *= keep.fast;
 }
 
-/* The sizes that two partitions act as, and the first one's part of the keys. All zeros for none.
- */
+/* The sizes that two partitions act as, and the first one's part of the keys. Zeros for none. */
 struct partition {
 	float low;
 	float high;
@@ -59,8 +57,7 @@ struct profile {
 	double credited;      /* the reads that they stand for */
 	double sample_hits;   /* those of the reads that hit */
 
-	/* At each simulated size: how LRU would be partitioned, and what S3-FIFO hits beyond that.
-	 */
+	/* At each simulated size: how LRU would be partitioned, and what S3-FIFO gains on it. */
 	struct partition partitions[ALLOC_MINIATURES];
 	double s3fifo_gains[ALLOC_MINIATURES];
 

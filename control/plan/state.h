@@ -1,5 +1,4 @@
-/* The inside of the planner, for this directory. Sizes are charged bytes, of all shards together.
- */
+/* The inside of the planner, for this directory. Sizes are charged bytes, of all shards. */
 #pragma once
 
 #include <math.h>

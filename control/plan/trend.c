@@ -18,8 +18,7 @@ void trend_observe(struct trend *trend, double requests, double recent, double u
 	trend->uses = 0;
 }
 
-/* The present change counts as one that lasted, so one that is larger than any before is followed.
- */
+/* The present change counts as one that lasted, so one larger than any before is followed. */
 double trend_forecast(const struct trend *trend, double recent, double usual)
 {
 	double change = (recent - usual) / (recent + usual);

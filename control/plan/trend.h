@@ -14,8 +14,7 @@ struct trend {
 	double variance;
 };
 
-/* Ends a period of so many requests, and begins the next. Earlier ones `keep` a part of their
- * weight. */
+/* Ends a period of so many requests, and begins the next. Earlier ones fade by `keep`. */
 void trend_observe(struct trend *trend, double requests, double recent, double usual, double keep);
 
 /* The rate to expect, between the two. They must not both be 0. */

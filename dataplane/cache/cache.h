@@ -20,8 +20,7 @@ struct cache {
 	struct flushes flushes;
 };
 
-/* `config` describes the whole daemon, and the cache takes its share. A `numa_node` of -1 is any.
- */
+/* The cache takes its share of the whole daemon's `config`. A `numa_node` of -1 is any. */
 struct cache *cache_create(const struct cache_config *config, unsigned shard, int numa_node,
 			   struct error *error);
 void cache_destroy(struct cache *cache);

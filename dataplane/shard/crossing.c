@@ -8,6 +8,17 @@
 /* Of one array. The CPU fetches the rest of a longer one by itself. */
 #define MOST_FETCHED ((size_t)8 << 10)
 
+/* Takes the line from any other core that has it. Every x86 CPU that DPDK runs on can. */
+static inline void prefetch_to_write(const void *address)
+{
+#ifdef __x86_64__
+	__asm__ volatile("prefetchw (%0)" : : "r"(address));
+#else
+	__builtin_prefetch(address, 1);
+	__asm__ volatile("");
+#endif
+}
+
 static void fetch(const void *start, size_t len, void (*fetch_line)(const void *))
 {
 	for (size_t at = 0; at < MIN(len, MOST_FETCHED); at += CACHE_LINE)

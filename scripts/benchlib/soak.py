@@ -17,7 +17,7 @@ from .rig import Failure, Json, Load, Server, Words
 
 MIB = 1 << 20
 PHASES_AT_LEAST, LONGEST_PHASE, SHORT_TTL = 4, 15, 1
-SMALL_VALUE, LEAST_SMALL_ITEM = 16, 75  # bytes; the second with its key, header and index entry
+SMALL_VALUE, LEAST_SMALL_ITEM = 16, 60  # bytes; the second with its key, header and index entry
 RESIDENT_NOISE = 8 * MIB  # huge pages, and buffers that are touched for the first time
 RESIDENT_SWING = 32 * MIB  # while the index is resized, two tables stand side by side
 TENANTS = 4

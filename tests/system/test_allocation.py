@@ -53,6 +53,7 @@ def test_pages_go_to_the_class_that_earns_credits(lab, allocator):
     daemon.control("allocator", allocator=allocator)
     play_until(daemon, 0.95, *LARGER)
     assert pages(daemon, 300) < held / 2 < pages(daemon, 1000)
+    hit_ratio(daemon, *LARGER, "--keys", 16000, "--operations", 50000)
     assert max(one["credits"] for one in daemon.control("classes")["classes"]) > 1000
     assert any(move["bytes"] and move["reason"] for move in daemon.control("moves")["moves"])
 
@@ -96,7 +97,7 @@ def test_many_small_shards(lab):
 def test_an_item_size_that_no_shard_could_hold_is_refused(lab):
     flags = ("--check", "-m", 64, "-t", 4, "-I")
     refusal = lab.host().run(program("belayd"), *flags, "16m", check=False)
-    assert refusal.returncode and "has room for 14" in refusal.stderr
+    assert refusal.returncode and "has room for 15264K" in refusal.stderr
     client, value = lab.belayd("-m", 64, "-I", "14m", shards=4).tcp(), b"v" * (14 * MIB)
     for n in range(8):
         client.set(f"large{n}", value)

@@ -1,5 +1,6 @@
 """What is promised to a new item, and which commands count as its use, in the real daemon."""
 
+import itertools
 import json
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from harness import program, set_command
 
 MEMORY = 8
+SEEDS = itertools.count(1)
 
 
 def bench(daemon, *flags):
@@ -19,7 +21,7 @@ def bench(daemon, *flags):
 def browse(daemon, gets):
     """Look-aside traffic that could use three times the memory."""
     keys = ("--prefix", "page:", "--keys", MEMORY * 3000, "--value-size", 1000, "--zipf", 0.7)
-    bench(daemon, "--look-aside", *keys, "--multiget", 20, "--operations", gets // 20)
+    bench(daemon, "--look-aside", *keys, "--operations", gets, "--seed", next(SEEDS))
 
 
 def full_daemon(lab, *flags, shards=2):

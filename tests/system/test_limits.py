@@ -8,7 +8,7 @@ import contextlib
 
 import pytest
 
-from harness import ControlError, program
+from harness import ControlError, program, set_command
 from harness.faults import cap_memory
 
 pytestmark = pytest.mark.plain  # a sanitizer cannot run under such a cap

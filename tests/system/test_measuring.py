@@ -43,6 +43,7 @@ def test_the_page_is_written_once_every_row_has_results(page, monkeypatch, tmp_p
     monkeypatch.setattr(page, "DOCS", tmp_path)
     monkeypatch.setattr(page, "RESULTS", tmp_path / "performance.json")
     ones = ("p50_us", "p99_us", "alone_us", "moved_share", "index_growth", "requests", "lost")
+    ones += ("longest_turn_us",)
     trials = [dict.fromkeys(ones, 1) | {"requests_per_second": 4e6, "shares": {"Parsing": 1}}]
     results = {
         name: {side: trials for ratio in row.ratios for side in (ratio.of, ratio.against)}
