@@ -169,16 +169,20 @@ void alloc_update(struct alloc *alloc, struct cache_item *view, bool new_cas)
 }
 
 static void fill_chunk(struct store *store, struct item *item, const struct cache_key *key,
-		       const struct alloc_write *write, struct item header)
+		       const struct alloc_write *write, unsigned uses, bool fill)
 {
-	header.marks = write->marks;
-	header.has_flags = write->flags != 0;
-	header.tenant = write->tenant;
-	header.key_len = key->len;
-	header.expires = write->expires;
-	header.accessed = store_second(store);
-	item_set_cas(&header, ++store->cas);
-	*item = header;
+	uint64_t cas = ++store->cas;
+
+	*item = (struct item){.uses = uses,
+			      .marks = write->marks,
+			      .has_flags = write->flags != 0,
+			      .written = !fill,
+			      .tenant = write->tenant,
+			      .key_len = key->len,
+			      .expires = write->expires,
+			      .cas_low = (uint32_t)cas,
+			      .cas_high = (uint32_t)(cas >> 32),
+			      .accessed = store_second(store)};
 	memcpy(item->key, key->text, key->len);
 	if (write->flags)
 		memcpy(item->key + key->len, &write->flags, sizeof(write->flags));
@@ -273,7 +277,7 @@ bool alloc_store(struct alloc *alloc, const struct cache_key *key, const struct 
 	bool absent = !old;
 	bool proven = old ? item_is_in_main(old) : is_back_soon(store, request.queue, key->digest);
 	bool fill = absent && misses_take(&alloc->misses, key->digest) && !write->update;
-	struct item header = {.uses = old ? old->uses : 0, .written = !fill};
+	unsigned uses = old ? old->uses : 0;
 
 	alloc->requests++;
 	if (alloc->fitted_queues != store->queue_count)
@@ -285,7 +289,7 @@ bool alloc_store(struct alloc *alloc, const struct cache_key *key, const struct 
 		store->by_class[class_id].totals.outofmemory++;
 		return false;
 	}
-	fill_chunk(store, item, key, write, header);
+	fill_chunk(store, item, key, write, uses, fill);
 	if (old)
 		chain_free(&store->arena, old);
 	store_admit(store, request.queue, item, key->digest, proven);

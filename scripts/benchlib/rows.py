@@ -176,9 +176,13 @@ def turns(trials: Trials) -> Contestants:
     def trial(first_keys: str) -> Json:
         time.sleep(SETTLE_SECONDS)
         with trials.preloaded(("-m", 512, "--time-turns"), "--keys", first_keys) as server:
-            rig.run(*server.link.there, "memcstat", "--servers=127.0.0.1", "--args=reset")
+            before = server.control("stats")["cmd_set"]
             load = ("--keys", "5M", "--sets", 1, "--no-fill", "--operations", "5M")
-            result = trials.load(server, *MEMIF_WINDOW, *load)
+            running = trials.start(server, *MEMIF_WINDOW, *load)
+            # A new memif peer brings new memory, whose first touch would be the longest turn.
+            running.wait_for(lambda: server.control("stats")["cmd_set"] > before + 20000, "sets")
+            rig.run(*server.link.there, "memcstat", "--servers=127.0.0.1", "--args=reset")
+            result = running.result()
             longest = server.control("stats")["shard_longest_turn_ns"]
         return result | {"longest_turn_us": longest / 1000}
 
