@@ -149,23 +149,18 @@ bool alloc_upkeep(struct alloc *alloc)
 	return mover_slice(&alloc->mover, alloc->sweep.productive) || worked;
 }
 
-struct alloc_chore *alloc_chore_take(struct alloc *alloc)
+struct region_chore *alloc_chore_take(struct alloc *alloc)
 {
 	struct arena *arena = &alloc->store.arena;
 
-	if (alloc->chore.out || (arena->top > arena->limit && alloc->mover.awake))
+	if (alloc->chore.region || (arena->top > arena->limit && alloc->mover.awake))
 		return NULL;
-	alloc->chore.out = arena_take_chore(arena, &alloc->chore.work);
-	return alloc->chore.out ? &alloc->chore : NULL;
-}
-
-void alloc_chore_run(const struct alloc_chore *chore)
-{
-	region_run_chore(&chore->work);
+	return arena_take_chore(arena, &alloc->chore) ? &alloc->chore : NULL;
 }
 
 void alloc_chore_return(struct alloc *alloc)
 {
-	alloc->chore.out = alloc->store.arena.releasing = false;
+	alloc->chore.region = NULL;
+	alloc->store.arena.releasing = false;
 	alloc->mover.awake = true;
 }

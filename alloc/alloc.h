@@ -9,6 +9,7 @@
 
 #include "alloc/config.h"
 #include "alloc/exchange.h"
+#include "alloc/region.h"
 #include "alloc/request.h"
 #include "alloc/summary.h"
 
@@ -94,8 +95,7 @@ bool alloc_upkeep(struct alloc *alloc);
  * Touching memory ahead of its use, or giving it back. The owner takes a chore, any thread runs it,
  * and the owner says when that is done. At most one is out, and none at alloc_destroy.
  */
-struct alloc_chore *alloc_chore_take(struct alloc *alloc);
-void alloc_chore_run(const struct alloc_chore *chore);
+struct region_chore *alloc_chore_take(struct alloc *alloc);
 void alloc_chore_return(struct alloc *alloc);
 
 void alloc_summarize(const struct alloc *alloc, struct cache_summary *summary);

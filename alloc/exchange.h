@@ -13,7 +13,7 @@
 
 enum {
 	ALLOC_CLASS_BITS = 6,
-	ALLOC_MAX_CLASSES = 63,
+	ALLOC_MAX_CLASSES = 63, /* memcached's tools ask for classes 1 to 63 */
 	ALLOC_MAX_TENANTS = 1024,
 	ALLOC_MAX_SHARES = 2048,
 	ALLOC_MAX_CREDITS = 4096,
@@ -79,10 +79,8 @@ struct credit {
 
 /* Since the last report. */
 struct share_counts {
-	uint32_t hits; /* by reads and other uses */
-	uint32_t stores;
+	uint32_t hits;	/* by reads and other uses */
 	uint32_t fills; /* stores of keys that were absent */
-	uint32_t evictions;
 };
 
 struct share_report {

@@ -154,7 +154,7 @@ static void report_shares(struct alloc *alloc, struct alloc_report *report)
 	for (unsigned number = 0; number < store_share_count(store); number++) {
 		struct share *share = &store->tables->shares[number];
 
-		if (!share->items && !share->counts.stores && !share->counts.hits)
+		if (!share->items && !share->counts.fills && !share->counts.hits)
 			continue;
 		report->shares[report->share_count++] = (struct share_report){
 			.bytes = share->bytes,

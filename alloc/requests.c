@@ -194,7 +194,6 @@ static void count_store(struct store *store, struct queue *queue, uint64_t bytes
 	struct share *share = store_share(store, queue);
 
 	store->by_class[queue->class_id].totals.sets++;
-	share->counts.stores++;
 	share->counts.fills += absent;
 	share->inflow += absent * bytes;
 	queue->inflow += absent * bytes;

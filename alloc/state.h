@@ -9,11 +9,6 @@ enum {
 	ALLOC_QUEUES_PER_SLICE = 64 /* for upkeep that goes over all of them */
 };
 
-struct alloc_chore {
-	struct region_chore work;
-	bool out;
-};
-
 struct alloc {
 	uint64_t requests; /* since the last report */
 	uint64_t found_expired;
@@ -25,7 +20,7 @@ struct alloc {
 	uint32_t review_left;
 	bool report_announced;
 	struct alloc_policy policy;
-	struct alloc_chore chore;
+	struct region_chore chore; /* it has a region while it is out */
 	struct region self;
 	struct region tables;
 	struct sweep sweep;

@@ -4,8 +4,6 @@
 
 #include "alloc/state.h"
 
-_Static_assert((int)CACHE_MAX_CLASSES == ALLOC_MAX_CLASSES, "one set of classes");
-
 /* The classes of chained items share a pool. Each is shown with its part, and a chunk an item. */
 static void divide_chain_pages(const struct alloc *alloc, struct cache_summary *summary)
 {
@@ -64,12 +62,8 @@ static void summarize_class(const struct alloc *alloc, unsigned number,
 	summary->evicted_time[number] = books->victim_age;
 	summary->totals.total_items += totals->sets;
 	summary->totals.bytes += totals->bytes;
-	summary->totals.evictions += totals->evictions;
-	summary->totals.evicted_unfetched += totals->evicted_unfetched;
-	summary->totals.evicted_young += totals->evicted_young;
-	summary->totals.evicted_idle_seconds += totals->evicted_idle_seconds;
-	summary->totals.reclaimed += totals->reclaimed;
-	summary->totals.expired_unfetched += totals->expired_unfetched;
+#define ADD_LOSS(name, kind, help) summary->totals.name += totals->name;
+	CACHE_LOSS_STATS(ADD_LOSS)
 }
 
 void alloc_summarize(const struct alloc *alloc, struct cache_summary *summary)
@@ -82,8 +76,7 @@ void alloc_summarize(const struct alloc *alloc, struct cache_summary *summary)
 		.totals = {.curr_items = store->index.items,
 			   .get_expired = alloc->found_expired,
 			   .get_flushed = alloc->found_flushed,
-			   .hash_resizing =
-				   index_wants_page(&store->index) && alloc->mover.draining.page,
+			   .hash_resizing = alloc->mover.for_index,
 			   .hash_bytes = (uint64_t)store->index.page_count
 					 << store->arena.page_shift,
 			   .shadow_bytes = alloc_overhead(alloc),

@@ -8,7 +8,7 @@ enum {
 	REACH = 4, /* times the memory */
 	UNITS_PER_ENTRY = 64,
 	ALL_KEYS = 1 << 16,
-	PURGE_SLICE = 16,
+	PURGE_SLICE = 128,
 	LEAST_ALLOWANCE = 16 * UNITS_PER_ENTRY,
 
 	/*
@@ -25,12 +25,6 @@ enum {
 		   (sizeof(uint16_t) + sizeof(struct shadow_entry) + sizeof(struct miniature_key)),
 };
 
-/* A way of a set. `entry` is NULL for none. */
-struct slot {
-	uint16_t *tag;
-	struct shadow_entry *entry;
-};
-
 bool shadow_init(struct shadow *shadow, size_t memory, int node)
 {
 	size_t sets = MAX(MIN(memory / BYTES_PER_SET, ENOUGH_SETS), memory / BYTES_PER_FURTHER_SET);
@@ -40,8 +34,8 @@ bool shadow_init(struct shadow *shadow, size_t memory, int node)
 		return false;
 	shadow->sets = (uint32_t)sets;
 	shadow->tags = (void *)shadow->table.base;
-	shadow->entries = (void *)(shadow->tags + sets);
-	shadow->keys = (void *)(shadow->entries + sets);
+	shadow->entries = (void *)(shadow->tags + sets * SHADOW_WAYS);
+	shadow->keys = (void *)(shadow->entries + sets * SHADOW_WAYS);
 	return true;
 }
 
@@ -97,81 +91,76 @@ static uint16_t tag_of(uint64_t digest)
 	return (uint16_t)(digest >> 16) ?: 1;
 }
 
-static struct slot slot_at(const struct shadow *shadow, uint32_t set, unsigned way)
-{
-	return (struct slot){&shadow->tags[set][way], &shadow->entries[set][way]};
-}
-
 static struct stack_entry on_stack(const struct shadow_entry *entry)
 {
 	return (struct stack_entry){entry->stamp, entry->weight};
 }
 
-static uint32_t key_of(const struct shadow *shadow, struct slot slot)
+static uint32_t key_of(const struct shadow *shadow, const struct shadow_entry *entry)
 {
-	return (uint32_t)(slot.tag - *shadow->tags);
+	return (uint32_t)(entry - shadow->entries);
 }
 
-static struct miniature_run run_of(struct shadow *shadow, struct slot slot, unsigned number)
+static struct miniature_run run_of(struct shadow *shadow, struct shadow_entry *entry,
+				   unsigned number)
 {
-	return (struct miniature_run){&shadow->shares[slot.entry->share].miniatures[number],
+	return (struct miniature_run){&shadow->shares[entry->share].miniatures[number],
 				      shadow->keys, number};
 }
 
-static void drop(struct shadow *shadow, struct slot slot)
+static void drop(struct shadow *shadow, struct shadow_entry *entry)
 {
-	struct stack *stack = &shadow->shares[slot.entry->share].stack;
+	struct stack *stack = &shadow->shares[entry->share].stack;
 
-	if (stack_holds(stack, slot.entry->stamp)) {
-		stack_remove(stack, on_stack(slot.entry));
+	if (stack_holds(stack, entry->stamp)) {
+		stack_remove(stack, on_stack(entry));
 		for (unsigned i = 0; i < ALLOC_MINIATURES; i++)
-			miniature_remove(run_of(shadow, slot, i), key_of(shadow, slot));
+			miniature_remove(run_of(shadow, entry, i), key_of(shadow, entry));
 	}
-	*slot.tag = 0;
+	shadow->tags[key_of(shadow, entry)] = 0;
 }
 
-/* Empties the slot if its key has expired or been forgotten. */
-static bool is_live(struct shadow *shadow, struct slot slot)
+/* Empties the entry if its key has expired or been forgotten. */
+static bool is_live(struct shadow *shadow, struct shadow_entry *entry)
 {
-	if (!*slot.tag)
+	if (!shadow->tags[key_of(shadow, entry)])
 		return false;
-	if (stack_holds(&shadow->shares[slot.entry->share].stack, slot.entry->stamp) &&
-	    (!slot.entry->expires || slot.entry->expires > shadow->now))
+	if (stack_holds(&shadow->shares[entry->share].stack, entry->stamp) &&
+	    (!entry->expires || entry->expires > shadow->now))
 		return true;
-	drop(shadow, slot);
+	drop(shadow, entry);
 	return false;
 }
 
-static struct slot find(struct shadow *shadow, uint64_t digest)
+static struct shadow_entry *find(struct shadow *shadow, uint64_t digest)
 {
-	uint32_t set = shadow_set_of(shadow, digest);
-	uint16_t tag = tag_of(digest);
+	uint32_t first = shadow_set_of(shadow, digest);
 
-	for (unsigned way = 0; way < SHADOW_WAYS; way++)
-		if (shadow->tags[set][way] == tag && is_live(shadow, slot_at(shadow, set, way)))
-			return slot_at(shadow, set, way);
-	return (struct slot){0};
+	for (uint32_t key = first; shadow_may_hold(shadow, digest) && key < first + SHADOW_WAYS;
+	     key++)
+		if (shadow->tags[key] == tag_of(digest) && is_live(shadow, &shadow->entries[key]))
+			return &shadow->entries[key];
+	return NULL;
 }
 
 /* The oldest entry goes, but age counts for more in a stack that is deep for its allowance. */
-static struct slot claim(struct shadow *shadow, uint64_t digest)
+static struct shadow_entry *claim(struct shadow *shadow, uint64_t digest)
 {
-	struct slot worst = slot_at(shadow, shadow_set_of(shadow, digest), 0);
+	struct shadow_entry *first = &shadow->entries[shadow_set_of(shadow, digest)],
+			    *worst = first;
 	float most = -1;
 
-	for (unsigned way = 0; way < SHADOW_WAYS; way++) {
-		struct slot slot = slot_at(shadow, shadow_set_of(shadow, digest), way);
+	for (struct shadow_entry *entry = first; entry < first + SHADOW_WAYS; entry++) {
+		if (!is_live(shadow, entry))
+			return entry;
 
-		if (!is_live(shadow, slot))
-			return slot;
-
-		const struct shadow_share *share = &shadow->shares[slot.entry->share];
+		const struct shadow_share *share = &shadow->shares[entry->share];
 		float pressure = (float)share->stack.total / (share->allowance + LEAST_ALLOWANCE);
-		float score = (float)(shadow->clock - slot.entry->stamp) * pressure * pressure;
+		float score = (float)(shadow->clock - entry->stamp) * pressure * pressure;
 
 		if (score > most) {
 			most = score;
-			worst = slot;
+			worst = entry;
 		}
 	}
 	drop(shadow, worst);
@@ -184,32 +173,31 @@ static float reads_per_sample(const struct shadow *shadow, unsigned class_id)
 }
 
 /* Puts a key that is on no stack on top of its own. Returns a bit for each simulation that hit. */
-static uint8_t push(struct shadow *shadow, struct slot slot, enum miniature_use use)
+static uint8_t push(struct shadow *shadow, struct shadow_entry *entry, enum miniature_use use)
 {
-	struct shadow_share *share = &shadow->shares[slot.entry->share];
+	struct shadow_share *share = &shadow->shares[entry->share];
 	uint8_t hits = 0;
 
-	slot.entry->stamp = ++shadow->clock;
-	stack_push(&share->stack, on_stack(slot.entry), shadow->ageing);
+	entry->stamp = ++shadow->clock;
+	stack_push(&share->stack, on_stack(entry), shadow->ageing);
 
 	float keys = share->size / shadow->unit * (float)share->stack.entries /
 		     (float)MAX(share->stack.total, 1);
 
 	for (unsigned i = 0; i < ALLOC_MINIATURES; i++)
-		hits |= miniature_use(run_of(shadow, slot, i), key_of(shadow, slot), use,
+		hits |= miniature_use(run_of(shadow, entry, i), key_of(shadow, entry), use,
 				      (uint32_t)alloc_miniature_size(keys, i))
 			<< i;
 	if (shadow->clock == (1ULL << SHADOW_STAMP_BITS) - 1) {
 		shadow_forget_shares(shadow, 0, ALLOC_MAX_SHARES);
-		memset(shadow->tags, 0, shadow->sets * sizeof(*shadow->tags));
+		memset(shadow->tags, 0, sizeof(*shadow->tags) * shadow->sets * SHADOW_WAYS);
 		shadow->clock = 0;
 	}
 	return hits;
 }
 
-static void earn(struct shadow *shadow, struct slot slot, bool hit)
+static void earn(struct shadow *shadow, struct shadow_entry *entry, bool hit)
 {
-	struct shadow_entry *entry = slot.entry;
 	struct shadow_share *share = &shadow->shares[entry->share];
 	struct credit credit = {
 		.reads = reads_per_sample(shadow, entry->class_id),
@@ -226,62 +214,55 @@ static void earn(struct shadow *shadow, struct slot slot, bool hit)
 	if (!hit)
 		shadow->class_credits[entry->class_id] += (uint64_t)(credit.reads + 0.5F);
 	stack_remove(&share->stack, on_stack(entry));
-	credit.s3fifo_hits = push(shadow, slot, MINIATURE_READ);
+	credit.s3fifo_hits = push(shadow, entry, MINIATURE_READ);
 	if (shadow->credit_count < ALLOC_MAX_CREDITS)
 		shadow->credits[shadow->credit_count++] = credit;
 	else
 		shadow->credits_lost++;
 }
 
-void shadow_use(struct shadow *shadow, const struct shadow_item *item, enum miniature_use use)
+void shadow_use(struct shadow *shadow, uint64_t digest, struct shadow_entry item, uint64_t charge,
+		enum miniature_use use)
 {
-	struct slot slot = find(shadow, item->digest);
-	float weight =
-		(float)item->charge * reads_per_sample(shadow, item->class_id) / shadow->unit;
+	struct shadow_entry *entry = find(shadow, digest);
+	float weight = (float)charge * reads_per_sample(shadow, item.class_id) / shadow->unit;
 
-	shadow->shares[item->share].size = (float)item->share_size;
-	if (slot.entry && slot.entry->share != item->share) {
-		drop(shadow, slot);
-		slot.entry = NULL;
+	if (entry && entry->share != item.share) {
+		drop(shadow, entry);
+		entry = NULL;
 	}
-	if (slot.entry && use == MINIATURE_READ) {
-		earn(shadow, slot, true);
+	if (entry && use == MINIATURE_READ) {
+		earn(shadow, entry, true);
 		return;
 	}
-	if (slot.entry) {
-		stack_remove(&shadow->shares[item->share].stack, on_stack(slot.entry));
+	if (entry) {
+		stack_remove(&shadow->shares[item.share].stack, on_stack(entry));
 	} else {
-		slot = claim(shadow, item->digest);
-		*slot.tag = tag_of(item->digest);
-		shadow->keys[key_of(shadow, slot)] = (struct miniature_key){0};
+		entry = claim(shadow, digest);
+		shadow->tags[key_of(shadow, entry)] = tag_of(digest);
+		shadow->keys[key_of(shadow, entry)] = (struct miniature_key){0};
 	}
-	*slot.entry = (struct shadow_entry){
-		.weight = (uint32_t)fminf(weight + 0.5F, (1 << SHADOW_WEIGHT_BITS) - 1),
-		.class_id = item->class_id,
-		.expires = item->expires,
-		.share = item->share,
-	};
-	shadow->widest = MAX(shadow->widest, shadow->thresholds[item->class_id]);
-	shadow->expiring |= item->expires != 0;
-	push(shadow, slot, use);
+	*entry = item;
+	entry->weight = (uint32_t)fminf(weight + 0.5F, (1 << SHADOW_WEIGHT_BITS) - 1);
+	shadow->widest = MAX(shadow->widest, shadow->thresholds[item.class_id]);
+	shadow->expiring |= item.expires != 0;
+	push(shadow, entry, use);
 }
 
 void shadow_miss(struct shadow *shadow, uint64_t digest)
 {
-	struct slot slot =
-		shadow_may_hold(shadow, digest) ? find(shadow, digest) : (struct slot){0};
+	struct shadow_entry *entry = find(shadow, digest);
 
-	if (slot.entry && shadow_samples(shadow, slot.entry->class_id, digest))
-		earn(shadow, slot, false);
+	if (entry && shadow_samples(shadow, entry->class_id, digest))
+		earn(shadow, entry, false);
 }
 
 void shadow_forget(struct shadow *shadow, uint64_t digest)
 {
-	struct slot slot =
-		shadow_may_hold(shadow, digest) ? find(shadow, digest) : (struct slot){0};
+	struct shadow_entry *entry = find(shadow, digest);
 
-	if (slot.entry)
-		drop(shadow, slot);
+	if (entry)
+		drop(shadow, entry);
 }
 
 bool shadow_purge(struct shadow *shadow, uint32_t rest_ticks)
@@ -290,18 +271,13 @@ bool shadow_purge(struct shadow *shadow, uint32_t rest_ticks)
 		if (!shadow->expiring || shadow->now < shadow->purge_due)
 			return false;
 		shadow->expiring = false;
-		shadow->purge_left = shadow->sets;
+		shadow->purge_left = shadow->sets * SHADOW_WAYS;
 		shadow->purge_due = shadow->now + rest_ticks;
 	}
 	for (unsigned i = 0; i < PURGE_SLICE && shadow->purge_left; i++) {
-		uint32_t set = --shadow->purge_left;
+		struct shadow_entry *entry = &shadow->entries[--shadow->purge_left];
 
-		for (unsigned way = 0; way < SHADOW_WAYS; way++) {
-			struct slot slot = slot_at(shadow, set, way);
-
-			if (*slot.tag && slot.entry->expires && is_live(shadow, slot))
-				shadow->expiring = true;
-		}
+		shadow->expiring |= entry->expires && is_live(shadow, entry);
 	}
 	return shadow->purge_left;
 }

@@ -10,8 +10,8 @@
 #include "alloc/history/miniature.h"
 #include "alloc/history/stack.h"
 #include "alloc/pages/classes.h"
-#include "alloc/pages/region.h"
 #include "alloc/prefetch.h"
+#include "alloc/region.h"
 
 enum {
 	SHADOW_WAYS = 16, /* with 8, full sets lose enough keys to shift a far cliff by 3% */
@@ -43,9 +43,9 @@ struct shadow {
 	uint32_t sets;
 	float unit; /* the bytes that a weight of 1 stands for */
 	uint64_t clock;
-	uint16_t (*tags)[SHADOW_WAYS];
-	struct shadow_entry (*entries)[SHADOW_WAYS];
-	struct miniature_key *keys; /* one for each entry */
+	uint16_t *tags;		    /* each entry has one of these, which is 0 if it is empty */
+	struct miniature_key *keys; /* and one of these */
+	struct shadow_entry *entries;
 	struct region table;
 
 	bool expiring; /* an entry with an expiry has been seen since the last purge began */
@@ -57,16 +57,6 @@ struct shadow {
 	uint64_t class_credits[ALLOC_MAX_CLASSES]; /* reads that missed and earned a credit */
 	struct credit *credits;
 	struct shadow_share *shares;
-};
-
-/* A stored item, as the shadow queues see it. */
-struct shadow_item {
-	uint64_t digest;
-	uint64_t charge;
-	uint64_t share_size; /* as in struct shadow_share */
-	uint32_t expires;
-	uint16_t share;
-	uint8_t class_id;
 };
 
 /* The shadow must be all zeros, but for its credits and shares. It samples nothing until scaled. */
@@ -93,18 +83,20 @@ static inline bool shadow_may_hold(const struct shadow *shadow, uint64_t digest)
 	return digest >> 48 < shadow->widest;
 }
 
+/* The number of its first entry. */
 static inline uint32_t shadow_set_of(const struct shadow *shadow, uint64_t digest)
 {
-	return (uint32_t)((uint16_t)digest * shadow->sets >> 16);
+	return (uint32_t)((uint16_t)digest * shadow->sets >> 16) * SHADOW_WAYS;
 }
 
 static inline void shadow_prefetch(const struct shadow *shadow, uint64_t digest)
 {
-	prefetch(shadow->tags[shadow_set_of(shadow, digest)]);
+	prefetch(&shadow->tags[shadow_set_of(shadow, digest)]);
 }
 
-/* For items that are sampled. */
-void shadow_use(struct shadow *shadow, const struct shadow_item *item, enum miniature_use use);
+/* For items that are sampled. It fills in the stamp and the weight. */
+void shadow_use(struct shadow *shadow, uint64_t digest, struct shadow_entry item, uint64_t charge,
+		enum miniature_use use);
 
 /* For any key. */
 void shadow_miss(struct shadow *shadow, uint64_t digest);

@@ -126,16 +126,11 @@ void queue_readmit(struct arena *arena, struct queue *queue, const struct queue_
 	item->uses = 0;
 }
 
-static void advance_clock(struct queue *queue, const struct item *item)
+uint16_t queue_advance(struct queue *queue, const struct item *item)
 {
-	queue->clock +=
-		(uint64_t)((float)(1ULL << LAP_SHIFT) / (float)queue->bytes *
-			   (float)chain_chunks(item, queue->chunk_size) * (float)queue->chunk_size);
-}
+	float part = (float)chain_bytes(item, queue->chunk_size) / (float)queue->bytes;
 
-uint16_t queue_note_eviction(struct queue *queue, const struct item *item)
-{
-	advance_clock(queue, item);
+	queue->clock += (uint64_t)(part * (float)(1ULL << LAP_SHIFT));
 	return (uint16_t)(queue->clock >> NOTE_SHIFT);
 }
 
@@ -183,7 +178,7 @@ struct item *queue_victim(struct arena *arena, struct queue *queue, const struct
 			return item;
 		--*budget;
 		item->uses = id == side ? 0 : item->uses - 1;
-		advance_clock(queue, item);
+		queue_advance(queue, item);
 		move(arena, queue, item, rules->left_keys ? side + 1 : LIST_MAIN);
 	}
 }

@@ -103,8 +103,8 @@ void queue_repoint(struct arena *arena, struct queue *queue, const struct item *
 struct item *queue_victim(struct arena *arena, struct queue *queue, const struct queue_rules *rules,
 			  unsigned *budget);
 
-/* For a victim that is about to go: the note for its ghost. */
-uint16_t queue_note_eviction(struct queue *queue, const struct item *item);
+/* Moves the clock on by an item that leaves a tail. Returns the note for the item's ghost. */
+uint16_t queue_advance(struct queue *queue, const struct item *item);
 
 /* Whether a key with that note is back soon enough for S3-FIFO to let it skip the small list. */
 bool queue_is_back_soon(const struct queue *queue, uint16_t note);

@@ -167,7 +167,6 @@ static void count_eviction(struct store *store, struct queue *queue, const struc
 	tenant->evictions++;
 	tenant->evicted_young += young;
 	tenant->evicted_idle_seconds += books->victim_age;
-	store_share(store, queue)->counts.evictions++;
 }
 
 void store_remove(struct store *store, struct item *item, uint64_t digest, enum miss_reason reason)
@@ -178,7 +177,7 @@ void store_remove(struct store *store, struct item *item, uint64_t digest, enum 
 
 	if (reason == MISS_EVICTED) {
 		count_eviction(store, queue, item);
-		note = queue_note_eviction(queue, item);
+		note = queue_advance(queue, item);
 	} else {
 		store_retire(store, queue, item);
 	}
@@ -225,20 +224,15 @@ void store_sample(struct store *store, const struct item *item, uint64_t digest,
 {
 	unsigned class_id = store_class_of(store, item);
 	unsigned share = alloc_share_of(item->tenant, class_id, store->band_shift);
+	struct shadow_entry entry = {
+		.class_id = class_id, .expires = item->expires, .share = share};
 
-	if (shadow_samples(&store->shadow, class_id, digest))
-		shadow_use(&store->shadow,
-			   &(struct shadow_item){
-				   .digest = digest,
-				   .charge = charge_of(store, item),
-				   .share_size = share_size(&store->tables->shares[share]),
-				   .expires = item->expires,
-				   .share = (uint16_t)share,
-				   .class_id = (uint8_t)class_id,
-			   },
-			   use);
-	else if (use != MINIATURE_READ)
+	if (shadow_samples(&store->shadow, class_id, digest)) {
+		store->shadow.shares[share].size = (float)share_size(&store->tables->shares[share]);
+		shadow_use(&store->shadow, digest, entry, charge_of(store, item), use);
+	} else if (use != MINIATURE_READ) {
 		shadow_forget(&store->shadow, digest);
+	}
 }
 
 void store_refresh(struct store *store, struct item *item)

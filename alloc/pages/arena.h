@@ -13,7 +13,7 @@
 
 #include "alloc/pages/classes.h"
 #include "alloc/pages/item.h"
-#include "alloc/pages/region.h"
+#include "alloc/region.h"
 
 enum page_state {
 	PAGE_FREE,

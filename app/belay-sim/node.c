@@ -58,10 +58,10 @@ static void keep_up(struct cache *cache, unsigned slices)
 	for (bool more = true; more && slices; slices--) {
 		more = alloc_upkeep(cache->alloc);
 
-		struct alloc_chore *chore = alloc_chore_take(cache->alloc);
+		struct region_chore *chore = alloc_chore_take(cache->alloc);
 
 		if (chore) {
-			alloc_chore_run(chore);
+			region_run_chore(chore);
 			alloc_chore_return(cache->alloc);
 		}
 	}

@@ -114,7 +114,7 @@ static void misses_against_size(const struct study *study, struct figure *figure
 static void classes_over_time(const struct run *run, struct figure *figure)
 {
 	const struct timeline *timeline = &run->timeline;
-	double weights[CACHE_MAX_CLASSES] = {0}, total = 0, weight = 0;
+	double weights[ALLOC_MAX_CLASSES] = {0}, total = 0, weight = 0;
 	unsigned first = 0, last_used = 0;
 
 	for (unsigned c = 0; c < run->summary.class_count; c++) {

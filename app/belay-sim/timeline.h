@@ -15,7 +15,7 @@ enum {
 struct sample {
 	uint64_t requests, gets, misses;
 	uint64_t time_us;
-	uint64_t class_bytes[CACHE_MAX_CLASSES];
+	uint64_t class_bytes[ALLOC_MAX_CLASSES];
 	uint64_t tenant_bytes[TIMELINE_TENANTS];
 };
 

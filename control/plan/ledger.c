@@ -57,7 +57,6 @@ static void absorb_counts(struct planner *planner, struct share_state *share,
 {
 	fading_add(&share->profile.hits, counts->hits);
 	fading_add(&share->profile.fills, counts->fills);
-	fading_add(&share->profile.evictions, counts->evictions);
 	fading_add(&planner->tenants[share->tenant].fills, counts->fills);
 	share->trend.uses += counts->hits + counts->fills;
 }

@@ -63,7 +63,6 @@ void profile_fade(struct profile *profile, struct fading keep)
 		*bin = *bin > 1e-6F ? *bin * (float)keep.slow : 0;
 	fading_scale(&profile->hits, keep);
 	fading_scale(&profile->fills, keep);
-	fading_scale(&profile->evictions, keep);
 	profile->samples *= keep.slow;
 	profile->credited *= keep.slow;
 	profile->sample_hits *= keep.slow;

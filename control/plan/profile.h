@@ -47,7 +47,6 @@ void lead_fade(struct lead *lead, struct fading keep);
 struct profile {
 	struct fading hits;
 	struct fading fills;
-	struct fading evictions;
 	float size; /* at the last plan */
 	float item_charge;
 

@@ -52,16 +52,9 @@ void cache_destroy(struct cache *cache)
 	free(cache);
 }
 
-static unsigned tenant_of_key(const struct cache *cache, const struct cache_key *key)
-{
-	if (!cache->tenants.length_count)
-		return 0;
-	return tenant_table_match(&cache->tenants, key->text, key->len);
-}
-
 void cache_miss(struct cache *cache, const struct cache_key *key)
 {
-	alloc_miss(cache->alloc, key, tenant_of_key(cache, key));
+	alloc_miss(cache->alloc, key, tenant_table_match(&cache->tenants, key->text, key->len));
 }
 
 /* Making room may move the old item, so its value is copied out first. */
@@ -99,7 +92,7 @@ enum cache_status cache_store(struct cache *cache, const struct cache_key *key,
 		.value = {.data = {write->value}, .len = {write->value_len}},
 		.flags = write->flags,
 		.expires = write->expires,
-		.tenant = (uint16_t)tenant_of_key(cache, key),
+		.tenant = (uint16_t)tenant_table_match(&cache->tenants, key->text, key->len),
 		.marks = write->marks,
 		.update = write->mode != CACHE_SET,
 	};

@@ -43,7 +43,7 @@ enum status command_report(struct executor *executor, enum report_kind kind, con
 struct stats_part {
 	struct stats_snapshot snapshot;
 	struct cache_summary summary;
-	struct class_counters classes[CACHE_MAX_CLASSES + 1];
+	struct class_counters classes[ALLOC_MAX_CLASSES + 1];
 };
 
 void command_stats_take(const struct executor *executor, struct stats_part *part);

@@ -2,7 +2,7 @@
 #include "dataplane/exec/commands.h"
 
 _Static_assert((int)REQUEST_MAX_KEY == CACHE_MAX_KEY, "every key that parses can be stored");
-_Static_assert((int)REQUEST_CLASSES > CACHE_MAX_CLASSES, "every class can be asked for");
+_Static_assert((int)REQUEST_CLASSES > ALLOC_MAX_CLASSES, "every class can be asked for");
 
 bool exec_init(struct executor *executor, struct error *error)
 {

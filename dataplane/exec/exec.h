@@ -27,7 +27,7 @@ struct executor {
 
 	struct command_counters counters;
 	struct hotkeys hotkeys;
-	struct class_counters classes[CACHE_MAX_CLASSES + 1]; /* by class number */
+	struct class_counters classes[ALLOC_MAX_CLASSES + 1]; /* by class number */
 };
 
 /* The caller zeroes the executor and fills the fields up to post_context, and then calls exec_init.

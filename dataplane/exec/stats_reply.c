@@ -45,7 +45,7 @@ bool command_stats_sum(const struct exec_part *parts, unsigned count, struct sta
 			continue;
 		stats_add(&sum->snapshot, &part.snapshot);
 		cache_summary_add(&sum->summary, &part.summary);
-		for (unsigned n = 1; n <= CACHE_MAX_CLASSES; n++) {
+		for (unsigned n = 1; n <= ALLOC_MAX_CLASSES; n++) {
 #define ADD(name, kind, help) sum->classes[n].name += part.classes[n].name;
 			CLASS_COMMAND_STATS(ADD)
 #undef ADD

@@ -179,7 +179,7 @@ static bool keep_up(struct shard *shard, bool lull)
 	while (slices < (lull ? LULL_SLICES : 1) && alloc_upkeep(cache->alloc))
 		slices++;
 
-	struct alloc_chore *chore = alloc_chore_take(cache->alloc);
+	struct region_chore *chore = alloc_chore_take(cache->alloc);
 
 	if (chore)
 		mailbox_send(&shard->commons->pager->inbox, shard->router.shard, &chore);

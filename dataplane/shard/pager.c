@@ -6,12 +6,12 @@
 
 static void run_chores(struct pager *pager)
 {
-	struct alloc_chore *chore;
+	struct region_chore *chore;
 
 	for (unsigned shard = 0; shard < pager->inbox.senders; shard++) {
 		if (!mailbox_receive(&pager->inbox, shard, &chore, 1))
 			continue;
-		alloc_chore_run(chore);
+		region_run_chore(chore);
 		mailbox_send(&pager->shards[shard], pager->sender, &chore);
 	}
 }

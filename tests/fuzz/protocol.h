@@ -142,7 +142,7 @@ static void check_splits(struct rig *rig)
 /* Each input meets an empty cache, with settings that its length chooses. */
 static void renew(struct executor *executor, size_t len)
 {
-	struct alloc_chore *chore;
+	struct region_chore *chore;
 
 	executor->service.no_cas = len % 13 == 0;
 	executor->service.no_flush = executor->service.no_dump = len % 17 == 0;
@@ -150,7 +150,7 @@ static void renew(struct executor *executor, size_t len)
 	cache_flush(executor->cache, executor->now);
 	alloc_upkeep(executor->cache->alloc);
 	if ((chore = alloc_chore_take(executor->cache->alloc))) {
-		alloc_chore_run(chore);
+		region_run_chore(chore);
 		alloc_chore_return(executor->cache->alloc);
 	}
 }

@@ -126,12 +126,12 @@ static void open_world(void)
 
 static void run_chores(void)
 {
-	struct alloc_chore *chore;
+	struct region_chore *chore;
 
 	for (unsigned i = 0; i < world.count; i++) {
 		if (!mailbox_receive(&world.pager.inbox, i, &chore, 1))
 			continue;
-		alloc_chore_run(chore);
+		region_run_chore(chore);
 		mailbox_send(&world.mailboxes[i], world.count + SENDER_PAGER, &chore);
 	}
 }
@@ -240,10 +240,10 @@ static void steer(void)
 {
 	static void (*const changes[])(void) = {plan, change_memory, change_tenants, run_chores};
 	struct cache *cache = world.shards[choose(world.count)]->executor.cache;
-	int from = (int)choose(CACHE_MAX_CLASSES);
+	int from = (int)choose(ALLOC_MAX_CLASSES);
 
 	if (choose(2))
-		alloc_reassign(cache->alloc, from ? from : -1, 1 + (int)choose(CACHE_MAX_CLASSES));
+		alloc_reassign(cache->alloc, from ? from : -1, 1 + (int)choose(ALLOC_MAX_CLASSES));
 	else
 		changes[choose(RTE_DIM(changes))]();
 }

@@ -28,7 +28,7 @@ struct model {
 	const uint8_t *script;
 	size_t left;
 	struct model_coverage *coverage;
-	struct alloc_chore *chore;
+	struct region_chore *chore;
 	uint32_t flush_at;
 	uint32_t stores;
 	uint64_t lost; /* keys that went while they were live */
@@ -327,7 +327,7 @@ static void finish_chore(struct model *model)
 {
 	if (!model->chore)
 		return;
-	alloc_chore_run(model->chore);
+	region_run_chore(model->chore);
 	alloc_chore_return(model->rig.alloc);
 	model->chore = NULL;
 }
@@ -440,9 +440,9 @@ static void rare_step(struct model *model)
 	} else if (choice < 18) {
 		change_tenants(model);
 	} else {
-		int from = (int)take(model, CACHE_MAX_CLASSES + 2) - 1;
+		int from = (int)take(model, ALLOC_MAX_CLASSES + 2) - 1;
 
-		alloc_reassign(model->rig.alloc, from, (int)take(model, CACHE_MAX_CLASSES + 2));
+		alloc_reassign(model->rig.alloc, from, (int)take(model, ALLOC_MAX_CLASSES + 2));
 	}
 }
 

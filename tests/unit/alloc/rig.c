@@ -156,10 +156,10 @@ void rig_wait(struct rig *rig, uint32_t ticks)
 static bool keep_up(struct rig *rig)
 {
 	bool more = alloc_upkeep(rig->alloc);
-	struct alloc_chore *chore = alloc_chore_take(rig->alloc);
+	struct region_chore *chore = alloc_chore_take(rig->alloc);
 
 	if (chore) {
-		alloc_chore_run(chore);
+		region_run_chore(chore);
 		alloc_chore_return(rig->alloc);
 	}
 	return more || chore;

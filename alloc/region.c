@@ -1,4 +1,4 @@
-#include "alloc/pages/region.h"
+#include "alloc/region.h"
 
 #include <limits.h>
 #include <numa.h>
