@@ -68,18 +68,19 @@ size_t alloc_overhead(const struct alloc *alloc)
 {
 	const struct store *store = &alloc->store;
 
-	return store->shadow.table.size + store->queue_count * sizeof(struct queue) +
-	       MIN(store->queue_count, store_share_count(store)) *
+	return store->shadow.table.size + alloc->fitted_queues * sizeof(struct queue) +
+	       MIN(alloc->fitted_queues, store_share_count(store)) *
 		       (sizeof(struct share) + sizeof(struct shadow_share)) +
 	       (alloc->memory >> store->arena.page_shift) * (sizeof(struct page) + 1);
 }
 
 void alloc_fit_arena(struct alloc *alloc)
 {
+	alloc->fitted_queues = alloc->store.open_queues * 9 / 8;
+
 	size_t taken = alloc_overhead(alloc);
 	size_t least = (size_t)2 << alloc->store.arena.page_shift; /* for the index, and an item */
 
-	alloc->fitted_queues = alloc->store.queue_count;
 	arena_set_limit(&alloc->store.arena, MAX(alloc->memory, taken + least) - taken);
 	mover_wake(&alloc->mover);
 }

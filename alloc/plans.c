@@ -115,7 +115,7 @@ void alloc_set_account(struct alloc *alloc, unsigned tenant, uint32_t serial, ui
 bool alloc_report_due(struct alloc *alloc)
 {
 	const struct store *store = &alloc->store;
-	uint64_t shares = MIN(store->queue_count, store_share_count(store));
+	uint64_t shares = MIN(store->open_queues, store_share_count(store));
 	uint64_t due = MIN_REPORT_REQUESTS + shares * REPORT_REQUESTS_PER_SHARE;
 
 	if (store->shadow.credit_count >= ALLOC_MAX_CREDITS * 3 / 4)
@@ -243,15 +243,13 @@ bool alloc_retarget_slice(struct alloc *alloc)
 	for (unsigned i = 0; i < ALLOC_QUEUES_PER_SLICE && alloc->retarget_left; i++) {
 		struct queue *queue = &store->tables->queues[alloc->retarget_left--];
 		const struct share *share = store_share(store, queue);
+		uint64_t own = queue->bytes - MIN(queue->exempt, queue->bytes) + queue->inflow;
 		double part =
-			(double)(queue->bytes - MIN(queue->exempt, queue->bytes) + queue->inflow) /
-			(double)(share->divisor ?: 1);
+			store->band_shift ? MIN((double)own / (double)(share->divisor ?: 1), 1) : 1;
 
-		store_set_target(store, queue,
-				 store->band_shift
-					 ? (uint64_t)((double)share->target * MIN(part, 1))
-					 : share->target,
-				 queue->exempt);
+		if (queue->chunk_size)
+			store_set_target(store, queue, (uint64_t)((double)share->target * part),
+					 queue->exempt);
 		queue->inflow = 0;
 	}
 	if (!alloc->retarget_left) {

@@ -211,7 +211,7 @@ static struct item *take_chunk(struct alloc *alloc, const struct cache_key *key,
 	struct arena *arena = &store->arena;
 	struct item *item = *old;
 	struct queue *queue = item ? store_queue_of(store, item) : NULL;
-	bool fits = queue == request->queue && item->form != CHUNK_CHAINED;
+	bool fits = item && queue == request->queue && item->form != CHUNK_CHAINED;
 	bool proven = item && item_is_in_main(item);
 
 	*old = NULL;
@@ -279,7 +279,8 @@ bool alloc_store(struct alloc *alloc, const struct cache_key *key, const struct 
 	unsigned uses = old ? old->uses : 0;
 
 	alloc->requests++;
-	if (alloc->fitted_queues != store->queue_count)
+	if (store->open_queues > alloc->fitted_queues ||
+	    store->open_queues < alloc->fitted_queues * 2 / 3)
 		alloc_fit_arena(alloc);
 
 	struct item *item = take_chunk(alloc, key, &old, &request, write->update);

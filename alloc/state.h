@@ -15,7 +15,7 @@ struct alloc {
 	uint64_t found_flushed;
 	size_t memory;
 	unsigned shards;
-	uint32_t fitted_queues; /* how many the arena's limit allows for */
+	uint32_t fitted_queues; /* how many the arena's limit allows for, with some to spare */
 	uint32_t retarget_left; /* queues that have yet to take their part of the plan */
 	uint32_t review_left;
 	bool report_announced;

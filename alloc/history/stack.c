@@ -46,8 +46,12 @@ static void open_bucket(struct stack *stack, uint64_t start, enum ageing ageing)
 
 	if (stack->count == STACK_BUCKETS) {
 		shifted = pair_to_merge(stack, ageing);
-		stack->buckets[shifted + 1].weight += stack->buckets[shifted].weight;
-		stack->buckets[shifted + 1].moment += stack->buckets[shifted].moment;
+
+		struct bucket *newer = &stack->buckets[shifted], *older = newer + 1;
+
+		older->weight += newer->weight;
+		older->moment +=
+			newer->moment + (float)newer->weight * (float)(newer->start - older->start);
 	} else {
 		stack->count++;
 	}
@@ -62,7 +66,8 @@ void stack_push(struct stack *stack, struct stack_entry entry, enum ageing agein
 	if (!stack->count || stack->buckets[0].weight > stack->total / parts)
 		open_bucket(stack, entry.stamp, ageing);
 	stack->buckets[0].weight += entry.weight;
-	stack->buckets[0].moment += (double)entry.weight * (double)entry.stamp;
+	stack->buckets[0].moment +=
+		(float)entry.weight * (float)(entry.stamp - stack->buckets[0].start);
 	stack->total += entry.weight;
 	stack->entries++;
 }
@@ -74,7 +79,7 @@ void stack_remove(struct stack *stack, struct stack_entry entry)
 	while (entry.stamp < bucket->start)
 		bucket++;
 	bucket->weight -= entry.weight;
-	bucket->moment -= (double)entry.weight * (double)entry.stamp;
+	bucket->moment -= (float)entry.weight * (float)(entry.stamp - bucket->start);
 	stack->total -= entry.weight;
 	stack->entries--;
 }
@@ -87,7 +92,8 @@ void stack_remove(struct stack *stack, struct stack_entry entry)
 static float place_in(const struct bucket *bucket, uint64_t end, uint64_t stamp, uint64_t now,
 		      enum ageing ageing)
 {
-	double reach = 2 * ((double)end - bucket->moment / fmax(bucket->weight, 1));
+	double reach =
+		2 * ((double)(end - bucket->start) - bucket->moment / fmax(bucket->weight, 1));
 
 	if (ageing == AGEING_BALANCED)
 		return (float)fmin((double)(end - stamp) / fmax(reach, 1), 1);

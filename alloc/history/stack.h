@@ -15,7 +15,7 @@ enum {
 
 struct bucket {
 	uint64_t start;
-	double moment; /* the sum of its entries' weights times their stamps */
+	float moment; /* the sum of its entries' weights times their stamps, from `start` */
 	uint32_t weight;
 };
 

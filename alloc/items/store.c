@@ -5,7 +5,9 @@ struct queue *store_open_queue(struct store *store, unsigned tenant, unsigned cl
 	uint16_t *number = &store->tables->queue_numbers[tenant][class_id];
 
 	if (!*number) {
-		*number = (uint16_t)++store->queue_count;
+		*number = store->closed_queue ?: (uint16_t)++store->queue_count;
+		store->closed_queue = store->tables->queues[*number].next;
+		store->open_queues++;
 		store->tables->queues[*number] = (struct queue){
 			.chunk_size = classes_chunk_size(&store->classes, class_id),
 			.tenant = (uint16_t)tenant,
@@ -25,6 +27,15 @@ void store_set_target(struct store *store, struct queue *queue, uint64_t target,
 	store_share(store, queue)->exempt += exempt - queue->exempt;
 	queue->target = target;
 	queue->exempt = exempt;
+}
+
+void store_close_queue(struct store *store, struct queue *queue)
+{
+	store_set_target(store, queue, 0, 0);
+	store->tables->queue_numbers[queue->tenant][queue->class_id] = 0;
+	*queue = (struct queue){.next = store->closed_queue};
+	store->closed_queue = (uint16_t)(queue - store->tables->queues);
+	store->open_queues--;
 }
 
 static void join_ring(struct store *store, struct queue *queue)

@@ -58,8 +58,10 @@ struct store {
 	uint32_t now;
 	uint32_t band_shift;
 	uint32_t tenant_count;
-	uint32_t queue_count;
-	uint64_t cas; /* the last that was given out */
+	uint32_t queue_count; /* the highest number. A closed queue has no chunk size */
+	uint32_t open_queues;
+	uint16_t closed_queue; /* the first, or 0 */
+	uint64_t cas;	       /* the last that was given out */
 	bool no_evict;
 	bool has_targets;
 	bool has_reserves;
@@ -132,8 +134,9 @@ static inline uint64_t share_size(const struct share *share)
 			  (double)(share->bytes - share->exempt) / (double)share->bytes);
 }
 
-/* Makes the queue if it is new. */
+/* Makes the queue if it is new. Only an empty one is closed, and never during a store. */
 struct queue *store_open_queue(struct store *store, unsigned tenant, unsigned class_id);
+void store_close_queue(struct store *store, struct queue *queue);
 void store_set_target(struct store *store, struct queue *queue, uint64_t target, uint64_t exempt);
 
 /* A new item, in the index but in no queue, enters one. `proven` is as for queue_insert. */

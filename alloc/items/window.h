@@ -9,7 +9,7 @@
 #include <string.h>
 
 enum {
-	WINDOW_GENERATIONS = 8 /* a window reaches up to a seventh further than its size */
+	WINDOW_GENERATIONS = 8 /* a window reaches about a seventh further than its size */
 };
 
 /* Newest first. All zeros is empty. */
@@ -18,17 +18,26 @@ struct window {
 	uint64_t bytes[WINDOW_GENERATIONS];
 };
 
+/* The oldest generation goes if the rest fill the window. If not, the smallest pair merges. */
 static inline void window_add(struct window *window, uint64_t cas, uint64_t bytes, uint64_t size)
 {
-	if (window->bytes[0] * (WINDOW_GENERATIONS - 1) >= size) {
-		struct window old = *window;
+	uint64_t *held = window->bytes, newer = 0;
+	unsigned gone = 0;
 
-		memcpy(window->first_cas + 1, old.first_cas, sizeof(old.first_cas) - sizeof(cas));
-		memcpy(window->bytes + 1, old.bytes, sizeof(old.bytes) - sizeof(bytes));
+	if (held[0] * (WINDOW_GENERATIONS - 1) >= size) {
+		for (unsigned at = 0; at + 1 < WINDOW_GENERATIONS; newer += held[at++])
+			if (held[at] + held[at + 1] < held[gone] + held[gone + 1])
+				gone = at;
+		if (newer >= size)
+			gone = WINDOW_GENERATIONS - 1;
+		else
+			held[gone + 1] += held[gone];
+		memmove(window->first_cas + 1, window->first_cas, gone * sizeof(cas));
+		memmove(held + 1, held, gone * sizeof(bytes));
 		window->first_cas[0] = cas;
-		window->bytes[0] = 0;
+		held[0] = 0;
 	}
-	window->bytes[0] += bytes;
+	held[0] += bytes;
 }
 
 /* Returns whether the item was in the window. */

@@ -231,4 +231,6 @@ void evict_review(struct store *store, struct queue *queue)
 	store_set_target(store, queue, queue->target, exempt);
 	protection_review(&store->protection, queue);
 	queue->peak = queue->bytes;
+	if (!queue->items && queue->chunk_size)
+		store_close_queue(store, queue);
 }

@@ -151,7 +151,7 @@ bool profile_choose_eviction(struct profile *profile, const struct lead *tenant)
 void profile_add_s3fifo(const struct profile *profile, const struct axis *axis, struct curve *curve)
 {
 	struct vertex gains[ALLOC_MINIATURES];
-	const struct vertex *last = &gains[ALLOC_MINIATURES - 1], *next = gains;
+	const struct vertex *last = &gains[ALLOC_MINIATURES - 1], *next = gains + 1;
 
 	for (unsigned i = 0; i < ALLOC_MINIATURES; i++)
 		gains[i] = (struct vertex){

@@ -53,7 +53,7 @@ static bool vivify(struct executor *executor, const struct request *request,
 		.value = "",
 		.expires = command_meta_steps(executor, request, CACHE_NEVER, true, &reply),
 		.marks = CACHE_WIN_SENT | (request->options & OPTION_NO_BUMP ? 0 : CACHE_FETCHED),
-		.mode = CACHE_SET,
+		.mode = CACHE_UPDATE,
 	};
 	struct cache_item item;
 

@@ -96,7 +96,7 @@ def simulated(seed: int, scale: float, *flags: object) -> Trial:
 
 
 def beside_memcached(trial: Trial, scale: float) -> Trial:
-    """Real time passes at the client's speed, so a recipe with expiries is left to the simulator."""
+    """Real time passes at the client's speed, so a recipe with expiries is only simulated."""
     recipe = random_recipe(trial.seed)
     if "ttl=" in recipe:
         return trial

@@ -61,6 +61,14 @@ USES = {
 }
 
 
+def test_a_lease_is_no_fill_even_among_fills_of_its_size(lab):
+    daemon = full_daemon(lab, "-n", 1100)
+    client, leases = daemon.tcp(), b"".join(b"mg lease:%d N600\r\n" % n for n in range(200))
+    assert client.exchange(leases) == b"HD W\r\n" * 200
+    browse(daemon, 6000)
+    assert client.exchange(leases) == b"HD Z\r\n" * 200
+
+
 def test_any_use_keeps_an_item_that_nothing_protects(lab):
     """The keys are padded into the pages' class, whose queue turns over several times."""
     daemon = full_daemon(lab, "--protect-new", 0, "--allocator", "static", "-n", 1100)

@@ -19,8 +19,8 @@ static void check_classes(const struct classes_config *config)
 		assert_int_equal(classes_find(&classes, smallest), i);
 		assert_int_equal(classes_find(&classes, classes.size[i]), i);
 		assert_int_equal(classes_chunk_size(&classes, i) % CLASSES_GRAIN, 0);
-		assert_true((1U << classes.page_shift) / classes_chunk_size(&classes, i) <=
-			    1U << classes.chunk_bits);
+		assert_true(classes_chunk_size(&classes, i) << classes.chunk_bits >=
+			    1U << classes.page_shift);
 	}
 }
 

@@ -118,18 +118,40 @@ TEST(a_flood_of_writes_takes_little_more_than_its_part)
 	rig_close(&site.rig);
 }
 
-TEST(a_key_that_is_written_again_and_again_uses_up_nothing)
-{
-	struct site site;
+enum churn {
+	OVERWRITE,
+	DELETE,
+	EXPIRE,
+	CHURNS,
+};
 
-	open_site(&site, 0, 0, 0);
-	rig_fill(&site.rig, "lock", 100, 10);
-	for (unsigned i = 0; i < 5000; i++) {
-		rig_set(&site.rig, "counter", 0, 4000, CACHE_NEVER);
-		look_aside(&site, 1);
+/* Batches from one key to a tenth of the memory, for five times the memory in all. */
+TEST(writes_that_are_replaced_or_gone_use_up_nothing)
+{
+	for (unsigned i = 0; i < CHURNS * 3; i++) {
+		uint32_t batch = (uint32_t[]){1, 40, 100}[i / CHURNS];
+		struct site site;
+		struct rig *rig = &site.rig;
+
+		open_site(&site, 0, 0, 0);
+		rig_fill(rig, "lock", 300, 300);
+		for (uint32_t number = 0; number < 5000; number++) {
+			rig_set(rig, "busy", number % batch, 4000,
+				i % CHURNS == EXPIRE ? rig->now + 1 : CACHE_NEVER);
+			look_aside(&site, 2);
+			if ((number + 1) % batch)
+				continue;
+			for (uint32_t old = 0; old < batch && i % CHURNS == DELETE; old++) {
+				struct cache_key key = rig_key(rig, "busy", old);
+
+				alloc_delete(rig->alloc, &key);
+			}
+			rig_wait(rig, 1);
+			rig_settle(rig);
+		}
+		assert_int_equal(rig_count_hits(rig, "lock", 300), 300);
+		rig_close(rig);
 	}
-	assert_int_equal(rig_count_hits(&site.rig, "lock", 100), 100);
-	rig_close(&site.rig);
 }
 
 /* Of 200 keys that are each read, or else used, once in 3,000 requests. */
@@ -210,7 +232,7 @@ int main(void)
 		cmocka_unit_test(the_setting_changes_live_and_what_goes_early_is_counted),
 		cmocka_unit_test(a_few_fills_of_a_size_outlast_a_flood_of_another),
 		cmocka_unit_test(a_flood_of_writes_takes_little_more_than_its_part),
-		cmocka_unit_test(a_key_that_is_written_again_and_again_uses_up_nothing),
+		cmocka_unit_test(writes_that_are_replaced_or_gone_use_up_nothing),
 		cmocka_unit_test(any_use_earns_what_a_read_does),
 		cmocka_unit_test(a_value_grows_through_every_class_by_appends),
 		cmocka_unit_test(a_reserve_comes_before_the_promise),

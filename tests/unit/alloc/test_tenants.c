@@ -191,6 +191,28 @@ TEST(many_tenants_share_pages_and_the_busy_one_gets_the_memory)
 	rig_close(&rig);
 }
 
+TEST(the_queues_of_many_tenants_leave_room_for_items_and_go_with_them)
+{
+	struct rig rig;
+	uint64_t random = 1;
+	char prefix[16];
+
+	rig_open(&rig, (struct cache_config){.memory = 16 * MIB});
+	for (unsigned i = 0; i < 1000; i++) {
+		snprintf(prefix, sizeof(prefix), "t%u:", i);
+		rig_add_tenant(&rig, prefix, 0, 0);
+	}
+	for (uint32_t number = 0; number < 200000; number++) {
+		snprintf(prefix, sizeof(prefix), "t%u:", rig_random(&random) % 1000);
+		rig_set(&rig, prefix, number, 8 + rig_random(&random) % 2040, CACHE_NEVER);
+	}
+	assert_in_range(rig_totals(&rig).bytes, 8 * MIB, 16 * MIB);
+	cache_flush(rig.cache, rig.now);
+	rig_fill(&rig, "after", 40000, 1000);
+	assert_in_range(rig_totals(&rig).bytes, 14 * MIB, 16 * MIB);
+	rig_close(&rig);
+}
+
 TEST(misses_are_put_down_to_their_causes)
 {
 	struct rig rig;
@@ -239,6 +261,7 @@ int main(void)
 		cmocka_unit_test(
 			flushes_stay_exact_when_more_tenants_come_and_go_than_the_log_holds),
 		cmocka_unit_test(many_tenants_share_pages_and_the_busy_one_gets_the_memory),
+		cmocka_unit_test(the_queues_of_many_tenants_leave_room_for_items_and_go_with_them),
 		cmocka_unit_test(misses_are_put_down_to_their_causes),
 	};
 

@@ -119,17 +119,17 @@ static bool same_key(const struct workload_request *a, const struct workload_req
 static void a_delayed_key_is_read_once_when_so_many_more_have_been_set(void **state)
 {
 	const struct sequence *s = GENERATE("delayed:keys=50,requests=1000");
-	const struct workload_request *sets[1000];
+	long sets[1000] = {0};
 	long written = 0, read = 0;
 
 	for (const struct workload_request *r = s->at; r < s->at + s->count; r++) {
 		if (r->op == WORKLOAD_SET) {
-			sets[written++] = r;
+			sets[written++] = r - s->at;
 			continue;
 		}
 		assert_int_equal(r->op, WORKLOAD_PROBE);
 		assert_int_equal(written - read, 51);
-		assert_true(same_key(r, sets[read++]));
+		assert_true(same_key(r, &s->at[sets[read++]]));
 	}
 	assert_int_equal(read, 475);
 }
