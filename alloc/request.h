@@ -29,6 +29,12 @@ static inline unsigned cache_shard_of(uint64_t digest, unsigned shards)
 	return (unsigned)(((digest >> 32) & 0xffff) * shards >> 16);
 }
 
+/* For small tables that take their slot from bits 0 to 15. It is never 0. */
+static inline uint16_t cache_tag_of(uint64_t digest)
+{
+	return (uint16_t)(digest >> 16) ?: 1;
+}
+
 /* What the meta protocol remembers about an item. */
 enum cache_mark {
 	CACHE_STALE = 1 << 0,

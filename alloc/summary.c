@@ -9,17 +9,15 @@ static void divide_chain_pages(const struct alloc *alloc, struct cache_summary *
 {
 	const struct store *store = &alloc->store;
 	const struct pool *pool = &store->arena.pools[store->classes.plain];
-	uint64_t chunks = 0;
-	uint64_t below = 0;
-	uint64_t shown = 0;
+	uint64_t bytes = 0, below = 0, shown = 0;
 
 	for (unsigned class_id = store->classes.plain; class_id < store->classes.count; class_id++)
-		chunks += store->by_class[class_id].chunks;
+		bytes += store->by_class[class_id].totals.bytes;
 	for (unsigned class_id = store->classes.plain; class_id < store->classes.count;
 	     class_id++) {
-		below += store->by_class[class_id].chunks;
+		below += store->by_class[class_id].totals.bytes;
 		summary->classes[class_id].pages =
-			(chunks ? howmany(pool->pages * below, chunks) : pool->pages) - shown;
+			(bytes ? howmany(pool->pages * below, bytes) : pool->pages) - shown;
 		shown += summary->classes[class_id].pages;
 	}
 }

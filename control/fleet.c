@@ -143,7 +143,7 @@ void fleet_flush_tenant(struct fleet *fleet, unsigned slot)
 {
 	FOR_EACH_SHARD (shard, fleet)
 		if (!flushes_add_tenant(&shard->flushes, fleet->directives->tenants, slot, 1))
-			flushes_add_all(&shard->flushes, 1);
+			flushes_reset(&shard->flushes, 1);
 	fleet_send(fleet, VISIT_FLUSH_TENANTS, NULL);
 }
 

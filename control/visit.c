@@ -11,7 +11,7 @@ void visit_prepare(struct visit *visit, unsigned tasks, const struct directives 
 		       tenant_table_size(directives->tenants));
 	if (tasks & VISIT_FLUSH_TENANTS) {
 		memcpy(&visit->flushes, flushes, flushes_size(flushes));
-		flushes_clear(flushes);
+		flushes_reset(flushes, 0);
 	}
 	if (tasks & VISIT_PLAN)
 		memcpy(&visit->plan, directives->plan, alloc_plan_size(directives->plan));

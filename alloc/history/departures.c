@@ -21,21 +21,12 @@ static int level_of(uint32_t entry)
 	return entry ? (int)(entry >> LEVEL_SHIFT & LEVEL_MASK) : -1;
 }
 
-static void thin_if_full(struct departures *departures)
-{
-	uint32_t sampled = 0;
-
-	for (unsigned level = departures->level; level <= DEPARTURES_LEVELS; level++)
-		sampled += departures->by_level[level];
-	if (sampled > MAX_LOAD && departures->level < DEPARTURES_LEVELS)
-		departures->level++;
-}
-
 void departures_record(struct departures *departures, uint64_t digest, enum miss_reason reason)
 {
 	uint32_t *set = departures->entries[digest % DEPARTURES_SETS];
 	uint32_t name = name_of(digest);
 	uint32_t *lowest = set;
+	uint32_t sampled = 0;
 
 	for (unsigned way = 0; way < DEPARTURES_WAYS; way++) {
 		if (set[way] && (set[way] & ~REASON_MASK) == name) {
@@ -49,7 +40,9 @@ void departures_record(struct departures *departures, uint64_t digest, enum miss
 		departures->by_level[level_of(*lowest)]--;
 	*lowest = name | reason;
 	departures->by_level[level_of(*lowest)]++;
-	thin_if_full(departures);
+	for (unsigned level = departures->level; level <= DEPARTURES_LEVELS; level++)
+		sampled += departures->by_level[level];
+	departures->level += sampled > MAX_LOAD && departures->level < DEPARTURES_LEVELS;
 }
 
 enum miss_reason departures_find(const struct departures *departures, uint64_t digest)

@@ -4,8 +4,7 @@
  */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "alloc/request.h"
 
 enum {
 	MISSES_SLOTS = 1 << 15 /* nine fills in ten are known after 3,000 other misses */
@@ -15,14 +14,9 @@ struct misses {
 	uint16_t tags[MISSES_SLOTS];
 };
 
-static inline uint16_t misses_tag(uint64_t digest)
-{
-	return (uint16_t)(digest >> 16) ?: 1;
-}
-
 static inline void misses_add(struct misses *misses, uint64_t digest)
 {
-	misses->tags[digest % MISSES_SLOTS] = misses_tag(digest);
+	misses->tags[digest % MISSES_SLOTS] = cache_tag_of(digest);
 }
 
 /* Forgets the key, and returns whether it was there. */
@@ -30,7 +24,7 @@ static inline bool misses_take(struct misses *misses, uint64_t digest)
 {
 	uint16_t *tag = &misses->tags[digest % MISSES_SLOTS];
 
-	if (*tag != misses_tag(digest))
+	if (*tag != cache_tag_of(digest))
 		return false;
 	*tag = 0;
 	return true;

@@ -86,11 +86,6 @@ void shadow_resize_share(struct shadow *shadow, unsigned number, float size, flo
 	}
 }
 
-static uint16_t tag_of(uint64_t digest)
-{
-	return (uint16_t)(digest >> 16) ?: 1;
-}
-
 static struct stack_entry on_stack(const struct shadow_entry *entry)
 {
 	return (struct stack_entry){entry->stamp, entry->weight};
@@ -138,7 +133,8 @@ static struct shadow_entry *find(struct shadow *shadow, uint64_t digest)
 
 	for (uint32_t key = first; shadow_may_hold(shadow, digest) && key < first + SHADOW_WAYS;
 	     key++)
-		if (shadow->tags[key] == tag_of(digest) && is_live(shadow, &shadow->entries[key]))
+		if (shadow->tags[key] == cache_tag_of(digest) &&
+		    is_live(shadow, &shadow->entries[key]))
 			return &shadow->entries[key];
 	return NULL;
 }
@@ -239,7 +235,7 @@ void shadow_use(struct shadow *shadow, uint64_t digest, struct shadow_entry item
 		stack_remove(&shadow->shares[item.share].stack, on_stack(entry));
 	} else {
 		entry = claim(shadow, digest);
-		shadow->tags[key_of(shadow, entry)] = tag_of(digest);
+		shadow->tags[key_of(shadow, entry)] = cache_tag_of(digest);
 		shadow->keys[key_of(shadow, entry)] = (struct miniature_key){0};
 	}
 	*entry = item;

@@ -12,6 +12,7 @@
 #include "alloc/pages/classes.h"
 #include "alloc/prefetch.h"
 #include "alloc/region.h"
+#include "alloc/request.h"
 
 enum {
 	SHADOW_WAYS = 16, /* with 8, full sets lose enough keys to shift a far cliff by 3% */

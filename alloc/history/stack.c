@@ -10,17 +10,18 @@ enum {
 };
 
 /*
- * The newer of the two neighbours that weigh least for their depth, among those that reach `from`.
+ * The newer of the two neighbours that weigh least for their depth, or for Rounder the oldest.
  * Buckets then come to grow geometrically, so every depth is known to about the same precision.
  */
-static unsigned lightest_pair(const struct stack *stack, float from)
+static unsigned pair_to_merge(const struct stack *stack, enum ageing ageing)
 {
+	float from = ageing == AGEING_STACKER ? stack->mean_depth : 0;
 	float offset = (float)stack->total / EVEN_PARTS + 1;
 	float least = INFINITY;
 	float depth = 0;
 	unsigned best = stack->count - 2;
 
-	for (unsigned newer = 0; newer + 1 < stack->count; newer++) {
+	for (unsigned newer = 0; ageing != AGEING_ROUNDER && newer + 1 < stack->count; newer++) {
 		float weight = (float)stack->buckets[newer].weight;
 		float pair = weight + (float)stack->buckets[newer + 1].weight;
 
@@ -31,13 +32,6 @@ static unsigned lightest_pair(const struct stack *stack, float from)
 		depth += weight;
 	}
 	return best;
-}
-
-static unsigned pair_to_merge(const struct stack *stack, enum ageing ageing)
-{
-	if (ageing == AGEING_ROUNDER)
-		return stack->count - 2;
-	return lightest_pair(stack, ageing == AGEING_STACKER ? stack->mean_depth : 0);
 }
 
 static void open_bucket(struct stack *stack, uint64_t start, enum ageing ageing)

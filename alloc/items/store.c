@@ -90,7 +90,6 @@ static inline void book(struct store *store, struct queue *queue, const struct i
 	account->items += sign;
 	account->bytes += sign * bytes;
 	books->totals.items += sign;
-	books->chunks += sign * chain_chunks(item, queue->chunk_size);
 	books->totals.bytes += sign * item_size(item, queue->chunk_size);
 	if (store->idleness.seconds)
 		account_note_use(account, &store->idleness, store_last_use(store, item),

@@ -32,8 +32,7 @@ struct share {
 
 struct class_books {
 	struct cache_class_totals totals; /* but for those that the pool knows */
-	uint64_t chunks;
-	uint32_t victim_age; /* seconds since the last use of the last item evicted */
+	uint32_t victim_age;		  /* seconds since the last use of the last item evicted */
 };
 
 /* The queues that take their chunks from one pool. */

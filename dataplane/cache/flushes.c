@@ -2,15 +2,9 @@
 
 #include <sys/param.h>
 
-void flushes_clear(struct flushes *flushes)
+void flushes_reset(struct flushes *flushes, uint64_t cas)
 {
 	flushes->prefixes.slots = flushes->prefixes.length_count = 0;
-	flushes->cas[0] = 0;
-}
-
-void flushes_add_all(struct flushes *flushes, uint64_t cas)
-{
-	flushes_clear(flushes);
 	flushes->cas[0] = cas;
 }
 

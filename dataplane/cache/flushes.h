@@ -18,9 +18,8 @@ struct flushes {
 	struct tenant_table prefixes;
 };
 
-void flushes_clear(struct flushes *flushes);
-
-void flushes_add_all(struct flushes *flushes, uint64_t cas);
+/* Leaves one flush, of all items up to `cas`. With 0 that is none. */
+void flushes_reset(struct flushes *flushes, uint64_t cas);
 
 /*
  * These flush, up to `cas`, the items of a tenant, or those that another log has any flush for.

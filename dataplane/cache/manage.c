@@ -62,11 +62,11 @@ void cache_flush_tenants(struct cache *cache, const struct flushes *flushes)
 	struct alloc *alloc = cache->alloc;
 
 	if (!alloc_is_revalidating(alloc))
-		flushes_clear(&cache->flushes);
+		flushes_reset(&cache->flushes, 0);
 	if (!flushes_add_log(&cache->flushes, flushes, alloc_last_cas(alloc))) {
 		while (alloc_is_revalidating(alloc))
 			alloc_upkeep(alloc);
-		flushes_clear(&cache->flushes);
+		flushes_reset(&cache->flushes, 0);
 		flushes_add_log(&cache->flushes, flushes, alloc_last_cas(alloc));
 	}
 	begin_flush(cache);
@@ -76,7 +76,7 @@ void cache_flush(struct cache *cache, uint32_t at)
 {
 	cache->flush_at = at > cache->now ? at : CACHE_NEVER;
 	if (!cache->flush_at) {
-		flushes_add_all(&cache->flushes, alloc_last_cas(cache->alloc));
+		flushes_reset(&cache->flushes, alloc_last_cas(cache->alloc));
 		begin_flush(cache);
 	}
 }

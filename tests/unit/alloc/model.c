@@ -348,7 +348,7 @@ static void change_tenants(struct model *model)
 	struct rig *rig = &model->rig;
 	bool flushed = false, changed = false;
 
-	flushes_clear(&log);
+	flushes_reset(&log, 0);
 	for (uint32_t left = 1 + take(model, 4); left; left--) {
 		const char *prefix = prefixes[take(model, PREFIXES - 1)];
 		int slot = MAX(planner_tenant_slot(rig->planner, prefix), 0);

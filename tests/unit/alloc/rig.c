@@ -133,7 +133,7 @@ void rig_flush_tenant(struct rig *rig, unsigned slot)
 {
 	static struct flushes log;
 
-	flushes_clear(&log);
+	flushes_reset(&log, 0);
 	RIG_REQUIRE(flushes_add_tenant(&log, rig->table, slot, 1));
 	cache_flush_tenants(rig->cache, &log);
 }
