@@ -29,10 +29,10 @@ enum {
 	ALLOC_OWN_MINIATURE = 1,
 };
 
-/* Closer sizes would differ by less than the sample's noise. */
+/* Closer sizes differ by less than the sample's noise, and forecasts go down to a half. */
 static inline float alloc_miniature_size(float size, unsigned number)
 {
-	return size * (float[ALLOC_MINIATURES]){1 / 1.5F, 1, 1.5F}[number];
+	return size * (float[ALLOC_MINIATURES]){0.5F, 1, 1.5F}[number];
 }
 
 /* What items cost their tenant, given the bytes of their chunks. */
