@@ -9,6 +9,7 @@ build_packages=(
 	libcmocka-dev
 	libdpdk-dev
 	libjansson-dev
+	liblzma-dev
 	libmicrohttpd-dev
 	libnl-route-3-dev
 	libnuma-dev
@@ -18,6 +19,7 @@ build_packages=(
 	meson
 	ninja-build
 	pkgconf
+	zlib1g-dev
 )
 
 lab_packages=(
@@ -44,6 +46,7 @@ test_packages=(
 	ruby
 	ruby-dalli
 	tmux
+	xz-utils
 	zstd
 )
 
