@@ -11,6 +11,8 @@
 #include <unistd.h>
 
 #define SYSTEM_DIRECTORY "/run/belay"
+#define TEMPORARY_DIRECTORY "/tmp/belay-"
+#define LOGIN_DIRECTORY "/run/user/" /* where XDG_RUNTIME_DIR leads */
 
 enum {
 	MAX_DIRECTORIES = 3,
@@ -38,19 +40,19 @@ static struct directories list_directories(void)
 	if (runtime && *runtime == '/' &&
 	    snprintf(list.paths[list.count], DIRECTORY_SIZE, "%s/belay", runtime) < DIRECTORY_SIZE)
 		list.count++;
-	snprintf(list.paths[list.count++], DIRECTORY_SIZE, "/tmp/belay-%u", geteuid());
+	snprintf(list.paths[list.count++], DIRECTORY_SIZE, TEMPORARY_DIRECTORY "%u", geteuid());
 	return list;
 }
 
 /* Anybody can make a directory in /tmp, so a user's own must really be theirs. */
-static bool is_trusted(const char *directory)
+static bool is_trusted(const char *directory, uid_t user)
 {
 	struct stat status;
 
 	if (!strcmp(directory, SYSTEM_DIRECTORY))
 		return true;
-	return !lstat(directory, &status) && S_ISDIR(status.st_mode) &&
-	       status.st_uid == geteuid() && !(status.st_mode & (S_IWGRP | S_IWOTH));
+	return !lstat(directory, &status) && S_ISDIR(status.st_mode) && status.st_uid == user &&
+	       !(status.st_mode & (S_IWGRP | S_IWOTH));
 }
 
 static bool prepare_directory(const char *directory)
@@ -59,7 +61,7 @@ static bool prepare_directory(const char *directory)
 
 	if (!mkdir(directory, mode))
 		chmod(directory, mode);
-	return is_trusted(directory) && !access(directory, W_OK | X_OK);
+	return is_trusted(directory, geteuid()) && !access(directory, W_OK | X_OK);
 }
 
 int socket_path_connect(const char *path, int flags)
@@ -117,18 +119,51 @@ bool socket_path_choose(unsigned port, char path[SOCKET_PATH_SIZE], struct error
 		list.paths[0], list.paths[list.count - 1]);
 }
 
-static void gather(struct candidates *found, const char *directory, const char *name)
+uid_t socket_path_user(const char *path)
+{
+	static const char *const starts[] = {TEMPORARY_DIRECTORY, LOGIN_DIRECTORY};
+
+	for (size_t i = 0; i < sizeof(starts) / sizeof(*starts); i++) {
+		if (strstr(path, starts[i]) != path)
+			continue;
+
+		char *end;
+		unsigned long user = strtoul(path + strlen(starts[i]), &end, 10);
+
+		if (user < SOCKET_NO_USER && (!*end || *end == '/'))
+			return user;
+	}
+	return geteuid();
+}
+
+uid_t socket_path_peer(int fd)
+{
+	struct ucred peer;
+	socklen_t size = sizeof(peer);
+
+	return getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) ? SOCKET_NO_USER : peer.uid;
+}
+
+/* A link in another user's directory could lead root to any socket of the host. */
+static bool is_socket_of(const char *path, uid_t user)
+{
+	struct stat status;
+
+	return !lstat(path, &status) && S_ISSOCK(status.st_mode) && status.st_uid == user;
+}
+
+static void gather(struct candidates *found, const char *directory, uid_t user, const char *name)
 {
 	char pattern[2 * SOCKET_PATH_SIZE];
 	glob_t matches;
 
 	snprintf(pattern, sizeof(pattern), "%s/belayd-%s.sock", directory, name);
-	if (!is_trusted(directory) || glob(pattern, 0, NULL, &matches))
+	if (!is_trusted(directory, user) || glob(pattern, 0, NULL, &matches))
 		return;
 	for (size_t i = 0; i < matches.gl_pathc; i++) {
 		const char *path = matches.gl_pathv[i];
 
-		if (!socket_path_is_live(path))
+		if ((user != geteuid() && !is_socket_of(path, user)) || !socket_path_is_live(path))
 			continue;
 		if (!found->count++)
 			snprintf(found->first, sizeof(found->first), "%s", path);
@@ -137,21 +172,51 @@ static void gather(struct candidates *found, const char *directory, const char *
 	globfree(&matches);
 }
 
-bool socket_path_find(unsigned port, char path[SOCKET_PATH_SIZE], struct error *error)
+/* Adds one user's daemon on the port or, if there is none, those that could be meant instead. */
+static void search(struct candidates *found, const struct directories *list, uid_t user,
+		   unsigned port)
 {
-	struct directories list = list_directories();
-	struct candidates found = {0};
+	unsigned before = found->count;
 	char name[16];
 
 	/* The user's own daemon comes before the system's. */
 	snprintf(name, sizeof(name), "%u", port ? port : DEFAULT_PORT);
-	for (unsigned i = list.count; i-- && !found.count;)
-		gather(&found, list.paths[i], name);
-	if (!found.count) {
-		snprintf(name, sizeof(name), port ? "%u-*" : "*", port);
-		for (unsigned i = 0; i < list.count; i++)
-			gather(&found, list.paths[i], name);
+	for (unsigned i = list->count; i-- && found->count == before;)
+		gather(found, list->paths[i], user, name);
+	if (found->count > before)
+		return;
+	snprintf(name, sizeof(name), port ? "%u-*" : "*", port);
+	for (unsigned i = 0; i < list->count; i++)
+		gather(found, list->paths[i], user, name);
+}
+
+/* No user comes before another: a socket that one plants can force a choice, but not win it. */
+static void search_other_users(struct candidates *found, unsigned port)
+{
+	glob_t matches;
+
+	if (glob("{" TEMPORARY_DIRECTORY "[1-9]*," LOGIN_DIRECTORY "[1-9]*/belay}", GLOB_BRACE,
+		 NULL, &matches))
+		return;
+	for (size_t i = 0; i < matches.gl_pathc; i++) {
+		uid_t user = socket_path_user(matches.gl_pathv[i]);
+		struct directories list = {.count = 1};
+
+		if (user != geteuid() && snprintf(list.paths[0], DIRECTORY_SIZE, "%s",
+						  matches.gl_pathv[i]) < DIRECTORY_SIZE)
+			search(found, &list, user, port);
 	}
+	globfree(&matches);
+}
+
+bool socket_path_find(unsigned port, char path[SOCKET_PATH_SIZE], struct error *error)
+{
+	struct directories list = list_directories();
+	struct candidates found = {0};
+
+	search(&found, &list, geteuid(), port);
+	if (!found.count && !geteuid())
+		search_other_users(&found, port);
 	if (found.count > 1)
 		return error_set(error, "several daemons are running; choose one with --socket:%s",
 				 found.list.text);
