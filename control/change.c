@@ -1,10 +1,8 @@
 /* Changes the running settings, whole or not at all. */
-#include <sys/stat.h>
-
-#include "control/config/options.h"
 #include "control/control.h"
+#include "control/difference.h"
 
-static void list_changes(const struct control *control, struct changes *changes)
+void control_list_changes(const struct control *control, struct changes *changes)
 {
 	changes->count = 0;
 	for (const struct option_spec *option = options; option_is_setting(option); option++)
@@ -14,24 +12,42 @@ static void list_changes(const struct control *control, struct changes *changes)
 		changes->names[changes->count++] = "tenants";
 }
 
-static void apply(struct control *control, struct changes *changes)
+static void log_change(void *log, const struct difference *change)
 {
-	bool tenants_changed = false;
-	char text[OPTION_TEXT_SIZE];
+	if (change->option)
+		log_write(log, LOG_NOTICE, "%s is now %s (was %s)", change->key,
+			  *change->to ? change->to : "unset",
+			  *change->from ? change->from : "unset");
+	else if (change->key)
+		log_write(log, LOG_NOTICE, "changed tenant %s: %s is now %s (was %s)",
+			  change->tenant, change->key, change->to, change->from);
+	else if (change->to)
+		log_write(log, LOG_NOTICE, "added tenant %s: %s", change->tenant, change->to);
+	else
+		log_write(log, LOG_NOTICE, "removed tenant %s (had %s)", change->tenant,
+			  change->from);
+}
 
-	list_changes(control, changes);
+/* The log's rate limit is for what clients can cause. It must not cut a reload's record short. */
+static void log_reloaded_change(void *context, const struct difference *change)
+{
+	struct log *log = context;
+
+	log->budgets[LOG_NOTICE].written = 0;
+	log_change(log, change);
+}
+
+static void apply(struct control *control, difference_fn *log_one)
+{
+	const struct settings *old = &control->settings, *draft = &control->draft;
+	bool tenants_changed = !tenants_equal(&old->tenants, &draft->tenants);
+
+	differences_visit(old, draft, log_one, control->log);
+	/* The misses from before such a change would call for what has just been done. */
+	if (tenants_changed || old->memory != draft->memory || old->allocator != draft->allocator)
+		fleet_restart_history(&control->steering.fleet);
 	control->settings = control->draft;
 	control->log->verbosity = control->settings.verbosity;
-	for (unsigned i = 0; i < changes->count; i++) {
-		const struct option_spec *option = option_by_name(changes->names[i]);
-
-		if (option)
-			log_write(control->log, LOG_NOTICE, "%s is now %s", option->name,
-				  *option_format(option, &control->settings, text) ? text
-										   : "unset");
-		else
-			tenants_changed = true;
-	}
 	steering_configure(&control->steering, &control->settings, tenants_changed);
 }
 
@@ -43,61 +59,46 @@ struct settings *control_draft(struct control *control)
 
 bool control_commit(struct control *control, struct error *error)
 {
-	struct changes changes;
-
 	if (!settings_validate(&control->draft, NULL, error))
 		return false;
-	apply(control, &changes);
+	apply(control, log_change);
 	return true;
 }
 
-static bool check_only_live_changes(const struct control *control, struct error *error)
+static bool refuse_reload(struct control *control, const struct review *review, struct error *error)
 {
-	char before[OPTION_TEXT_SIZE], after[OPTION_TEXT_SIZE];
+	const char *first = review_next(review, NULL) ?: "out of memory";
 
-	for (const struct option_spec *option = options; option_is_setting(option); option++) {
-		if (option->live || !option_differs(option, &control->settings, &control->draft))
-			continue;
-		error_set(error, "changing %s from '%s' to '%s' takes a restart", option->name,
-			  option_format(option, &control->settings, before),
-			  option_format(option, &control->draft, after));
-		return settings_blame(control->source->file,
-				      settings_origin(&control->draft, option->name), error);
-	}
-	return true;
+	control->reload_failures++;
+	for (const char *text = NULL; (text = review_next(review, text));)
+		log_write(control->log, LOG_ERR, "reload refused, and nothing changed: %s", text);
+	if (review->count == 1)
+		return error_set(error, "%s", first);
+	return error_set(error, "%s (and %u more, which 'belayctl reload --dry-run' lists)", first,
+			 review->count - 1);
 }
 
-static bool load_draft(struct control *control, struct error *error)
+bool control_finish_reload(struct control *control, const struct review *review,
+			   struct changes *changes, struct error *error)
 {
-	struct settings_source source = *control->source;
-	struct stat status;
-
-	if (!source.file)
-		return error_set(error,
-				 "there is nothing to reload: belayd started without --config");
-	/* A pipe could block the loop, and a file caught as it is rewritten would undo everything.
-	 */
-	if (!stat(source.file, &status) && (!S_ISREG(status.st_mode) || !status.st_size))
-		return error_set(error, "%s is %s", source.file,
-				 S_ISREG(status.st_mode)
-					 ? "empty; for the defaults, write [belayd] in it"
-					 : "not a regular file");
-	source.max_memory = control->settings.max_memory;
-	return settings_load(&control->draft, &source, error) &&
-	       check_only_live_changes(control, error);
+	if (review->count)
+		return refuse_reload(control, review, error);
+	log_lines(control->log, LOG_NOTICE, control->draft.notices);
+	control_list_changes(control, changes);
+	apply(control, log_reloaded_change);
+	log_write(control->log, LOG_NOTICE, "reloaded %s: %u changed, %u tenants",
+		  control->source->file, changes->count, control->settings.tenants.count);
+	return true;
 }
 
 bool control_reload(struct control *control, struct changes *changes, struct error *error)
 {
-	if (!load_draft(control, error)) {
-		control->reload_failures++;
-		log_write(control->log, LOG_ERR, "reload refused, and nothing changed: %s",
-			  error->text);
-		return false;
-	}
-	log_lines(control->log, LOG_NOTICE, control->draft.notices);
-	apply(control, changes);
-	log_write(control->log, LOG_NOTICE, "reloaded %s: %u changed, %u tenants",
-		  control->source->file, changes->count, control->settings.tenants.count);
-	return true;
+	struct review review;
+
+	review_file(&review, control->source, &control->settings, &control->draft);
+
+	bool ok = control_finish_reload(control, &review, changes, error);
+
+	buffer_free(&review.refusals);
+	return ok;
 }

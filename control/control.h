@@ -3,6 +3,7 @@
 
 #include "control/config/settings.h"
 #include "control/hints.h"
+#include "control/review.h"
 #include "control/steering.h"
 
 /* All of these outlive the control core. */
@@ -53,8 +54,15 @@ struct changes {
 	unsigned count;
 };
 
+/* Those between the running settings and the draft. */
+void control_list_changes(const struct control *control, struct changes *changes);
+
 /* Applies the file and the flags again, and logs the outcome. */
 bool control_reload(struct control *control, struct changes *changes, struct error *error);
+
+/* The same, once review_file has filled the draft. */
+bool control_finish_reload(struct control *control, const struct review *review,
+			   struct changes *changes, struct error *error);
 
 void control_report_latency(struct control *control, const char *tenant, uint64_t microseconds,
 			    bool blocked);

@@ -8,6 +8,7 @@
 #define TENANT_ROW(...) ROW(tenant_figures, __VA_ARGS__)
 #define PORT_ROW(...) ROW(port_figures, __VA_ARGS__)
 #define CLASS_ROW(...) ROW(cache_class_totals, __VA_ARGS__)
+#define USAGE_ROW(...) ROW(memory_usage, __VA_ARGS__)
 #define TABLE(type, rows)                                                                \
 	{                                                                                \
 		(const struct stat_info[]){rows}, sizeof(struct type) / sizeof(uint64_t) \
@@ -18,6 +19,7 @@ const struct figure_table shard_table = TABLE(shard_figures, SHARD_FIGURES(SHARD
 const struct figure_table tenant_table = TABLE(tenant_figures, TENANT_FIGURES(TENANT_ROW));
 const struct figure_table port_table = TABLE(port_figures, PORT_FIGURES(PORT_ROW));
 const struct figure_table class_table = TABLE(cache_class_totals, CACHE_CLASS_STATS(CLASS_ROW));
+const struct figure_table usage_table = TABLE(memory_usage, MEMORY_USES(USAGE_ROW));
 const struct figure_table snapshot_table = {stats_table, STATS_COUNT};
 
 const char *figure_drop_cause(const struct stat_info *row)
@@ -36,6 +38,7 @@ struct daemon_figures figures_of_daemon(const struct control *control)
 		.threads = settings->threads,
 		.limit_maxbytes = settings->memory,
 		.max_memory = settings->max_memory,
+		.resident_bytes = usage_resident_bytes(),
 		.max_connections = settings->max_connections,
 		.stalled_shards = fleet_stalled(&control->steering.fleet),
 		.plans = control->steering.plans,

@@ -12,6 +12,7 @@
 	X(threads, GAUGE, "Shards")                                                             \
 	X(limit_maxbytes, GAUGE, "Bytes that items, index and shadow queues may use")           \
 	X(max_memory, GAUGE, "Bytes to which that limit can be raised")                         \
+	X(resident_bytes, GAUGE, "Bytes of RAM that the whole process occupies")                \
 	X(max_connections, GAUGE, "The limit on client connections")                            \
 	X(stalled_shards, GAUGE, "Shards that have not answered the control core for a second") \
 	X(plans, COUNTER, "Allocation plans made")                                              \
@@ -74,6 +75,7 @@ struct figure_table {
 
 extern const struct figure_table daemon_table, shard_table, tenant_table, port_table;
 extern const struct figure_table snapshot_table; /* struct stats_snapshot */
+extern const struct figure_table usage_table;	 /* struct memory_usage */
 extern const struct figure_table class_table;	 /* struct cache_class_totals */
 
 #define FOR_EACH_FIGURE(row, table)                         \

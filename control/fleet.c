@@ -33,6 +33,23 @@ static void run_visit(struct shard_call *call, const struct shard_view *view)
 	visit_run(&OWNER_OF(call, struct fleet_shard, call)->visit, view);
 }
 
+/* Comes before the visit's facts replace the last. */
+static void keep_records(struct fleet_shard *shard)
+{
+	const struct visit *visit = &shard->visit;
+	struct fleet *fleet = shard->fleet;
+
+	if (visit->tasks & VISIT_STATS)
+		history_add_stats(fleet->history, &shard->facts.stats, &visit->facts.stats);
+	if (!(visit->tasks & VISIT_REPORT))
+		return;
+	history_add_report(fleet->history, fleet->directives->tenants, &visit->report,
+			   !shard->outdated);
+	shard->outdated = false;
+	if (visit->tasks & VISIT_STATS)
+		shard->usage = usage_of_shard(&visit->facts.classes, &visit->report);
+}
+
 static void end_visit(struct shard_call *call)
 {
 	struct fleet_shard *shard = OWNER_OF(call, struct fleet_shard, call);
@@ -41,6 +58,7 @@ static void end_visit(struct shard_call *call)
 	if (shard->stalled)
 		log_write(fleet->log, LOG_NOTICE, "shard %u is back after %" PRIu64 " ms",
 			  number_of(shard), loop_now_ms() - shard->away_since);
+	keep_records(shard);
 	visit_collect(&shard->visit, &shard->facts);
 	if (shard->visit.tasks & VISIT_REPORT)
 		fleet->absorb(fleet, number_of(shard), &shard->visit.report);
@@ -103,7 +121,8 @@ static void settle(struct timer *timer)
 bool fleet_open(struct fleet *fleet, unsigned shards, struct error *error)
 {
 	fleet->shards = calloc(shards, sizeof(*fleet->shards));
-	if (!fleet->shards)
+	fleet->history = history_create();
+	if (!fleet->shards || !fleet->history)
 		return error_set(error, "out of memory");
 	fleet->count = shards;
 	fleet->timer.expire = settle;
@@ -119,6 +138,7 @@ void fleet_close(struct fleet *fleet)
 {
 	loop_cancel_timer(&fleet->timer);
 	free(fleet->shards);
+	free(fleet->history);
 }
 
 void fleet_send(struct fleet *fleet, unsigned tasks, struct errand *errand)
@@ -165,6 +185,24 @@ void fleet_forget(struct fleet *fleet, struct errand *errand)
 	if (errand->ticket)
 		TAILQ_REMOVE(&fleet->errands, errand, link);
 	errand->ticket = 0;
+}
+
+void fleet_restart_history(struct fleet *fleet)
+{
+	history_restart(fleet->history);
+	FOR_EACH_SHARD (shard, fleet)
+		shard->outdated = true;
+}
+
+struct memory_usage fleet_usage(const struct fleet *fleet)
+{
+	uint64_t memory = fleet->directives->settings.cache.memory;
+	struct memory_usage sum = {0};
+
+	FOR_EACH_SHARD (shard, fleet)
+		usage_add(&sum, &shard->usage);
+	sum.unused_pages = memory - MIN(usage_total(&sum), memory);
+	return sum;
 }
 
 unsigned fleet_stalled(const struct fleet *fleet)

@@ -5,8 +5,10 @@
  */
 #pragma once
 
+#include "control/history.h"
 #include "control/log.h"
 #include "control/loop.h"
+#include "control/usage.h"
 #include "control/visit.h"
 
 enum {
@@ -24,8 +26,9 @@ struct errand {
 struct fleet_shard {
 	struct shard_call call;
 	struct fleet *fleet;
-	struct visit visit;		    /* the shard's, while `away_since` is not 0 */
-	struct shard_facts facts;	    /* the last known */
+	struct visit visit;	   /* the shard's, while `away_since` is not 0 */
+	struct shard_facts facts;  /* the last known */
+	struct memory_usage usage; /* as of the last visit for both a report and statistics */
 	struct reassignments reassignments; /* for the next visit */
 	struct flushes flushes;		    /* for the next visit */
 	unsigned tasks;			    /* for the next visit */
@@ -33,6 +36,7 @@ struct fleet_shard {
 	uint64_t ticket_sent;
 	uint64_t ticket_done;
 	bool stalled;
+	bool outdated; /* its next report is of the time before the history restarted */
 };
 
 struct fleet {
@@ -42,6 +46,7 @@ struct fleet {
 	const struct directives *directives;
 	void (*absorb)(struct fleet *fleet, unsigned shard, const struct alloc_report *report);
 	struct fleet_shard *shards;
+	struct history *history;
 	unsigned count;
 	unsigned next_to_reassign;
 	uint64_t ticket;
@@ -67,6 +72,10 @@ bool fleet_reassign(struct fleet *fleet, int from, int to);
 /* The tasks still get done, but the errand never finishes. */
 void fleet_forget(struct fleet *fleet, struct errand *errand);
 
+/* Has the recent history begin with the requests that follow the shards' next reports. */
+void fleet_restart_history(struct fleet *fleet);
+
+struct memory_usage fleet_usage(const struct fleet *fleet);
 unsigned fleet_stalled(const struct fleet *fleet);
 void fleet_sum_stats(const struct fleet *fleet, struct stats_snapshot *sum);
 void fleet_sum_classes(const struct fleet *fleet, struct cache_summary *sum);

@@ -7,9 +7,10 @@ control_deps = [config_dep, plan_dep, dataplane_dep, jansson, libm, dependency('
 control_dep = declare_dependency(
   dependencies: control_deps,
   link_with: static_library('control',
-    'change.c', 'control.c', 'endpoints.c', 'figures.c', 'fleet.c', 'hints.c', 'log.c', 'loop.c',
-    'steering.c', 'visit.c',
+    'advice.c', 'change.c', 'control.c', 'difference.c', 'endpoints.c', 'figures.c', 'fleet.c',
+    'hints.c', 'history.c', 'log.c', 'loop.c', 'review.c', 'steering.c', 'usage.c', 'visit.c',
     'monitor/exposition.c', 'monitor/http.c', 'monitor/telemetry.c',
     'socket/answers.c', 'socket/answers_allocation.c', 'socket/answers_dataplane.c',
-    'socket/commands.c', 'socket/peer.c', 'socket/query.c', 'socket/server.c',
+    'socket/answers_misses.c', 'socket/commands.c', 'socket/peer.c', 'socket/query.c',
+    'socket/reload.c', 'socket/server.c',
     dependencies: control_deps))

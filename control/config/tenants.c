@@ -94,6 +94,24 @@ bool tenant_set_field(struct tenant_spec *spec, const char *field, const char *t
 	return ok || error_set(error, "%s: %s", field, error->text);
 }
 
+char *tenant_format_field(const struct tenant_spec *spec, const char *field,
+			  char text[TENANT_PREFIX_SIZE])
+{
+	uint64_t share = strcmp(field, "reserve") ? spec->limit : spec->reserve;
+
+	if (!strcmp(field, "prefix"))
+		return memcpy(text, spec->prefix, TENANT_PREFIX_SIZE);
+	if (!strcmp(field, "weight"))
+		return quantity_format_real(spec->weight, text);
+	return share ? quantity_format_size(share, text) : memcpy(text, "none", sizeof("none"));
+}
+
+bool tenant_equal(const struct tenant_spec *a, const struct tenant_spec *b)
+{
+	return !strcmp(a->name, b->name) && !strcmp(a->prefix, b->prefix) &&
+	       a->reserve == b->reserve && a->limit == b->limit && a->weight == b->weight;
+}
+
 void tenants_init(struct tenant_list *list)
 {
 	list->specs[0] = (struct tenant_spec){.name = DEFAULT_NAME, .weight = 1};
@@ -199,8 +217,7 @@ bool tenants_equal(const struct tenant_list *a, const struct tenant_list *b)
 
 		if (strcmp(x->name, y->name))
 			y = tenants_find(b, x->name, NULL);
-		if (!y || strcmp(x->name, y->name) || strcmp(x->prefix, y->prefix) ||
-		    x->reserve != y->reserve || x->limit != y->limit || x->weight != y->weight)
+		if (!y || !tenant_equal(x, y))
 			return false;
 	}
 	return true;

@@ -35,6 +35,11 @@ bool tenant_init(struct tenant_spec *spec, const char *name, struct error *error
 bool tenant_set_field(struct tenant_spec *spec, const char *field, const char *text,
 		      struct error *error);
 
+/* Writes text that tenant_set_field reads back, and returns it. */
+char *tenant_format_field(const struct tenant_spec *spec, const char *field,
+			  char text[TENANT_PREFIX_SIZE]);
+bool tenant_equal(const struct tenant_spec *a, const struct tenant_spec *b);
+
 void tenants_init(struct tenant_list *list);
 
 /* Returns NULL and suggests the nearest name when there is no such tenant. `error` may be NULL. */

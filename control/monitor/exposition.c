@@ -6,6 +6,9 @@
 #include "control/figures.h"
 
 #define DROPS_METRIC "belay_drops_total"
+#define MEMORY_METRIC "belay_memory_bytes"
+#define CAUSES_METRIC "belay_tenant_miss_causes_total"
+#define CAUSES_HELP "Misses by cause, estimated from a sample of the keys"
 #define SHARD_PREFIX "shard_"
 
 enum {
@@ -29,6 +32,7 @@ struct family {
 struct scrape {
 	const struct control *control;
 	struct buffer *out;
+	struct daemon_figures daemon;
 	struct stats_snapshot stats;
 	struct cache_summary classes;
 	struct port_status port;
@@ -91,10 +95,8 @@ static void write_value(struct scrape *scrape, const void *figures)
 
 static void write_daemon(struct scrape *scrape)
 {
-	struct daemon_figures figures = figures_of_daemon(scrape->control);
-
 	buffer_puts(scrape->out, scrape->family.name);
-	write_value(scrape, &figures);
+	write_value(scrape, &scrape->daemon);
 }
 
 static void write_total(struct scrape *scrape)
@@ -203,15 +205,47 @@ static void write_drops(const struct stats_snapshot *stats, struct buffer *out)
 				      figure_drop_cause(row), figure_value(stats, row));
 }
 
+static void write_memory(const struct fleet *fleet, struct buffer *out)
+{
+	struct memory_usage usage = fleet_usage(fleet);
+
+	write_head(out, MEMORY_METRIC, "gauge", "The memory limit, divided by use");
+	FOR_EACH_FIGURE (row, &usage_table)
+		buffer_printf(out, MEMORY_METRIC "{use=\"%s\"} %" PRIu64 "\n", row->name,
+			      figure_value(&usage, row));
+}
+
+static void write_miss_causes(const struct control *control, struct buffer *out)
+{
+	const struct tenant_list *tenants = &control->settings.tenants;
+	const struct steering *steering = &control->steering;
+
+	write_head(out, CAUSES_METRIC, "counter", CAUSES_HELP);
+	for (unsigned i = 0; i < tenants->count; i++) {
+		const char *name = tenants->specs[i].name;
+		int slot = planner_tenant_slot(steering->planner, name);
+
+		for (enum miss_reason cause = 0; cause < MISS_REASONS; cause++)
+			buffer_printf(out,
+				      CAUSES_METRIC "{tenant=\"%s\",cause=\"%s\"} %" PRIu64 "\n",
+				      name, miss_cause_names[cause],
+				      history_total(steering->fleet.history,
+						    steering->directives.tenants, slot, cause));
+	}
+}
+
 void exposition_write(const struct control *control, struct buffer *out)
 {
-	struct scrape scrape = {.control = control, .out = out};
+	struct scrape scrape = {
+		.control = control, .out = out, .daemon = figures_of_daemon(control)};
 
 	fleet_sum_stats(&control->steering.fleet, &scrape.stats);
 	fleet_sum_classes(&control->steering.fleet, &scrape.classes);
 	scrape.has_port = dataplane_port_status(control->dataplane, &scrape.port);
 	write_info(&control->settings, out);
 	write_drops(&scrape.stats, out);
+	write_memory(&control->steering.fleet, out);
+	write_miss_causes(control, out);
 	for (const struct group *group = groups; group->table; group++) {
 		FOR_EACH_FIGURE (row, group->table) {
 			if (group->takes && !group->takes(row))
@@ -241,6 +275,12 @@ void exposition_print_markdown(FILE *out)
 				family_of(group, row).name, group->labels, kind_of(row), row->help);
 		}
 	}
+	print_title(out, "Causes of misses");
+	fputs("| | `" CAUSES_METRIC "{tenant,cause}` | counter | " CAUSES_HELP " |\n", out);
+	print_title(out, "Memory by use");
+	FOR_EACH_FIGURE (row, &usage_table)
+		fprintf(out, "| `%s` | `" MEMORY_METRIC "{use=\"%s\"}` | gauge | %s |\n", row->name,
+			row->name, row->help);
 	print_title(out, "Drops");
 	FOR_EACH_FIGURE (row, &snapshot_table)
 		if (figure_drop_cause(row))

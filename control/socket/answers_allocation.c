@@ -11,11 +11,15 @@ enum {
 json_t *answer_memory(struct query *query, struct control *control)
 {
 	const struct settings *settings = &control->settings;
+	struct memory_usage usage = fleet_usage(&control->steering.fleet);
 
 	(void)query;
-	return json_pack("{sI sI sI}", "memory", wide(settings->memory), "max_memory",
+	return json_pack("{sI sI sI so sI sI}", "memory", wide(settings->memory), "max_memory",
 			 wide(settings->max_memory), "reserved",
-			 wide(tenants_reserved(&settings->tenants)));
+			 wide(tenants_reserved(&settings->tenants)), "usage",
+			 answer_add_figures(json_object(), &usage_table, &usage), "excess",
+			 wide(usage_total(&usage) - settings->memory), "resident",
+			 wide(usage_resident_bytes()));
 }
 
 json_t *answer_allocator(struct query *query, struct control *control)
@@ -54,46 +58,6 @@ json_t *answer_curve(struct query *query, struct control *control)
 			 class ? json_integer(wide(class)) : json_null(), "size", wide(curve.size),
 			 "hit_ratio", curve.hit_ratio, "hit_ratio_half", curve.hit_ratio_half,
 			 "hit_ratio_double", curve.hit_ratio_double, "points", points);
-}
-
-static json_t *add_misses(json_t *object, const struct planner_tenant *state)
-{
-	const struct answer_number numbers[] = {
-		{"hits", state->hits},
-		{"misses", state->misses},
-		{"evicted", state->miss_evicted},
-		{"expired", state->miss_expired},
-		{"deleted", state->miss_deleted},
-		{"never_seen", state->miss_never_seen},
-		{0},
-	};
-
-	return answer_add_numbers(object, numbers);
-}
-
-json_t *answer_misses(struct query *query, struct control *control)
-{
-	const struct tenant_list *list = &control->settings.tenants;
-	struct planner_tenant total = {0};
-	json_t *tenants = json_array();
-
-	(void)query;
-	for (const struct tenant_spec *spec = list->specs; spec < list->specs + list->count;
-	     spec++) {
-		struct planner_tenant state = steering_tenant(&control->steering, spec);
-
-		total.hits += state.hits;
-		total.misses += state.misses;
-		total.miss_evicted += state.miss_evicted;
-		total.miss_expired += state.miss_expired;
-		total.miss_deleted += state.miss_deleted;
-		total.miss_never_seen += state.miss_never_seen;
-		tenants = answer_append(tenants,
-					add_misses(json_pack("{ss}", "name", spec->name), &state));
-	}
-	return json_pack("{s[ssss] so so}", "estimated", "evicted", "expired", "deleted",
-			 "never_seen", "total", add_misses(json_object(), &total), "tenants",
-			 tenants);
 }
 
 static json_t *add_evictions(json_t *object, uint64_t evictions, uint64_t young, uint64_t seconds)

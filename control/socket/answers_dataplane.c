@@ -114,6 +114,14 @@ static json_t *describe_port(const struct port_status *port, const struct settin
 	return answer_set(result, "link_up", json_boolean(port->link_up));
 }
 
+/* A client does not know the daemon's working directory. */
+static json_t *absolute_path(const char *path)
+{
+	char whole[PATH_MAX];
+
+	return answer_text(path && *path != '/' && realpath(path, whole) ? whole : path);
+}
+
 json_t *answer_ports(struct query *query, struct control *control)
 {
 	const struct dataplane_config *config = control->dataplane_config;
@@ -136,8 +144,9 @@ json_t *answer_ports(struct query *query, struct control *control)
 		if (figure_drop_cause(row))
 			drops = answer_set(drops, row->name,
 					   json_integer(wide(stats_value(&stats, row))));
-	return json_pack("{so so so so}", "ports", ports, "sockets", sockets, "unix_socket",
-			 answer_text(config->service.unix_socket), "drops", drops);
+	return json_pack("{so so so so so}", "ports", ports, "sockets", sockets, "unix_socket",
+			 answer_text(config->service.unix_socket), "unix_socket_path",
+			 absolute_path(config->service.unix_socket), "drops", drops);
 }
 
 static json_t *describe_hotkeys(const struct hotkey_list *list, uint64_t count,

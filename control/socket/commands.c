@@ -3,6 +3,7 @@
 
 #include "control/config/options.h"
 #include "control/socket/answers.h"
+#include "control/socket/reload.h"
 
 #define MAX_MICROSECONDS 1e12
 
@@ -55,8 +56,7 @@ static bool change_policies(struct query *query, struct control *control)
 	return !draft || commit(query, control);
 }
 
-static bool put_tenant(struct query *query, struct control *control, struct tenant_spec *spec,
-		       const char *verb)
+static bool put_tenant(struct query *query, struct control *control, struct tenant_spec *spec)
 {
 	for (const char *const *field = tenant_fields; *field; field++) {
 		struct argument value;
@@ -70,7 +70,6 @@ static bool put_tenant(struct query *query, struct control *control, struct tena
 		return query_fail_as(query, QUERY_REFUSED);
 	if (!commit(query, control))
 		return false;
-	log_write(control->log, LOG_NOTICE, "%s tenant %s", verb, spec->name);
 	query->result = answer_tenant_spec(spec);
 	return true;
 }
@@ -88,7 +87,7 @@ static bool add_tenant(struct query *query, struct control *control)
 		return query_fail(query, QUERY_REFUSED,
 				  "tenant '%s' exists already; change it with tenant set",
 				  name.text);
-	return put_tenant(query, control, &spec, "added");
+	return put_tenant(query, control, &spec);
 }
 
 static bool set_tenant(struct query *query, struct control *control)
@@ -100,7 +99,7 @@ static bool set_tenant(struct query *query, struct control *control)
 
 	struct tenant_spec spec = *old;
 
-	return put_tenant(query, control, &spec, "changed");
+	return put_tenant(query, control, &spec);
 }
 
 static bool remove_tenant(struct query *query, struct control *control)
@@ -111,7 +110,6 @@ static bool remove_tenant(struct query *query, struct control *control)
 		return false;
 	if (!tenants_remove(&control_draft(control)->tenants, spec->name, &query->error))
 		return query_fail_as(query, QUERY_REFUSED);
-	log_write(control->log, LOG_NOTICE, "removed tenant %s", spec->name);
 	return commit(query, control);
 }
 
@@ -142,14 +140,13 @@ static const json_t *latency_at(const json_t *latencies, size_t index)
 static bool report_latency(struct query *query, struct control *control)
 {
 	const json_t *latencies = json_object_get(query->request, "microseconds");
-	const json_t *blocked = json_object_get(query->request, "blocked");
 	size_t count = json_is_array(latencies) ? json_array_size(latencies) : 1;
 	const struct tenant_spec *spec;
+	bool blocked;
 
-	if (!query_tenant(query, control, "tenant", true, &spec))
+	if (!query_tenant(query, control, "tenant", true, &spec) ||
+	    !query_switch(query, "blocked", &blocked))
 		return false;
-	if (blocked && !json_is_boolean(blocked))
-		return query_fail(query, QUERY_BAD_REQUEST, "'blocked' must be true or false");
 	for (size_t i = 0; i < count; i++) {
 		const json_t *latency = latency_at(latencies, i);
 
@@ -163,23 +160,7 @@ static bool report_latency(struct query *query, struct control *control)
 	for (size_t i = 0; i < count; i++)
 		control_report_latency(control, spec->name,
 				       llround(json_number_value(latency_at(latencies, i))),
-				       json_is_true(blocked));
-	return true;
-}
-
-static bool reload(struct query *query, struct control *control)
-{
-	struct changes changes;
-
-	if (!control_reload(control, &changes, &query->error))
-		return query_fail_as(query, QUERY_REFUSED);
-
-	json_t *names = json_array();
-
-	for (unsigned i = 0; i < changes.count; i++)
-		names = answer_append(names, json_string(changes.names[i]));
-	query->result =
-		json_pack("{so so}", "file", answer_text(control->source->file), "changed", names);
+				       blocked);
 	return true;
 }
 
@@ -201,14 +182,14 @@ const struct query_command query_commands[] = {
 	{"shards", {NULL}, NULL, VISIT_STATS, answer_shards},
 	{"ports", {NULL}, NULL, VISIT_STATS, answer_ports},
 	{"flush", {NULL}, log_flush, VISIT_FLUSH, confirm_flush},
-	{"memory", {"size"}, change_memory, VISIT_STATS, answer_memory},
+	{"memory", {"size"}, change_memory, VISIT_STATS | VISIT_REPORT, answer_memory},
 	{"allocator",
 	 {"allocator", "eviction", "objective", "protect_new"},
 	 change_policies,
 	 VISIT_REPORT,
 	 answer_allocator},
 	{"curve", {"tenant", "class"}, NULL, VISIT_STATS | VISIT_REPORT, answer_curve},
-	{"misses", {NULL}, NULL, VISIT_REPORT, answer_misses},
+	{"misses", {"seconds"}, NULL, VISIT_STATS | VISIT_REPORT, answer_misses},
 	{"evictions", {NULL}, NULL, VISIT_STATS | VISIT_REPORT, answer_evictions},
 	{"hotkeys", {"count"}, NULL, VISIT_HOTKEYS, answer_hotkeys},
 	{"moves", {"count"}, NULL, 0, answer_moves},
@@ -219,6 +200,7 @@ const struct query_command query_commands[] = {
 	{"tenant.flush", {"name"}, flush_tenant, VISIT_STATS, confirm_flush},
 	{"latency", {"tenant", "microseconds", "blocked"}, report_latency},
 	{"config", {NULL}, NULL, 0, answer_config},
-	{"reload", {NULL}, reload, VISIT_STATS},
+	{"reload", {"dry_run"}, reload_config, VISIT_STATS},
+	{"reopen-log", {NULL}, reload_log},
 	{0},
 };

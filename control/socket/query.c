@@ -65,6 +65,15 @@ bool query_count(struct query *query, const char *name, uint64_t max, uint64_t *
 		query_fail(query, QUERY_BAD_REQUEST, "%s: %s", name, error.text));
 }
 
+bool query_switch(struct query *query, const char *name, bool *on)
+{
+	const json_t *value = json_object_get(query->request, name);
+
+	*on = json_is_true(value);
+	return !value || json_is_boolean(value) ||
+	       query_fail(query, QUERY_BAD_REQUEST, "'%s' must be true or false", name);
+}
+
 bool query_tenant(struct query *query, const struct control *control, const char *name,
 		  bool required, const struct tenant_spec **spec)
 {

@@ -72,6 +72,9 @@ bool query_required(struct query *query, const char *name, struct argument *argu
 /* Leaves `count` as it is if the argument is absent. */
 bool query_count(struct query *query, const char *name, uint64_t max, uint64_t *count);
 
+/* An absent one is off. */
+bool query_switch(struct query *query, const char *name, bool *on);
+
 /* The tenant that an argument names. `*spec` is NULL if it is absent and not `required`. */
 bool query_tenant(struct query *query, const struct control *control, const char *name,
 		  bool required, const struct tenant_spec **spec);

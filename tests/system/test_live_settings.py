@@ -83,6 +83,76 @@ def test_a_refused_reload_changes_nothing(lab, path):
     assert daemon.stats()["reload_failures"] == 6
 
 
+def test_a_dry_run_lists_what_a_reload_then_does_and_logs(lab, path):
+    daemon = lab.belayd("--config", path)
+    daemon.control("tenant.add", name="live", prefix="live:")
+    crowd = "".join(f"[tenant t{n}]\nprefix = t{n}:\n" for n in range(100))
+    path.write_text(FILE.replace("8M", "4M").replace("32M", "44M") + "weight = 2\n" + crowd)
+    before, plan = daemon.control("config"), daemon.control("reload", dry_run=True)
+    assert daemon.control("config") == before and "reloaded" not in daemon.process.log
+    changes = [
+        tuple(row[name] for name in ("tenant", "key", "from", "to")) for row in plan["changes"]
+    ]
+    assert changes[:5] == [
+        (None, "memory-limit", "32M", "44M"),
+        ("live", None, "prefix live:, reserve none, limit none, weight 1", None),
+        ("web", "reserve", "8M", "4M"),
+        ("web", "weight", "1", "2"),
+        ("t0", None, None, "prefix t0:, reserve none, limit none, weight 1"),
+    ]
+    assert len(changes) == 104 and not plan["refusals"]
+    assert daemon.control("reload") == plan | {"dry_run": False}
+    for line in [
+        "memory-limit is now 44M (was 32M)",
+        "removed tenant live",
+        "changed tenant web: reserve is now 4M (was 8M)",
+        *(f"added tenant t{n}: prefix t{n}:" for n in range(100)),
+    ]:
+        assert line in daemon.process.log
+
+
+@pytest.mark.parametrize("encoding, ending", [("utf-8", "\n"), ("utf-16", "\r\n")])
+def test_a_dry_run_lists_every_refusal(lab, path, encoding, ending):
+    daemon = lab.belayd("--config", path)
+    lines = [
+        ("memory = 2G", "above the ceiling"),
+        ("threads = 3", "takes a restart"),
+        ("eviction = lru", None),
+        ("alocator = lama", "unknown key"),
+        ("max-item-size = 2M", "takes a restart"),
+        ("[tennant api]", "unknown section"),
+        ("prefix = api:", None),
+        ("[tenant web]", "reserves add up"),
+        ("prefix = web:", None),
+        ("reserve = 3G", None),
+        ("weight = heavy", "'heavy'"),
+    ]
+    path.write_bytes(ending.join(line for line, _ in lines).encode(encoding))
+    plan = daemon.control("reload", dry_run=True)
+    refusals = {int(text.split(":")[1]): text for text in plan["refusals"]}
+    expected = {number: words for number, (_, words) in enumerate(lines, 1) if words}
+    assert len(plan["refusals"]) == len(expected)
+    assert all(words in refusals[number] for number, words in expected.items()), refusals
+    assert [row["key"] for row in plan["changes"] if row["live"]] == [
+        "memory-limit",
+        "eviction",
+        "reserve",
+    ]
+    assert daemon.stats()["reload_failures"] == 0
+    with pytest.raises(ControlError, match="unknown key .* 6 more"):
+        daemon.control("reload")
+    assert daemon.process.log.count("reload refused") == 7
+
+
+def test_a_line_that_cannot_be_read_is_not_taken_for_a_change(lab, path):
+    daemon = lab.belayd("--config", path)
+    path.write_text(FILE.replace("= 32M", "= lots").replace("= 8M", "= some"))
+    plan = daemon.control("reload", dry_run=True)
+    assert (plan["changes"], len(plan["refusals"]), plan["partial"]) == ([], 2, True)
+    path.write_text("nonsense\n" * 500)
+    assert "no further" in daemon.control("reload", dry_run=True)["refusals"][-1]
+
+
 def test_the_running_state_prints_as_a_file(lab, path):
     daemon = lab.belayd("--config", path)
     daemon.control("tenant.add", name="cafe", prefix='é#"', limit="3M", weight=0.1)

@@ -73,6 +73,23 @@ def test_each_scrape_is_fresh_on_one_connection(lab):
     assert fetch(web_client(daemon), method="DELETE")[0] == 405
 
 
+def test_memory_and_the_causes_of_misses(lab):
+    daemon = start(lab)
+    client, keys = daemon.tcp(), list(fill(daemon, 100))
+    client.exchange(b"".join(b"delete %b\r\n" % key for key in keys[:30]))
+    client.get_many([*keys, "absent"])
+    series = 'belay_tenant_miss_causes_total{{tenant="default",cause="{}"}}'
+    for _ in range(2):
+        now = samples(web_client(daemon))
+        causes = [now[series.format(c)] for c in ("evicted", "expired", "deleted", "never_seen")]
+        assert causes == [0, 0, 30, 1]
+        client.ask("stats reset\r\n")
+    uses = [value for name, value in now.items() if name.startswith("belay_memory_bytes")]
+    assert len(uses) == 6 and sum(uses) == now["belay_limit_maxbytes"]
+    assert now['belay_memory_bytes{use="items"}'] == now["belay_bytes"] > 0
+    assert now["belay_resident_bytes"] == pytest.approx(daemon.process.resident_bytes(), rel=0.2)
+
+
 def test_slow_and_rude_scrapers_hold_up_nobody(lab):
     daemon = start(lab)
     for _ in range(5):

@@ -1,0 +1,19 @@
+/* Reads the configuration file as a reload would, and finds every reason to refuse it. */
+#pragma once
+
+#include "control/config/settings.h"
+
+struct review {
+	struct buffer refusals; /* each ended by a NUL */
+	unsigned count;
+
+	/* Lines could not be read, so whatever the others do not set keeps its running value. */
+	bool partial;
+};
+
+/* The refusal after `text`, or the first if that is NULL. Returns NULL after the last. */
+const char *review_next(const struct review *review, const char *text);
+
+/* Leaves in `draft` what the file and the flags ask for. Free the review's buffer. */
+void review_file(struct review *review, const struct settings_source *source,
+		 const struct settings *running, struct settings *draft);
