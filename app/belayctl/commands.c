@@ -15,7 +15,9 @@
 	{"weight", PARAMETER_REAL, FORM_OPTION, "W", "what its hits are worth, against the usual 1"}
 #define PROBE_KEY {"key", PARAMETER_BYTES, FORM_OPERAND, "KEY", "up to 250 bytes, with no spaces"}
 #define PROBE_SERVER \
-	{"server", PARAMETER_TEXT, FORM_OPTION, "HOST[:PORT]", "where to ask (default: the local daemon)"}
+	{"server", PARAMETER_TEXT, FORM_OPTION, "ADDRESS", \
+	 "HOST[:PORT] or a socket's path (default: the local daemon)"}, \
+	{"tcp", PARAMETER_SWITCH, .help = "do not try UDP first"}
 #define POLICY(word, what, ...) \
 	.name = (word), .summary = "Show or switch " what, \
 	.parameters = {{word, PARAMETER_TEXT, FORM_OPTIONAL_OPERAND, "NAME", "one of", \
@@ -26,7 +28,7 @@ const struct parameter global_parameters[] = {
 	{"socket", PARAMETER_BYTES, FORM_OPTION, "PATH", "the daemon's control socket", .letter = 's'},
 	{"port", PARAMETER_PORT, FORM_OPTION, "PORT", "choose a local daemon by its port", .letter = 'p'},
 	{"json", PARAMETER_SWITCH, .help = "print the result as JSON", .letter = 'j'},
-	{"timeout", PARAMETER_SECONDS, FORM_OPTION, "TIME", "how long to wait (default 10s; 2s over UDP)"},
+	{"timeout", PARAMETER_SECONDS, FORM_OPTION, "TIME", "how long to wait (default 10s; 2s for a key)"},
 	{"help", PARAMETER_SWITCH, .help = "explain belayctl, or the command", .letter = 'h'},
 	{"version", PARAMETER_SWITCH, .help = "print the version", .letter = 'V'},
 	{0},
@@ -44,9 +46,12 @@ const struct command commands[] = {
 	 .details = "Counters whose names start with drop_ count lost packets, by cause.",
 	 .examples = "stats\n" "--json stats | jq .get_hits\n",
 	 .request = "stats", .render = report_stats},
-	{.name = "misses", .summary = "Show why reads miss, for each tenant",
-	 .details = "Only the misses of evicted items would be hits with more memory.",
-	 .examples = "misses\n",
+	{.name = "misses", .summary = "Show why reads miss, and what would help most",
+	 .details = "The recent figures start afresh when the memory, the allocator or a tenant\n"
+		    "changes.",
+	 .examples = "misses\n" "misses --seconds 10\n",
+	 .parameters = {{"seconds", PARAMETER_COUNT, FORM_OPTION, "N",
+			 "how far back to look, up to the default of 60"}},
 	 .request = "misses", .render = report_misses},
 	{.name = "evictions", .summary = "Show how old evicted items were, by tenant and class",
 	 .details = "Young ones may have been locks, counters or sessions that were still needed.",
@@ -81,7 +86,7 @@ const struct command commands[] = {
 	{.name = "ports", .summary = "Show the link, queues, offloads and drops by cause",
 	 .examples = "ports\n",
 	 .request = "ports", .render = report_ports},
-	{.name = "memory", .summary = "Show or change the cache's size",
+	{.name = "memory", .summary = "Show where the memory is, or change the cache's size",
 	 .details = "It can grow up to belayd's --max-memory, and shrinks in the background.",
 	 .examples = "memory\n" "memory 2G\n",
 	 .parameters = {{"size", PARAMETER_MEMORY, FORM_OPTIONAL_OPERAND, "SIZE",
@@ -135,22 +140,29 @@ const struct command commands[] = {
 	 .examples = "config > belayd.conf\n",
 	 .request = "config", .render = report_config},
 	{.name = "reload", .summary = "Apply the configuration file, whole or not at all",
-	 .examples = "reload\n",
-	 .request = "reload", .render = report_reload},
-	{.name = "get", .summary = "Read a key over UDP",
+	 .details = "It undoes the changes made with belayctl that the file does not have.",
+	 .examples = "reload --dry-run\n" "reload\n",
+	 .parameters = {{"dry-run", PARAMETER_SWITCH,
+			 .help = "list every change and every refusal, and change nothing"}},
+	 .run = report_fetch_reload, .render = report_reload},
+	{.name = "reopen-log", .summary = "Reopen the log file after rotation, with no reload",
+	 .details = "Sending belayd SIGUSR2 does the same.",
+	 .examples = "reopen-log\n",
+	 .request = "reopen-log", .done = "The log file is reopened."},
+	{.name = "get", .summary = "Read a key, as a client would",
 	 .details = "Into a pipe or a file it writes the value's exact bytes.",
 	 .examples = "get greeting\n" "get greeting --server 192.0.2.10\n",
 	 .parameters = {PROBE_KEY, PROBE_SERVER},
 	 .run = probe_get, .render = probe_render},
-	{.name = "set", .summary = "Store a key over UDP",
+	{.name = "set", .summary = "Store a key",
 	 .examples = "set greeting hello --ttl 5m\n",
 	 .parameters = {
 		PROBE_KEY,
-		{"value", PARAMETER_BYTES, FORM_OPERAND, "VALUE", "up to 63 KiB"},
+		{"value", PARAMETER_BYTES, FORM_OPERAND, "VALUE", "any text"},
 		{"ttl", PARAMETER_SECONDS, FORM_OPTION, "TIME", "how long it lives (default: for ever)"},
 		PROBE_SERVER},
 	 .run = probe_set, .render = probe_render},
-	{.name = "delete", .summary = "Delete a key over UDP",
+	{.name = "delete", .summary = "Delete a key",
 	 .examples = "delete greeting\n",
 	 .parameters = {PROBE_KEY, PROBE_SERVER},
 	 .run = probe_delete, .render = probe_render},

@@ -36,6 +36,7 @@ static void offer_options(const char *typed, const struct parameter *list)
 static void offer_tenants(struct session *session, const char *typed)
 {
 	session->timeout = 2;
+	session->json = true; /* so that it prints no notice into the line being typed */
 
 	json_t *result = session_ask(session, "tenant.list", NULL), *tenant;
 	size_t i;

@@ -2,16 +2,14 @@
 
 #include <arpa/inet.h>
 #include <errno.h>
-#include <netdb.h>
+#include <poll.h>
 #include <stdlib.h>
+#include <sys/socket.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
-#include "control/common/quantity.h"
-
 enum {
-	DEFAULT_TIMEOUT = 2,
-	RECEIVE_BUFFER = 8 << 20,
+	RECEIVE_BUFFER = 8 << 20
 };
 
 bool assembly_add(struct assembly *assembly, const char *datagram, size_t len)
@@ -49,47 +47,6 @@ void assembly_finish(struct assembly *assembly, struct buffer *reply)
 	json_decref(assembly->parts);
 }
 
-/* Cuts `text` after the host, which it returns. `*port` is left alone if the text names none. */
-static const char *split_port(char *text, const char **port)
-{
-	char *bracket = *text == '[' ? strchr(text, ']') : NULL;
-	char *colon = strchr(bracket ? bracket : text, ':');
-
-	if (colon && !strchr(colon + 1, ':')) {
-		*colon = '\0';
-		*port = colon + 1;
-	}
-	if (!bracket)
-		return text;
-	*bracket = '\0';
-	return text + 1;
-}
-
-static struct addrinfo *resolve(struct session *session, const char *server)
-{
-	struct addrinfo hints = {.ai_socktype = SOCK_DGRAM, .ai_flags = AI_NUMERICSERV}, *found;
-	char text[NI_MAXHOST], usual[12];
-	const char *port = usual;
-	struct error error;
-	uint64_t number;
-
-	snprintf(usual, sizeof(usual), "%u", session->port ? session->port : DEFAULT_PORT);
-	snprintf(text, sizeof(text), "%s", server);
-
-	const char *host = split_port(text, &port);
-
-	if (!quantity_parse_count(port, 1, UINT16_MAX, &number, &error))
-		return session_fail(session, STATUS_USAGE, "the port of %s: %s", server,
-				    error.text);
-
-	int failure = getaddrinfo(host, port, &hints, &found);
-
-	if (failure)
-		return session_fail(session, STATUS_UNREACHABLE, "cannot find %s: %s", host,
-				    gai_strerror(failure));
-	return found;
-}
-
 /* 0, or an errno. */
 static int converse(int fd, double deadline, const struct buffer *request, struct assembly *reply)
 {
@@ -103,61 +60,24 @@ static int converse(int fd, double deadline, const struct buffer *request, struc
 		setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &room, sizeof(room));
 	if (writev(fd, parts, 2) < 0)
 		return errno;
-	while (session_wait(fd, deadline)) {
+	while (session_wait(fd, POLLIN, deadline)) {
 		ssize_t len = read(fd, datagram, sizeof(datagram));
 
-		if (len < 0)
+		if (len < 0 && errno != EAGAIN)
 			return errno;
-		if (assembly_add(reply, datagram, len))
+		if (len > 0 && assembly_add(reply, datagram, len))
 			return 0;
 	}
 	return ETIMEDOUT;
 }
 
-static void explain(struct session *session, const char *server, int failure,
-		    const struct assembly *reply)
+int datagram_converse(int fd, double deadline, const struct buffer *request, struct buffer *reply,
+		      size_t *lost)
 {
-	if (failure == ECONNREFUSED)
-		session_fail(session, STATUS_UNREACHABLE, "nothing serves UDP at %s", server);
-	else if (failure != ETIMEDOUT)
-		session_fail(session, STATUS_UNREACHABLE, "cannot reach %s: %s", server,
-			     strerror(failure));
-	else if (reply->parts)
-		session_fail(session, STATUS_UNREACHABLE,
-			     "%zu of the %zu datagrams from %s were lost", reply->missing,
-			     json_array_size(reply->parts), server);
-	else
-		session_fail(session, STATUS_UNREACHABLE,
-			     "no reply from %s; 'belayctl ports' there shows drops by cause",
-			     server);
-}
-
-double datagram_exchange(struct session *session, const char *server, const struct buffer *request,
-			 struct buffer *reply)
-{
-	struct addrinfo *found = resolve(session, server);
 	struct assembly assembly = {.id = (uint16_t)arc4random()};
-	int failure = ECONNREFUSED;
-	double start = 0, end = 0;
+	int failure = converse(fd, deadline, request, &assembly);
 
-	if (!found)
-		return -1;
-	/* Another address is tried only when this one surely did not take the request. */
-	for (struct addrinfo *at = found; at && failure && failure != ETIMEDOUT; at = at->ai_next) {
-		int fd = socket(at->ai_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-
-		failure = fd < 0 || connect(fd, at->ai_addr, at->ai_addrlen) ? errno : 0;
-		start = session_now();
-		if (!failure)
-			failure = converse(fd, start + (session->timeout ?: DEFAULT_TIMEOUT),
-					   request, &assembly);
-		end = session_now();
-		if (fd >= 0)
-			close(fd);
-	}
-	freeaddrinfo(found);
-	if (failure)
-		explain(session, server, failure, &assembly);
+	*lost = assembly.missing;
 	assembly_finish(&assembly, reply);
-	return failure ? -1 : end - start;
+	return failure;
 }

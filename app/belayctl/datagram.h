@@ -24,8 +24,8 @@ bool assembly_add(struct assembly *assembly, const char *datagram, size_t len);
 void assembly_finish(struct assembly *assembly, struct buffer *reply);
 
 /*
- * Sends `request` to `server`, which is HOST, HOST:PORT or [IPV6]:PORT, and appends the reply.
- * Returns the round trip in seconds, or a negative number with the session failed.
+ * Sends on a connected socket, and appends the reply. Returns 0, or an errno and how many datagrams
+ * the reply lacks, if any of them came.
  */
-double datagram_exchange(struct session *session, const char *server, const struct buffer *request,
-			 struct buffer *reply);
+int datagram_converse(int fd, double deadline, const struct buffer *request, struct buffer *reply,
+		      size_t *lost);

@@ -2,9 +2,9 @@ belayctl_deps = [app_common_dep, control_common_dep, jansson, libm]
 belayctl_dep = declare_dependency(
   dependencies: belayctl_deps,
   link_with: static_library('belayctl',
-    'arguments.c', 'command.c', 'commands.c', 'complete.c', 'datagram.c', 'help.c', 'probe.c',
-    'rates.c', 'report_curve.c', 'report_memory.c', 'report_service.c', 'session.c', 'top.c',
-    'top_render.c', 'view.c',
+    'arguments.c', 'command.c', 'commands.c', 'complete.c', 'datagram.c', 'exchange.c', 'help.c',
+    'probe.c', 'rates.c', 'report_config.c', 'report_curve.c', 'report_memory.c', 'report_misses.c',
+    'report_service.c', 'session.c', 'stream.c', 'top.c', 'top_render.c', 'view.c',
     dependencies: belayctl_deps))
 
 belayctl = executable('belayctl', 'main.c', dependencies: belayctl_dep, install: true)

@@ -5,16 +5,21 @@
 #include <time.h>
 
 #include "app/belayctl/datagram.h"
+#include "app/belayctl/exchange.h"
 
 enum {
 	MAX_KEY = 250,
 	MAX_RELATIVE_EXPIRY = 30 * 24 * 3600, /* memcached reads more as a Unix time */
 };
 
-static bool name_server(json_t *probe, const json_t *endpoint, const char *address)
-{
-	double port = field_number(endpoint, "udp_port");
+static const char *const transport_names[] = {
+	[TRANSPORT_UDP] = "udp",
+	[TRANSPORT_TCP] = "tcp",
+	[TRANSPORT_UNIX] = "unix",
+};
 
+static bool name_server(json_t *probe, double port, const char *address)
+{
 	if (!address || !port)
 		return false;
 	if (!strcmp(address, "0.0.0.0") || !strcmp(address, "::"))
@@ -27,24 +32,44 @@ static bool name_server(json_t *probe, const json_t *endpoint, const char *addre
 	return true;
 }
 
-/* Asks the daemon where it serves. A guess could change a key in some other cache. */
-static bool find_server(struct session *session, json_t *probe)
+/* Sets the probe's server to the first place where the daemon offers the transport. */
+static bool find_offer(json_t *probe, const json_t *ports, enum transport transport)
 {
-	json_t *ports = session_ask(session, "ports", NULL), *each;
-	bool found = false;
+	const char *port = transport == TRANSPORT_UDP ? "udp_port" : "tcp_port";
+	const char *path = field_text(ports, "unix_socket_path");
+	json_t *each;
 	size_t i;
 
-	if (!ports)
-		return false;
+	if (transport == TRANSPORT_UNIX)
+		return *path && !json_object_set_new(probe, "server", json_string(path));
 	json_array_foreach (json_object_get(ports, "sockets"), i, each)
-		found = found || name_server(probe, each, field_text(each, "address"));
+		if (name_server(probe, field_number(each, port), field_text(each, "address")))
+			return true;
 	json_array_foreach (json_object_get(ports, "ports"), i, each) {
 		json_t *first = json_array_get(json_object_get(each, "addresses"), 0);
 
-		found = found || name_server(probe, each, json_string_value(first));
+		if (name_server(probe, field_number(each, port), json_string_value(first)))
+			return true;
 	}
+	return false;
+}
+
+/* Asks the daemon where it serves. A guess could change a key in some other cache. */
+static bool find_server(struct session *session, json_t *probe, struct exchange *exchange)
+{
+	json_t *ports = session_ask(session, "ports", NULL);
+
+	if (!ports)
+		return false;
+	while (exchange->transport <= TRANSPORT_UNIX &&
+	       !find_offer(probe, ports, exchange->transport))
+		exchange->transport++;
 	json_decref(ports);
-	return found || session_fail(session, STATUS_UNREACHABLE, "this belayd serves no UDP");
+	exchange->listener = session->daemon;
+	return exchange->transport <= TRANSPORT_UNIX ||
+	       session_fail(
+		       session, STATUS_UNREACHABLE,
+		       "this belayd serves only UDP, and --tcp or a value over 63 KiB needs TCP");
 }
 
 /* JSON holds only UTF-8, so other bytes go in NAME_hex. */
@@ -114,15 +139,20 @@ bool probe_read_reply(struct session *session, json_t *probe, const char *key, s
 			    reply->data);
 }
 
-static bool check_request(struct session *session, const char *key, const struct buffer *request)
+static bool check_key(struct session *session, const char *key)
 {
-	if (!*key || strlen(key) > MAX_KEY || strpbrk(key, " \r\n"))
-		return session_fail(session, STATUS_USAGE,
-				    "a key has 1 to %d bytes, and no space or line break", MAX_KEY);
-	if (request->len > DATAGRAM_MAX_REQUEST)
-		return session_fail(session, STATUS_USAGE,
-				    "the value does not fit in a datagram; larger ones need TCP");
-	return true;
+	return (*key && strlen(key) <= MAX_KEY && !strpbrk(key, " \r\n")) ||
+	       session_fail(session, STATUS_USAGE,
+			    "a key has 1 to %d bytes, and no space or line break", MAX_KEY);
+}
+
+static enum transport first_choice(const json_t *arguments, const struct buffer *request)
+{
+	if (strchr(field_text(arguments, "server"), '/'))
+		return TRANSPORT_UNIX;
+	return field_is_true(arguments, "tcp") || request->len > DATAGRAM_MAX_REQUEST
+		       ? TRANSPORT_TCP
+		       : TRANSPORT_UDP;
 }
 
 /* Frees the request. */
@@ -130,20 +160,24 @@ static json_t *ask(struct session *session, const json_t *arguments, struct buff
 {
 	const char *key = field_text(arguments, "key");
 	json_t *probe = json_pack("{sO*}", "server", json_object_get(arguments, "server"));
-	struct buffer reply = {0};
-	double seconds = -1;
+	struct exchange exchange = {.transport = first_choice(arguments, request),
+				    .listener = SOCKET_NO_USER,
+				    .request = request};
+	bool ok = check_key(session, key) &&
+		  (json_object_size(probe) || find_server(session, probe, &exchange));
 
-	if (check_request(session, key, request) &&
-	    (json_object_size(probe) || find_server(session, probe)))
-		seconds = datagram_exchange(session, field_text(probe, "server"), request, &reply);
-	set_bytes(probe, "key", key, strlen(key));
-	field_set_number(probe, "seconds", seconds);
-	if (seconds < 0 || !probe_read_reply(session, probe, key, &reply)) {
+	exchange.server = field_text(probe, "server");
+	if (ok && exchange_run(session, &exchange) &&
+	    probe_read_reply(session, probe, key, &exchange.reply)) {
+		set_bytes(probe, "key", key, strlen(key));
+		field_set_number(probe, "seconds", exchange.seconds);
+		field_set_text(probe, "transport", "%s", transport_names[exchange.transport]);
+	} else {
 		json_decref(probe);
 		probe = NULL;
 	}
 	buffer_free(request);
-	buffer_free(&reply);
+	buffer_free(&exchange.reply);
 	return probe;
 }
 
@@ -200,7 +234,8 @@ void probe_render(struct view *view, json_t *probe)
 	if (hit)
 		render_value(view, probe);
 	if (!hit || view->terminal->interactive)
-		view_line(view, STYLE_PLAIN, "%s%s at %s in %s%s", hit ? "(" : "",
+		view_line(view, STYLE_PLAIN, "%s%s at %s over %s in %s%s", hit ? "(" : "",
 			  field_text(probe, "result"), field_text(probe, "server"),
+			  field_text(probe, "transport"),
 			  units_seconds(field_number(probe, "seconds")).text, hit ? ")" : "");
 }

@@ -1,4 +1,4 @@
-/* get, set and delete over UDP, to see that a server answers and what it holds. */
+/* get, set and delete as a client would, to see that a server answers and what it holds. */
 #pragma once
 
 #include "app/belayctl/view.h"

@@ -1,4 +1,4 @@
-/* Reports on memory: who has it, why it moves, and why reads miss. */
+/* Reports on memory: where it is, who has it, why it moves, and what is evicted. */
 #include "app/belayctl/reports.h"
 
 void report_classes(struct view *view, json_t *result)
@@ -49,14 +49,66 @@ void report_moves(struct view *view, json_t *result)
 		view_line(view, STYLE_PLAIN, "No memory has had to move yet.");
 }
 
+static const struct use {
+	const char *field, *label, *brief, *meaning;
+} uses[] = {
+	{"items", "items", "items", "keys, values and item headers"},
+	{"rounding", "rounding", "rounding", "ends of chunks that items do not fill"},
+	{"free_chunks", "free chunks", "free chunks", "waiting for items of their size class"},
+	{"index", "index", "index", "the hash table"},
+	{"shadow_queues", "shadow queues", "shadows", "the allocator's sample and records"},
+	{"unused_pages", "unused pages", "unused", "free for any size class"},
+	{0},
+};
+
+static void add_row(json_t *rows, const char *label, double bytes, json_t *share, const char *note)
+{
+	json_array_append_new(rows, json_pack("{ss sf so ss}", "label", label, "bytes", bytes,
+					      "share", share ?: json_string(""), "note", note));
+}
+
 void report_memory(struct view *view, json_t *result)
 {
-	static const struct column lines[] = {{"memory", "memory", CELL_BYTES},
-					      {"ceiling", "max_memory", CELL_BYTES},
-					      {"reserved", "reserved", CELL_BYTES},
-					      {0}};
+	static const struct column columns[] = {{"", "label", CELL_TEXT},
+						{"", "bytes", CELL_BYTES},
+						{"", "share", CELL_RATIO},
+						{"", "note", CELL_TEXT},
+						{0}};
+	json_t *usage = json_object_get(result, "usage"), *rows = json_array();
+	double memory = field_number(result, "memory"), excess = field_number(result, "excess");
 
-	view_record(view, lines, result);
+	add_row(rows, "memory", memory, NULL, "");
+	for (const struct use *use = uses; usage && use->field; use++) {
+		double bytes = field_number(usage, use->field);
+		char label[32];
+
+		snprintf(label, sizeof(label), "  %s", use->label);
+		add_row(rows, label, bytes, json_real(bytes / memory), use->meaning);
+	}
+	if (excess)
+		add_row(rows, "  less excess", -excess, json_real(-excess / memory),
+			"still to be given back");
+	add_row(rows, "ceiling", field_number(result, "max_memory"), NULL, "");
+	add_row(rows, "reserved", field_number(result, "reserved"), NULL, "");
+	if (field_number(result, "resident"))
+		add_row(rows, "resident", field_number(result, "resident"), NULL,
+			"the whole process, with its buffers");
+	view_table(view, columns, rows);
+	json_decref(rows);
+}
+
+void report_usage_briefly(struct view *view, const json_t *result)
+{
+	json_t *usage = json_object_get(result, "usage");
+	double memory = field_number(result, "memory");
+	struct buffer line = {0};
+
+	for (const struct use *use = uses; usage && use->field; use++)
+		buffer_printf(&line, "%s%s %s", line.len ? ", " : "", use->brief,
+			      units_percent(field_number(usage, use->field) / memory, 0).text);
+	if (line.len)
+		view_line(view, STYLE_PLAIN, "  %.*s", (int)line.len, line.data);
+	buffer_free(&line);
 }
 
 void report_policies(struct view *view, json_t *result)
@@ -72,75 +124,6 @@ void report_policies(struct view *view, json_t *result)
 		field_set_text(result, "objective", "%s (%s until a latency report is fresh)",
 			       wanted, in_force);
 	view_record(view, lines, result);
-}
-
-static const struct cause {
-	const char *field, *heading, *advice;
-} causes[] = {
-	{"evicted", "EVICTED", "evicted: 'belayctl curve' shows what more memory would buy"},
-	{"expired", "EXPIRED", "expired: longer expiry times would help, and memory would not"},
-	{"deleted", "DELETED", "deleted or flushed by a client: more memory would not help"},
-	{"never_seen", "NEVER SEEN",
-	 "never seen: the keys are new or rare, or the cache is still filling"},
-};
-
-enum {
-	CAUSES = sizeof(causes) / sizeof(causes[0])
-};
-
-static bool is_estimated(const json_t *result, const char *field)
-{
-	json_t *name;
-	size_t i;
-
-	json_array_foreach (json_object_get(result, "estimated"), i, name)
-		if (json_is_string(name) && !strcmp(json_string_value(name), field))
-			return true;
-	return false;
-}
-
-static void advise(struct view *view, const json_t *total)
-{
-	const struct cause *chief = causes;
-
-	for (const struct cause *cause = causes; cause < causes + CAUSES; cause++)
-		if (field_number(total, cause->field) > field_number(total, chief->field))
-			chief = cause;
-	if (field_number(total, chief->field))
-		view_line(view, STYLE_PLAIN, "Chiefly %s.", chief->advice);
-}
-
-void report_misses(struct view *view, json_t *result)
-{
-	struct column columns[4 + CAUSES] = {{"TENANT", "name", CELL_TEXT},
-					     {"HIT RATIO", "hit_ratio", CELL_RATIO},
-					     {"MISSES", "misses", CELL_COUNT}};
-	json_t *rows = json_object_get(result, "tenants"), *row;
-	json_t *total = json_object_get(result, "total");
-	size_t i;
-
-	field_set_text(total, "name", "(all)");
-	if (json_array_size(rows) > 1)
-		json_array_append(rows, total);
-	json_array_foreach (rows, i, row) {
-		field_set_hit_ratio(row, "hits", "misses");
-		for (size_t c = 0; c < CAUSES; c++) {
-			double share =
-				field_number(row, causes[c].field) / field_number(row, "misses");
-			bool rough = field_number(row, "misses") &&
-				     is_estimated(result, causes[c].field);
-
-			field_set_text(row, causes[c].heading, "%s%s", rough ? "~" : "",
-				       units_percent(share, 0).text);
-			columns[3 + c] =
-				(struct column){causes[c].heading, causes[c].heading, CELL_RATIO};
-		}
-	}
-	view_table(view, columns, rows);
-	buffer_puts(
-		&view->out,
-		"\nCauses are shares of the misses so far. ~ marks an estimate from a sample.\n");
-	advise(view, total);
 }
 
 /* Returns how many of the rows' evictions were of young writes. */
@@ -181,9 +164,10 @@ void report_evictions(struct view *view, json_t *result)
 
 	double young = json_array_size(classes) ? view_evictions(view, by_class, classes) : 0;
 
-	buffer_puts(&view->out,
-		    "Ages are times since the last use. YOUNG are writes that went unread\n"
-		    "before half the memory had been stored after them.\n");
+	view_line(
+		view, STYLE_PLAIN,
+		"Ages are times since the last use. YOUNG are writes that went unread before half "
+		"the memory had been stored after them.");
 	if (young)
 		view_line(view, STYLE_ALERT,
 			  "If those matter, add memory or raise protect-new from %s.",

@@ -1,4 +1,4 @@
-/* Reports on serving: counters, shards, the network, keys and the configuration. */
+/* Reports on serving: counters, shards, the network and keys. */
 #include <unistd.h>
 
 #include "app/belayctl/rates.h"
@@ -185,10 +185,11 @@ static void render_drops(struct view *view, const json_t *drops)
 	for (size_t i = 0; i < sizeof(causes) / sizeof(causes[0]); i++) {
 		double count = field_number(drops, causes[i].name);
 
-		if (count)
-			buffer_printf(&view->out, "  %s  %.0f\n    %s\n", causes[i].name, count,
-				      causes[i].help);
-		any |= count > 0;
+		if (!count)
+			continue;
+		view_line(view, STYLE_PLAIN, "  %s  %.0f", causes[i].name, count);
+		view_line(view, STYLE_PLAIN, "    %s", causes[i].help);
+		any = true;
 	}
 	if (!any)
 		view_line(view, STYLE_PLAIN, "  none");
@@ -232,16 +233,4 @@ void report_hotkeys(struct view *view, json_t *result)
 	buffer_puts(&view->out, "\nBy bytes:\n");
 	view_table(view, columns, json_object_get(result, "by_bytes"));
 	buffer_puts(&view->out, "\n~ estimated from a sample of the requests\n");
-}
-
-void report_config(struct view *view, json_t *result)
-{
-	view_verbatim(view, field_text(result, "text"), strlen(field_text(result, "text")));
-}
-
-void report_reload(struct view *view, json_t *result)
-{
-	set_list(result, "changed", json_incref(json_object_get(result, "changed")));
-	view_line(view, STYLE_PLAIN, "Applied %s. Changes: %s.", field_text(result, "file"),
-		  field_text(result, "changed"));
 }

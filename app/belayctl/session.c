@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <math.h>
 #include <poll.h>
+#include <pwd.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <sys/socket.h>
@@ -34,12 +35,12 @@ double session_now(void)
 	return now.tv_sec + now.tv_nsec / 1e9;
 }
 
-bool session_wait(int fd, double deadline)
+bool session_wait(int fd, short events, double deadline)
 {
-	struct pollfd input = {.fd = fd, .events = POLLIN};
+	struct pollfd wanted = {.fd = fd, .events = events};
 	double left = deadline - session_now();
 
-	return left > 0 && poll(&input, 1, (int)ceil(left * 1000)) > 0;
+	return left > 0 && poll(&wanted, 1, (int)ceil(left * 1000)) > 0;
 }
 
 void session_disconnect(struct session *session)
@@ -61,9 +62,35 @@ static bool explain_refusal(struct session *session, const char *path)
 	return session_fail(session, STATUS_UNREACHABLE, "cannot reach belayd on %s: %m", path);
 }
 
+/* Any user can start a daemon, or pretend to: so root must know whose it has found. */
+static bool check_stranger(struct session *session, bool announce)
+{
+	uid_t user = socket_path_user(session->path);
+
+	if (geteuid() || !user)
+		return true;
+	if (session->daemon != user) {
+		session_disconnect(session);
+		return session_fail(session, STATUS_UNREACHABLE,
+				    "the user who listens on %s does not own its directory; to use "
+				    "it all the same, name it with --socket",
+				    session->path);
+	}
+	if (!announce)
+		return true;
+
+	const struct passwd *account = getpwuid(user);
+
+	fprintf(stderr, "belayctl: using the daemon of user %u (%s)\n", user,
+		account ? account->pw_name : "unknown");
+	return true;
+}
+
 static bool connect_daemon(struct session *session)
 {
-	if (!session->socket) {
+	bool search = !session->socket;
+
+	if (search) {
 		if (!socket_path_find(session->port, session->path, &session->error)) {
 			session->status = STATUS_UNREACHABLE;
 			return false;
@@ -72,7 +99,11 @@ static bool connect_daemon(struct session *session)
 	}
 	/* Not blocking, so that a daemon that has stopped accepting cannot hold us. */
 	session->fd = socket_path_connect(session->socket, SOCK_NONBLOCK);
-	return session->fd >= 0 || explain_refusal(session, session->socket);
+	if (session->fd < 0)
+		return explain_refusal(session, session->socket);
+	session->daemon = socket_path_peer(session->fd);
+	return session->socket != session->path ||
+	       check_stranger(session, search && !session->json);
 }
 
 static bool send_request(struct session *session, const char *command, json_t *arguments)
@@ -106,7 +137,7 @@ static bool read_line(struct session *session, struct buffer *line)
 
 		if (!room)
 			return session_fail(session, STATUS_FAILED, "belayd's reply is too long");
-		if (!session_wait(session->fd, deadline))
+		if (!session_wait(session->fd, POLLIN, deadline))
 			return session_fail(session, STATUS_UNREACHABLE,
 					    "belayd did not answer on %s within %g s",
 					    session->socket, timeout);

@@ -22,7 +22,8 @@ struct session {
 	double timeout;	    /* seconds; 0 for the default */
 	bool json;
 	struct terminal terminal;
-	int fd; /* -1 until the first request */
+	int fd;	      /* -1 until the first request */
+	uid_t daemon; /* the user who opened the socket, once connected */
 	char path[SOCKET_PATH_SIZE];
 	enum status status;
 	struct error error; /* empty when the status needs no words */
@@ -40,5 +41,5 @@ void session_disconnect(struct session *session);
 /* Seconds on the monotonic clock. */
 double session_now(void);
 
-/* Waits for input on `fd`. False once the clock has passed `deadline`, or at a signal. */
-bool session_wait(int fd, double deadline);
+/* Waits for poll's `events`. False once the clock has passed `deadline`, or at a signal. */
+bool session_wait(int fd, short events, double deadline);

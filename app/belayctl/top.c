@@ -42,8 +42,8 @@ static void add_total_drops(json_t *stats)
 /* One object with `stats`, and beside it the fields of the other replies. */
 static json_t *take_reading(struct session *session)
 {
-	static const char *const requests[] = {"stats", "shards", "classes", "tenant.list",
-					       "moves"};
+	static const char *const requests[] = {"stats",	      "shards", "classes",
+					       "tenant.list", "memory", "moves"};
 	json_t *reading = json_object(), *few = json_pack("{si}", "count", MOVES_SHOWN);
 
 	for (size_t i = 0; i < sizeof(requests) / sizeof(requests[0]) && !session->status; i++) {

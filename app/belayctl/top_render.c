@@ -13,6 +13,7 @@ struct section {
 	json_t *rows;
 	const char *order; /* when not all rows fit, those with the most in this field are shown */
 	const struct column *columns;
+	bool one_line; /* a row that is too long is cut short */
 	size_t shown;
 };
 
@@ -50,9 +51,16 @@ static struct units_text size(const json_t *stats, const char *name)
 	return units_bytes(field_number(stats, name));
 }
 
-static void render_summary(struct view *view, const json_t *stats)
+static double memory_in_use(const json_t *frame)
 {
-	json_t *ratio = json_object_get(stats, "hit_ratio");
+	return field_number(frame, "memory") + field_number(frame, "excess") -
+	       field_number(json_object_get(frame, "usage"), "unused_pages");
+}
+
+static void render_summary(struct view *view, const json_t *frame)
+{
+	json_t *stats = json_object_get(frame, "stats"),
+	       *ratio = json_object_get(stats, "hit_ratio");
 
 	view_line(view, STYLE_BOLD, "belayd %s, up %s, allocator %s, eviction %s",
 		  field_text(stats, "belay_version"),
@@ -63,13 +71,15 @@ static void render_summary(struct view *view, const json_t *stats)
 		  json_is_number(ratio) ? units_percent(json_number_value(ratio), 1).text : "-",
 		  rate(stats, "cmd_set_per_second").text, size(stats, "bytes_read_per_second").text,
 		  size(stats, "bytes_written_per_second").text);
-	view_line(view, STYLE_PLAIN, "%s items in %s of %s   Connections %s",
-		  rate(stats, "curr_items").text, size(stats, "bytes").text,
-		  size(stats, "limit_maxbytes").text, rate(stats, "curr_connections").text);
 	view_line(view, field_number(stats, "drops_per_second") ? STYLE_ALERT : STYLE_PLAIN,
-		  "Evictions %s/s   Pages moved %s/s   Drops %s/s",
+		  "Evictions %s/s   Pages moved %s/s   Drops %s/s   Connections %s",
 		  rate(stats, "evictions_per_second").text,
-		  rate(stats, "slabs_moved_per_second").text, rate(stats, "drops_per_second").text);
+		  rate(stats, "slabs_moved_per_second").text, rate(stats, "drops_per_second").text,
+		  rate(stats, "curr_connections").text);
+	view_line(view, STYLE_PLAIN, "%s items   Memory %s of %s in use   Resident %s",
+		  rate(stats, "curr_items").text, units_bytes(memory_in_use(frame)).text,
+		  size(frame, "memory").text, size(frame, "resident").text);
+	report_usage_briefly(view, frame);
 }
 
 static void derive_fields(json_t *frame)
@@ -101,6 +111,8 @@ static void derive_fields(json_t *frame)
 /* Deals the lines out in turn, so that a long section cannot crowd out the others. */
 static void share_lines(struct section *sections, size_t count, long lines)
 {
+	for (size_t i = 0; i < count; i++)
+		sections[i].shown = 0;
 	for (bool dealt = true; dealt;) {
 		dealt = false;
 		for (struct section *section = sections; section < sections + count; section++) {
@@ -134,10 +146,12 @@ static void render_section(struct view *view, const struct section *section)
 	while (json_array_size(rows) > section->shown)
 		drop_least(rows, section->order);
 	buffer_puts(&view->out, "\n");
-	view_table(view, section->columns, rows);
-	if (hidden && section->columns != move_columns) {
-		view->out.len--;
-		buffer_printf(&view->out, " +%zu more\n", hidden);
+	if (section->one_line) {
+		view_table_cut(view, section->columns, rows);
+	} else {
+		view_table(view, section->columns, rows);
+		if (hidden)
+			view_extend_line(view, "+%zu more", hidden);
 	}
 	json_decref(rows);
 }
@@ -157,16 +171,24 @@ void top_render(struct view *view, json_t *frame)
 		{json_object_get(frame, "shards"), "load", shard_columns},
 		{json_object_get(frame, "tenants"), "bytes", tenant_columns},
 		{json_object_get(frame, "classes"), "pages", class_columns},
-		{json_object_get(frame, "moves"), "time", move_columns},
+		{json_object_get(frame, "moves"), "time", move_columns, .one_line = true},
 	};
 	size_t count = sizeof(sections) / sizeof(sections[0]);
 	long rows = view->terminal->interactive ? (long)view->terminal->rows - 1 : INT32_MAX;
 
 	derive_fields(frame);
-	render_summary(view, json_object_get(frame, "stats"));
+	render_summary(view, frame);
 	report_stalls(view, sections[0].rows);
-	share_lines(sections, count, rows - count_lines(&view->out));
-	for (size_t i = 0; i < count; i++)
-		if (sections[i].shown)
-			render_section(view, &sections[i]);
+
+	size_t start = view->out.len;
+	long lines = rows - count_lines(&view->out);
+
+	/* A row with a long name takes two lines, which shows only once it is laid out. */
+	do {
+		view->out.len = start;
+		share_lines(sections, count, lines);
+		for (size_t i = 0; i < count; i++)
+			if (sections[i].shown)
+				render_section(view, &sections[i]);
+	} while (count_lines(&view->out) > rows && lines-- > 0);
 }

@@ -52,9 +52,16 @@ void field_set_hit_ratio(json_t *object, const char *hits, const char *misses)
 	field_set_number(object, "hit_ratio", found / (found + field_number(object, misses)));
 }
 
+/* Only a terminal has an edge: other readers want each line whole. */
+static size_t view_width(const struct view *view)
+{
+	return view->terminal->interactive ? view->terminal->columns : 0;
+}
+
 void view_line(struct view *view, enum style style, const char *format, ...)
 {
 	bool styled = style != STYLE_PLAIN && view->terminal->colour;
+	struct buffer safe = {0};
 	char line[LINE_SIZE];
 	va_list args;
 
@@ -63,8 +70,33 @@ void view_line(struct view *view, enum style style, const char *format, ...)
 	va_end(args);
 	if (styled)
 		buffer_puts(&view->out, style == STYLE_BOLD ? "\033[1m" : "\033[1;31m");
-	text_append_safe(&view->out, line, strlen(line));
+	text_append_safe(&safe, line, strlen(line));
+	text_wrap(&view->out, safe.data, safe.len,
+		  (struct text_margins){0, 2 * strspn(line, " "), view_width(view)});
+	view->out.failed |= safe.failed;
+	buffer_free(&safe);
 	buffer_puts(&view->out, styled ? "\033[0m\n" : "\n");
+}
+
+void view_extend_line(struct view *view, const char *format, ...)
+{
+	struct buffer *out = &view->out;
+	char words[LINE_SIZE];
+	va_list args;
+
+	if (!out->len)
+		return;
+	va_start(args, format);
+	vsnprintf(words, sizeof(words), format, args);
+	va_end(args);
+
+	const char *before = memrchr(out->data, '\n', out->len - 1);
+	const char *line = before ? before + 1 : out->data;
+	size_t width = text_width(line, out->data + out->len - 1 - line);
+
+	if (!view_width(view) || width + 1 + strlen(words) <= view_width(view))
+		out->data[out->len - 1] = ' ';
+	view_line(view, STYLE_PLAIN, "%s", words);
 }
 
 void view_verbatim(struct view *view, const char *text, size_t len)
@@ -137,32 +169,38 @@ static void add_cell(const struct view *view, struct table *table, enum cell cel
 
 static void finish_table(struct view *view, struct table *table)
 {
-	const struct terminal *terminal = view->terminal;
+	table_finish(table, view_width(view), view->terminal->colour, &view->out);
+}
 
-	table_finish(table, terminal->interactive ? terminal->columns : 0, terminal->colour,
-		     &view->out);
+static void write_table(struct view *view, struct table *table, const struct column *columns,
+			const json_t *rows)
+{
+	for (const struct column *column = columns; column->field; column++) {
+		if (column->cell == CELL_TEXT)
+			table_text_column(table, column->heading);
+		else
+			table_number_column(table, column->heading);
+	}
+	for (size_t i = 0; i < json_array_size(rows); i++)
+		for (const struct column *column = columns; column->field; column++)
+			add_cell(view, table, column->cell,
+				 json_object_get(json_array_get(rows, i), column->field));
+	finish_table(view, table);
 }
 
 void view_table(struct view *view, const struct column *columns, const json_t *rows)
 {
-	struct table table = {0};
+	write_table(view, &(struct table){.fold = true}, columns, rows);
+}
 
-	for (const struct column *column = columns; column->field; column++) {
-		if (column->cell == CELL_TEXT || column->cell == CELL_BAR)
-			table_text_column(&table, column->heading);
-		else
-			table_number_column(&table, column->heading);
-	}
-	for (size_t i = 0; i < json_array_size(rows); i++)
-		for (const struct column *column = columns; column->field; column++)
-			add_cell(view, &table, column->cell,
-				 json_object_get(json_array_get(rows, i), column->field));
-	finish_table(view, &table);
+void view_table_cut(struct view *view, const struct column *columns, const json_t *rows)
+{
+	write_table(view, &(struct table){0}, columns, rows);
 }
 
 void view_record(struct view *view, const struct column *columns, const json_t *object)
 {
-	struct table table = {0};
+	struct table table = {.fold = true};
 
 	table_text_column(&table, "");
 	table_text_column(&table, "");
@@ -187,9 +225,9 @@ static void render_json(struct view *view, json_t *result)
 	buffer_puts(&view->out, "\n");
 }
 
-static bool write_view(const struct session *session, render_fn *render, json_t *result, int fd)
+static bool write_view(const struct terminal *terminal, render_fn *render, json_t *result, int fd)
 {
-	struct view view = {.terminal = &session->terminal};
+	struct view view = {.terminal = terminal};
 
 	render(&view, result);
 
@@ -201,7 +239,8 @@ static bool write_view(const struct session *session, render_fn *render, json_t 
 
 bool view_print(struct session *session, render_fn *render, json_t *result)
 {
-	return write_view(session, session->json ? render_json : render, result, STDOUT_FILENO) ||
+	return write_view(&session->terminal, session->json ? render_json : render, result,
+			  STDOUT_FILENO) ||
 	       session_fail(session, STATUS_FAILED, "cannot write the output: %m");
 }
 
@@ -213,6 +252,7 @@ static void render_failure(struct view *view, json_t *failure)
 
 void view_print_failure(const struct session *session)
 {
+	struct terminal terminal = terminal_describe(STDERR_FILENO);
 	struct buffer safe = {0};
 
 	text_append_safe(&safe, session->error.text, strlen(session->error.text));
@@ -220,7 +260,7 @@ void view_print_failure(const struct session *session)
 	json_t *failure = json_pack("{s{si ss%}}", "error", "status", session->status, "message",
 				    safe.data, safe.len);
 
-	write_view(session, session->json ? render_json : render_failure, failure, STDERR_FILENO);
+	write_view(&terminal, session->json ? render_json : render_failure, failure, STDERR_FILENO);
 	json_decref(failure);
 	buffer_free(&safe);
 }

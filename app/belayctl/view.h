@@ -40,15 +40,20 @@ enum style {
 bool view_print(struct session *session, render_fn *render, json_t *result);
 void view_print_failure(const struct session *session);
 
-/* Whatever the arguments hold reaches the terminal as text. */
+/* Whatever the arguments hold reaches the terminal as text, wrapped there between words. */
 void view_line(struct view *view, enum style style, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
+
+/* Adds words to the last line, or below it if they do not fit. */
+void view_extend_line(struct view *view, const char *format, ...)
+	__attribute__((format(printf, 2, 3)));
 
 /* Text of many lines, made safe for a terminal and left exact for anything else. */
 void view_verbatim(struct view *view, const char *text, size_t len);
 
-/* A row for each object in `rows`. */
+/* A row for each object in `rows`. One too wide for the terminal is folded, or else cut short. */
 void view_table(struct view *view, const struct column *columns, const json_t *rows);
+void view_table_cut(struct view *view, const struct column *columns, const json_t *rows);
 
 /* One object, with a line for each column. */
 void view_record(struct view *view, const struct column *columns, const json_t *object);

@@ -3,8 +3,11 @@
 #include <assert.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/param.h>
 
 #include "app/common/text.h"
+
+#define CUT_MARK "..."
 
 enum {
 	GAP = 2,
@@ -16,6 +19,7 @@ static void add_column(struct table *table, const char *heading, bool left)
 	assert(table->columns < TABLE_MAX_COLUMNS && table->cell_count == table->columns);
 	table->left[table->columns++] = left;
 	table_cell(table, heading);
+	table->heading_width[table->columns - 1] = table->width[table->columns - 1];
 }
 
 void table_text_column(struct table *table, const char *heading)
@@ -54,6 +58,12 @@ void table_cellf(struct table *table, const char *format, ...)
 	table_cell(table, text);
 }
 
+static bool can_narrow(const struct table *table, unsigned column)
+{
+	return table->left[column] && table->width[column] > MAX(table->heading_width[column],
+								 table->fold ? 1 : NARROWEST_CUT);
+}
+
 static void narrow(struct table *table, size_t max_width)
 {
 	size_t total = GAP * (table->columns - 1);
@@ -64,7 +74,7 @@ static void narrow(struct table *table, size_t max_width)
 		size_t *widest = NULL;
 
 		for (unsigned i = 0; i < table->columns; i++)
-			if (table->left[i] && table->width[i] > (widest ? *widest : NARROWEST_CUT))
+			if (can_narrow(table, i) && (!widest || table->width[i] > *widest))
 				widest = &table->width[i];
 		if (!widest)
 			return;
@@ -72,35 +82,61 @@ static void narrow(struct table *table, size_t max_width)
 	}
 }
 
-static void append_cell(const char *text, size_t width, bool left, struct buffer *out)
+/* Returns the columns that it took. */
+static size_t append_cut(const char *text, size_t width, struct buffer *out)
 {
-	size_t len = strlen(text);
-	const char *cut = text_width(text, len) > width ? "..." : "";
+	size_t len = text_fit(text, strlen(text), width - strlen(CUT_MARK));
+	const char *space = memrchr(text, ' ', len + 1);
 
-	len = text_fit(text, len, width - strlen(cut));
-
-	size_t padding = width - text_width(text, len) - strlen(cut);
-
-	text_repeat(out, " ", left ? 0 : padding);
+	if (space && space > text)
+		len = space - text;
 	buffer_append(out, text, len);
-	buffer_puts(out, cut);
-	text_repeat(out, " ", (left ? padding : 0) + GAP);
+	buffer_puts(out, CUT_MARK);
+	return text_width(text, len) + strlen(CUT_MARK);
+}
+
+/*
+ * The line's indent is where the cell's column begins. Text may follow a cell that has run over,
+ * but a number keeps its place under its heading. Returns where the line then stands.
+ */
+static size_t append_cell(const struct table *table, unsigned column, const char *text,
+			  struct text_margins line, struct buffer *out)
+{
+	size_t len = strlen(text), width = text_width(text, len), room = table->width[column];
+	size_t place = table->left[column] ? line.indent : line.indent + room - width;
+	size_t first_word = text_width(text, strcspn(text, " "));
+
+	if (!len)
+		return line.start;
+	if (table->left[column] && line.start)
+		place = MAX(place, line.start + GAP);
+	if (line.start && (place < line.start + GAP ||
+			   (table->fold && line.edge && place + first_word > line.edge))) {
+		buffer_puts(out, "\n");
+		line.start = 0;
+		place = table->left[column] ? line.indent : place;
+		place = MIN(place, line.edge - MIN(first_word, line.edge));
+	}
+	text_repeat(out, " ", place - line.start);
+	if (!table->fold && width > room)
+		return place + append_cut(text, room, out);
+	line.start = place;
+	line.edge = table->fold && table->left[column] ? line.edge : 0;
+	return text_wrap(out, text, len, line);
 }
 
 /* Returns the first cell of the next row. */
-static const char *append_row(const struct table *table, const char *cell, bool bold,
-			      struct buffer *out)
+static const char *append_row(const struct table *table, const char *cell, size_t max_width,
+			      bool bold, struct buffer *out)
 {
 	const char *end = table->cells.data + table->cells.len;
+	struct text_margins line = {.edge = max_width};
 
 	buffer_puts(out, bold ? "\033[1m" : "");
-
-	size_t start = out->len;
-
-	for (unsigned i = 0; i < table->columns && cell < end; i++, cell += strlen(cell) + 1)
-		append_cell(cell, table->width[i], table->left[i], out);
-	while (out->len > start && out->data[out->len - 1] == ' ')
-		out->len--;
+	for (unsigned i = 0; i < table->columns && cell < end; i++, cell += strlen(cell) + 1) {
+		line.start = append_cell(table, i, cell, line, out);
+		line.indent += table->width[i] + GAP;
+	}
 	buffer_puts(out, bold ? "\033[0m\n" : "\n");
 	return cell;
 }
@@ -117,9 +153,9 @@ void table_finish(struct table *table, size_t max_width, bool bold, struct buffe
 		if (max_width)
 			narrow(table, max_width);
 		if (cell < first + table->columns)
-			cell = append_row(table, first, bold, out);
+			cell = append_row(table, first, max_width, bold, out);
 		while (cell < first + table->cells.len)
-			cell = append_row(table, cell, false, out);
+			cell = append_row(table, cell, max_width, false, out);
 	}
 	buffer_free(&table->cells);
 	*table = (struct table){0};

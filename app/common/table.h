@@ -13,7 +13,9 @@ struct table {
 	unsigned columns;
 	size_t cell_count;
 	size_t width[TABLE_MAX_COLUMNS];
+	size_t heading_width[TABLE_MAX_COLUMNS];
 	bool left[TABLE_MAX_COLUMNS];
+	bool fold; /* the caller's choice: see table_finish */
 };
 
 /* Declare all columns before the first cell. With only empty headings there is no heading row. */
@@ -27,6 +29,8 @@ void table_cellf(struct table *table, const char *format, ...)
 
 /*
  * Appends the table and frees it. To fit in `max_width` (0 for any width), the widest text columns
- * are cut short with "..."; numbers never are. `bold` marks the headings with escape sequences.
+ * are narrowed; numbers never are. Text that is then too wide is cut short with "...", after a word
+ * if it can be. With `fold` it stays whole, and its row goes on in the next line. `bold` marks the
+ * headings with escape sequences.
  */
 void table_finish(struct table *table, size_t max_width, bool bold, struct buffer *out);

@@ -5,6 +5,7 @@
 #include <locale.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
+#include <sys/param.h>
 #include <unistd.h>
 #include <wchar.h>
 
@@ -98,6 +99,32 @@ size_t text_width(const char *text, size_t len)
 size_t text_fit(const char *text, size_t len, size_t columns)
 {
 	return measure(text, len, &columns);
+}
+
+size_t text_wrap(struct buffer *out, const char *text, size_t len, struct text_margins margins)
+{
+	size_t column = margins.start;
+
+	for (size_t at = 0, end; at < len; at = end) {
+		size_t word = at;
+
+		while (word < len && text[word] == ' ')
+			word++;
+		for (end = word; end < len && text[end] != ' ';)
+			end++;
+
+		size_t gap = word - at, width = text_width(text + word, end - word);
+
+		if (margins.edge && column && column + gap + width > margins.edge) {
+			buffer_puts(out, "\n");
+			column = 0;
+			gap = MIN(margins.indent, margins.edge - MIN(width, margins.edge));
+		}
+		text_repeat(out, " ", gap);
+		buffer_append(out, text + word, end - word);
+		column += gap + width;
+	}
+	return column;
 }
 
 void text_repeat(struct buffer *out, const char *text, size_t times)

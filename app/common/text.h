@@ -21,6 +21,19 @@ size_t text_width(const char *text, size_t len);
 /* How many bytes of safe text fit in `columns`, ending between characters. */
 size_t text_fit(const char *text, size_t len, size_t columns);
 
+/* In terminal columns, from 0. */
+struct text_margins {
+	size_t start;  /* where the output stands */
+	size_t indent; /* of each further line */
+	size_t edge;   /* 0 for none */
+};
+
+/*
+ * Appends safe text, with line breaks between words. A word that is too long for the indent starts
+ * further left, and is never broken. Returns the column after the last.
+ */
+size_t text_wrap(struct buffer *out, const char *text, size_t len, struct text_margins margins);
+
 void text_repeat(struct buffer *out, const char *text, size_t times);
 
 /* Writes the buffer to a descriptor or a file. False, with errno, if that or the buffer failed. */

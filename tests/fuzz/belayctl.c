@@ -2,6 +2,7 @@
 #include "app/belayctl/command.h"
 #include "app/belayctl/datagram.h"
 #include "app/belayctl/probe.h"
+#include "app/belayctl/stream.h"
 #include "app/belayctl/top.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -34,6 +35,7 @@ static void read_as_datagrams(const char *data, size_t size)
 	buffer_append(&reply, data, size);
 	if (probe_read_reply(&session, probe, "k", &reply))
 		check_render(probe_render, probe);
+	stream_reply_is_whole(data, size);
 	json_decref(probe);
 	buffer_free(&reply);
 }

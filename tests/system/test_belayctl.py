@@ -152,7 +152,7 @@ def test_each_report_in_text_and_json(busy, command, pattern):
 
 def test_json_is_the_daemons_own_result(busy):
     assert busy.json("stats")["cmd_set"] == 18000
-    assert busy.json("memory") == busy.daemon.control("memory")
+    assert busy.json("ports") == busy.daemon.control("ports")
     assert len(busy.json("hotkeys", "--count", 1)["by_requests"]) == 1
 
 
@@ -210,6 +210,63 @@ def test_config_and_reload(lab):
     assert f"{path}:2" in ctl.run("reload", status=1).stderr
 
 
+def test_a_dry_run_of_a_reload(lab):
+    path = lab.new_path("conf")
+    path.write_text("memory-limit = 32M\n[tenant web]\nprefix = web:\n")
+    ctl = Belayctl(lab, "--config", path)
+    assert ctl.text("reload", "--dry-run") == f"A reload of {path} would change nothing.\n"
+    ctl.run("memory", "96")
+    ctl.run("tenant", "set", "web", "--limit", "8M")
+    text = ctl.text("reload", "--dry-run")
+    assert "  memory-limit: 96M -> 32M\n  tenant web: limit 8M -> none\n" in text
+    path.write_text("threads = 7\nbogus\n")
+    text = ctl.run("reload", "--dry-run", status=1).stdout
+    assert f"{path}:1: changing threads" in text and f"{path}:2: unknown key" in text
+    assert len(ctl.json("reload", "--dry-run", status=1)["refusals"]) == 2
+    assert ctl.json("memory")["memory"] == 96 * MIB
+
+
+def test_the_log_is_reopened_without_a_reload(lab, ctl):
+    assert "without --logfile" in ctl.run("reopen-log", status=1).stderr
+    path, log, rotated = lab.new_path("conf"), lab.new_path("log"), lab.new_path("log")
+    path.write_text("memory-limit = 32M\n")
+    ctl = Belayctl(lab, "--config", path, "--logfile", log)
+    ctl.run("memory", "96")
+    log.rename(rotated)
+    log.mkdir()
+    assert "stays in the old one" in ctl.run("reopen-log", status=1).stderr
+    ctl.run("eviction", "lru")
+    log.rmdir()
+    ctl.run("reopen-log")
+    ctl.run("flush")
+    assert "eviction is now" in rotated.read_text() and "flushing" not in rotated.read_text()
+    assert "flushing" in log.read_text() and ctl.json("memory")["memory"] == 96 * MIB
+
+
+@pytest.mark.parametrize("transport", ["udp", "tcp", "unix"])
+def test_probes_take_the_transport_that_the_daemon_offers(lab, transport):
+    flags = {"udp": [], "tcp": ["-U", 0], "unix": ["-s", "relative.sock"]}[transport]
+    ctl = Belayctl(lab, *flags, cwd=lab.directory)
+    assert ctl.json("set", "k", "v")["transport"] == transport
+    assert ctl.text("get", "k") == "v"
+    server = lab.directory / "relative.sock" if transport == "unix" else ctl.daemon.endpoint
+    assert run(lab, "get", "k", "--server", server).stdout == "v"
+    assert ctl.json("delete", "k")["result"] == "deleted"
+    assert ctl.json("get", "k", status=2)["result"] == "miss"
+    large = "line\r\nEND\r\n" * 10000
+    assert ctl.json("set", "k", large)["transport"] != "udp"
+    assert ctl.json("get", "k", "--tcp")["value"] == large
+
+
+def test_a_probe_gives_up_on_a_stream_that_falls_silent(lab):
+    silent = lab.local.socket()
+    silent.bind(("127.0.0.1", 0))
+    silent.listen()
+    server = f"127.0.0.1:{silent.getsockname()[1]}"
+    done = run(lab, "get", "k", "--tcp", "--timeout", "50ms", "--server", server, status=69)
+    assert "no reply" in done.stderr
+
+
 def test_probes(ctl):
     client = ctl.daemon.tcp()
     assert "stored at " + ctl.daemon.endpoint in ctl.text("set", "k", "--ttl", "90d", "--", "-1 é")
@@ -236,7 +293,7 @@ def test_probes_of_other_servers(lab):
     words = ("get", "k", "--timeout", "50ms", "--server", f"[::1]:{silent.getsockname()[1]}")
     assert "no reply" in run(lab, *words, status=69).stderr
     silent.close()
-    assert "nothing serves UDP" in run(lab, *words, "--timeout", "30s", status=69).stderr
+    assert "nothing serves at" in run(lab, *words, "--timeout", "30s", status=69).stderr
 
 
 def test_a_dpdk_port_and_its_drops(lab):
@@ -295,4 +352,4 @@ def test_misses_names_the_cause(lab, cause):
         ctl.run("flush")
     assert not client.get_many(keys)
     text = ctl.text("misses")
-    assert "~100%" in text and cause in text.splitlines()[-1].split(":")[0]
+    assert "~100%" in text and cause in text.splitlines()[-1]

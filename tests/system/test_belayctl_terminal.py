@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from harness import program, wait_until
+from harness import program, set_command, wait_until
 
 
 class Terminal:
@@ -35,7 +35,7 @@ def daemon(lab):
 @pytest.mark.parametrize("key", ["q", "C-c"])
 def test_top_follows_the_cache_and_gives_the_terminal_back(lab, daemon, key):
     terminal = Terminal(lab, daemon, "trap : INT; belayctl top --interval 50ms")
-    terminal.wait_for("0 items in 0 B of 64 MiB")
+    terminal.wait_for("0 items   Memory .* of 64 MiB in use")
     daemon.tcp().set("key", "value")
     terminal.wait_for("1 items.*SHARD.*TENANT.*CLASS.*Press q to quit")
     terminal.tmux("send-keys", key)
@@ -44,7 +44,7 @@ def test_top_follows_the_cache_and_gives_the_terminal_back(lab, daemon, key):
 
 
 def test_top_redraws_at_once_when_resized(lab, daemon):
-    terminal = Terminal(lab, daemon, "belayctl top --interval 1h", rows=9)
+    terminal = Terminal(lab, daemon, "belayctl top --interval 1h", rows=10)
     assert "TENANT" not in terminal.wait_for("SHARD")
     terminal.tmux("resize-window", "-y", 24)
     terminal.wait_for("TENANT")
@@ -69,3 +69,57 @@ def test_a_value_cannot_steer_the_terminal(lab, daemon):
     daemon.tcp().set("key", b"one\x1b[2J\xff\ntwo")
     screen = Terminal(lab, daemon, "belayctl get key").wait_for("status 0")
     assert screen.startswith("one\\x1b[2J\\xff\ntwo\n(hit at ")
+
+
+LONG_NAME = "recommendations-for-the-front-page-in-every-language-and-region"
+REPORTS = [
+    *"stats misses evictions hotkeys classes moves shards ports memory objective".split(),
+    "tenant list",
+    f"tenant set {LONG_NAME} --weight 0.125",
+    "reload --dry-run",
+    "memory 1T",
+    "help get",
+]
+
+
+@pytest.fixture(scope="module")
+def crowded(module_lab):
+    """Long names and keys, tenants short of memory, decisions, and a file that would be refused."""
+    path = module_lab.new_path("conf")
+    path.write_text("[belayd]\n")
+    daemon = module_lab.belayd("-m", 8, "--config", path, "--objective", "latency", shards=2)
+    path.write_text("max-memory = 3G\nallocator = no-such-allocator\n")
+    prefixes = {LONG_NAME: "recommendations:front-page:v2:", "sessions": "sess:", "web": "web:"}
+    for name, prefix in prefixes.items():
+        daemon.control("tenant.add", name=name, prefix=prefix, reserve="1000K", limit="1.25M")
+    client = daemon.tcp()
+    for start in [*range(0, 2000, 100)] * 2:
+        keys = [f"{prefix}{n}" for prefix in prefixes.values() for n in range(start, start + 100)]
+        client.get_many(keys + ["a-hot-key-with-a-name-so-long-that-it-needs-most-of-a-line"] * 50)
+        client.exchange(b"".join(set_command(key, "x" * 1000) for key in keys))
+    daemon.control("memory", size="9M")
+    client.get_many([f"{prefix}{n}" for prefix in prefixes.values() for n in range(1000)])
+    return daemon
+
+
+def words_of(text):
+    """Without those that hold a figure, which may change from one call to the next."""
+    return {word for word in text.split() if not re.search(r"\d|^[KMG]?i?B$|^[mµn]?s:?$", word)}
+
+
+@pytest.mark.parametrize("report", REPORTS)
+def test_no_report_cuts_a_word_at_80_columns(lab, crowded, report):
+    words = [program("belayctl"), "--socket", crowded.control_path, *report.split()]
+    piped = lab.local.run(*words, check=False)
+    terminal = Terminal(lab, crowded, f"belayctl {report}", rows=200)
+    screen = terminal.wait_for(r"status \d+\n.* icanon ", "-J").split("\nstatus ")[0]
+    assert max(map(len, screen.splitlines())) <= 80, screen
+    assert words_of(screen) == words_of(piped.stdout + piped.stderr)
+
+
+def test_top_fits_80_by_24_with_long_names(lab, crowded):
+    screen = Terminal(lab, crowded, "belayctl top").wait_for("DECISION.*Press q")
+    assert screen.startswith("belayd ") and LONG_NAME in screen and "unused" in screen
+    reasons = " ".join(map(str, crowded.control("moves")["moves"]))
+    for word in re.findall(r"([a-z]+)\W?\.\.\.$", screen, re.M):
+        assert re.search(rf"\b{word}\b", reasons + " from to"), screen

@@ -8,7 +8,7 @@ import socket
 
 import pytest
 
-from harness import ROOT, ControlError, control_connect, need_privilege, program
+from harness import ROOT, ControlError, control_connect, need_privilege, program, set_command
 from harness.checks import fill, noise
 from harness.faults import stalled_shard
 
@@ -50,18 +50,29 @@ def shape(value):
     return set()
 
 
-def test_replies_have_the_documented_fields(lab):
-    daemon = lab.belayd(*"-m 8 -l 127.0.0.1".split(), transport="af_packet", shards=2)
-    client = daemon.tcp()
+def test_replies_are_as_documented(lab):
+    path = lab.new_path("conf")
+    path.write_text("memory-limit = 64M\n")
+    daemon = lab.belayd("--config", path, "-l", "127.0.0.1", transport="af_packet", shards=2)
+    daemon.control("tenant.add", name="web", prefix="web:", limit="1M")
+    client, keys = daemon.tcp(), [f"web:{n:05}" for n in range(2000)]
     for _ in range(3):
-        client.get_many(fill(daemon, 2000))
+        client.get_many(keys)
+        client.exchange(b"".join(set_command(key, "x" * 1000) for key in keys))
+    daemon.control("memory", size="96M")
     manual = (ROOT / "docs/control-socket.md").read_text()
-    examples = re.findall(r"^### ([\w.]+)[^#]*?```json\n(.*?)```", manual, re.M | re.S)
-    assert len(examples) >= 12
-    for command, text in examples:
-        documented = shape(json.JSONDecoder().raw_decode(text)[0])
-        missing = documented - shape(daemon.control(command))
-        assert not missing or command == "moves", (command, missing)
+    examples = re.findall(r"^### ([\w.]+)[^\n]*(?:(?!^#).)*?```json\n(.*?)```", manual, re.M | re.S)
+    shown = {command: json.loads(text) for command, text in examples}
+    real = {command: daemon.control(command) for command in shown}
+    assert len(shown) >= 14
+    for command in shown:
+        assert not shape(shown[command]) - shape(real[command]), command
+
+    def sizes(classes):
+        return classes["page_size"], [(c["class"], c["chunk_size"]) for c in classes["classes"]]
+
+    assert sizes(shown["classes"]) == sizes(real["classes"])
+    assert sum(shown["memory"]["usage"].values()) == shown["memory"]["memory"]
 
 
 def test_counters_are_fresh_and_agree(daemon):
@@ -102,6 +113,8 @@ def test_hot_keys_stay_text(daemon):
         (b'{"version":1,"command":"curve","class":99}', "bad_request", "class"),
         (b'{"version":1,"command":"curve","tenant":"x"}', "not_found", "no tenant 'x'"),
         (b'{"version":1,"command":"reload"}', "refused", "--config"),
+        (b'{"version":1,"command":"reload","dry_run":"yes"}', "bad_request", "true or false"),
+        (b'{"version":1,"command":"misses","seconds":61}', "bad_request", "seconds"),
     ],
     ids=lambda value: str(value)[:40],
 )
@@ -210,42 +223,98 @@ def test_the_peer_is_checked_whatever_the_files_mode(lab):
     assert daemon.stats()["cmd_flush"] == 1
 
 
-@pytest.mark.parametrize("uid", [0, STRANGER])
-def test_with_default_flags_the_programs_find_each_other(lab, uid):
-    host = lab.private_host()
-    for name in "belayd", "belayctl":
-        shutil.copy(program(name), lab.directory)
-    # In a mount namespace of its own, /run is empty and /tmp is the lab's directory.
-    script = f"mount -t tmpfs -o mode=755 run /run; mount --bind {lab.directory} /tmp; echo up"
-    holder = host.spawn("unshare", "--mount", "sh", "-ec", script + "; exec sleep 600")
-    holder.wait_for_log("up")
-    inside = [
-        "nsenter",
-        "--mount",
-        "--target",
-        holder.pid,
-        *as_user(uid),
-        "env",
-        "-u",
-        "XDG_RUNTIME_DIR",
-    ]
+class Machine:
+    """In a mount namespace of its own, /run is empty and /tmp is the lab's directory."""
 
-    def start(*flags):
-        process = host.spawn(*inside, "/tmp/belayd", *flags, stop_codes={0})
+    def __init__(self, lab):
+        self.host = lab.private_host()
+        for name in "belayd", "belayctl":
+            shutil.copy(program(name), lab.directory)
+        script = f"mount -t tmpfs -o mode=755 run /run; mount --bind {lab.directory} /tmp; echo up"
+        self.holder = self.host.spawn(
+            "unshare", "--mount", "sh", "-ec", script + "; exec sleep 600"
+        )
+        self.holder.wait_for_log("up")
+
+    def inside(self, uid, *words):
+        enter = ["nsenter", "--mount", "--target", self.holder.pid]
+        return [*enter, *as_user(uid), "env", "-u", "XDG_RUNTIME_DIR", *words]
+
+    def start(self, uid, *flags, env=()):
+        process = self.host.spawn(*self.inside(uid, *env, "/tmp/belayd", *flags), stop_codes={0})
         process.wait_for_log("belayd: ready")
         return process
 
-    def ask():
-        return host.run(*inside, "/tmp/belayctl", "--json", "stats", check=False)
+    def belayctl(self, uid, *words):
+        return self.host.run(*self.inside(uid, "/tmp/belayctl", *words), check=False)
 
-    assert "not running" in ask().stderr
-    other = start("-p", 4000)
-    assert json.loads(ask().stdout)["pid"] == other.pid
-    usual = start()
-    assert json.loads(ask().stdout)["pid"] == usual.pid
-    start("-l", "127.0.0.2")
+    def find(self, uid, *flags):
+        """The pid of the daemon that belayctl finds, or its complaint."""
+        done = self.belayctl(uid, "--json", "stats", *flags)
+        return done.stderr if done.returncode else json.loads(done.stdout)["pid"]
+
+
+@pytest.mark.parametrize("uid", [0, STRANGER])
+def test_with_default_flags_the_programs_find_each_other(lab, uid):
+    machine = Machine(lab)
+    assert "not running" in machine.find(uid)
+    other = machine.start(uid, "-p", 4000)
+    assert machine.find(uid) == other.pid
+    usual = machine.start(uid)
+    assert machine.find(uid) == usual.pid
+    machine.start(uid, "-l", "127.0.0.2")
     usual.stop()
-    assert re.search(r"several.*belayd-11211-2.sock.*belayd-4000.sock", ask().stderr)
+    assert re.search(r"several.*belayd-11211-2.sock.*belayd-4000.sock", machine.find(uid))
+
+
+def test_root_finds_another_users_daemon_but_never_prefers_it(lab):
+    machine, login = Machine(lab), f"/run/user/{STRANGER + 1}"
+    first = machine.start(STRANGER)
+    assert machine.find(0) == first.pid
+    assert f"the daemon of user {STRANGER}" in machine.belayctl(0, "set", "k", "v").stderr
+    assert "not running" in machine.find(STRANGER + 1)
+    machine.host.run(*machine.inside(0, "install", "-d", "-o", STRANGER + 1, login))
+    second = machine.start(STRANGER + 1, "-p", 4000, env=[f"XDG_RUNTIME_DIR={login}"])
+    assert re.search(rf"several.*/tmp/belay-{STRANGER}/.*{login}/belay/", machine.find(0))
+    assert machine.find(0, "--port", 4000) == second.pid
+    own = machine.start(0, "-p", 5000)
+    assert machine.find(0) == own.pid
+
+
+def test_root_passes_over_what_another_user_planted(lab):
+    machine, directory = Machine(lab), lab.directory / f"belay-{STRANGER}"
+    planted = directory / "belayd-11211.sock"
+    directory.mkdir(mode=0o700)
+    os.chown(directory, STRANGER, STRANGER)
+    machine.start(0, "--control", "/tmp/private.sock")
+    planted.symlink_to("/tmp/private.sock")
+    os.lchown(planted, STRANGER, STRANGER)
+    assert "not running" in machine.find(0)
+
+    # The file is the user's, but somebody else listens.
+    (lab.directory / "private.sock").replace(planted)
+    os.chown(planted, STRANGER, STRANGER)
+    assert "does not own its directory" in machine.find(0)
+
+    planted.unlink()
+    real = machine.start(STRANGER, "-p", 4000)
+    assert machine.find(0) == real.pid
+    directory.chmod(0o777)
+    assert "not running" in machine.find(0)
+    directory.chmod(0o700)
+    directory.rename(lab.directory / f"belay-{STRANGER + 1}")
+    assert "not running" in machine.find(0)
+
+
+def test_a_probe_does_not_follow_a_daemon_to_another_users_socket(lab):
+    machine = Machine(lab)
+    machine.start(STRANGER, "-s", "/tmp/theirs.sock")
+    assert machine.belayctl(0, "set", "k", "v").returncode == 0
+    machine.start(0, "-s", "/tmp/roots.sock", "--control", "/tmp/private.sock")
+    (lab.directory / "theirs.sock").unlink()
+    (lab.directory / "theirs.sock").symlink_to("/tmp/roots.sock")
+    assert "another user listens there" in machine.belayctl(0, "set", "k", "v").stderr
+    assert machine.belayctl(0, "get", "k", "--server", "/tmp/roots.sock").returncode == 2
 
 
 def test_latency_reports_are_checked_whole(daemon):

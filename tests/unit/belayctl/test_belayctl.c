@@ -8,6 +8,7 @@
 
 #include "app/belayctl/datagram.h"
 #include "app/belayctl/rates.h"
+#include "app/belayctl/stream.h"
 #include "app/belayctl/top.h"
 
 #define ADD(assembly, datagram) assembly_add(assembly, datagram, sizeof(datagram) - 1)
@@ -30,6 +31,50 @@ static void datagrams_assemble_in_any_order(void **state)
 	assert_int_equal(reply.len, 3);
 	assert_memory_equal(reply.data, "abc", 3);
 	buffer_free(&reply);
+}
+
+static void a_stream_is_read_to_the_end_of_its_value(void **state)
+{
+	static const char hit[] = "VALUE k 0 7\r\n\r\nEND\r\n\r\nEND\r\n";
+
+	(void)state;
+	for (size_t len = 0; len < strlen(hit); len++)
+		assert_false(stream_reply_is_whole(hit, len));
+	assert_true(stream_reply_is_whole(hit, strlen(hit)));
+	assert_true(stream_reply_is_whole("END\r\n", 5));
+}
+
+static void check_text(struct view *view, const char *expected)
+{
+	buffer_append(&view->out, "", 1);
+	assert_string_equal(view->out.data, expected);
+	buffer_free(&view->out);
+}
+
+static void what_is_too_wide_breaks_between_words(void **state)
+{
+	static const struct column columns[] = {
+		{"NAME", "name"}, {"SIZE", "size", CELL_EXACT}, {"NOTE", "note"}, {0}};
+	struct terminal terminal = {.interactive = true, .columns = 26};
+	struct view view = {.terminal = &terminal};
+	json_t *rows =
+		json_pack("[{sssiss} {sssiss}]", "name", "a-rather-long-name", "size", 1, "note",
+			  "short", "name", "b", "size", 22, "note", "one two three four");
+
+	(void)state;
+	view_line(&view, STYLE_PLAIN, " a line that does not fit in the terminal");
+	check_text(&view, " a line that does not fit\n  in the terminal\n");
+	view_table(&view, columns, rows);
+	check_text(&view, "NAME       SIZE  NOTE\n"
+			  "a-rather-long-name\n"
+			  "              1  short\n"
+			  "b            22  one two\n"
+			  "                 three\n"
+			  "                 four\n");
+	json_array_remove(rows, 0);
+	view_table_cut(&view, columns, rows);
+	check_text(&view, "NAME  SIZE  NOTE\nb       22  one two...\n");
+	json_decref(rows);
 }
 
 static void rates_survive_resets_and_new_rows(void **state)
@@ -113,6 +158,8 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(datagrams_assemble_in_any_order),
+		cmocka_unit_test(a_stream_is_read_to_the_end_of_its_value),
+		cmocka_unit_test(what_is_too_wide_breaks_between_words),
 		cmocka_unit_test(rates_survive_resets_and_new_rows),
 		cmocka_unit_test(load_is_busy_time_over_time),
 		cmocka_unit_test(top_fills_the_screen_with_what_matters_most),
