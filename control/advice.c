@@ -37,7 +37,7 @@ __attribute__((format(printf, 5, 6))) static bool propose(struct advice *advice,
 }
 
 /* Each shard keeps its own part of the limit, and stops up to an item short of it. */
-static bool is_at_limit(const struct settings *settings, const struct tenant_spec *spec,
+bool advice_is_at_limit(const struct settings *settings, const struct tenant_spec *spec,
 			const struct planner_tenant *state)
 {
 	uint64_t item = state->bytes / MAX(state->items, 1);
@@ -65,7 +65,7 @@ static struct tenant_finding examine(const struct control *control, const struct
 	uint64_t misses = causes[MISS_EVICTED] + MIN(causes[MISS_NEVER_SEEN], stores_refused);
 
 	/* With room to spare and evictions over, the misses only bring back what went earlier. */
-	if (misses && is_at_limit(&control->settings, spec, &state))
+	if (misses && advice_is_at_limit(&control->settings, spec, &state))
 		finding.shortage = SHORT_BY_LIMIT;
 	else if (misses && (full || finding.recent.evictions > misses / SLACK))
 		finding.shortage = SHORT_BY_MEMORY;
@@ -124,15 +124,17 @@ static char *format_roughly(uint64_t bytes, char text[QUANTITY_TEXT_SIZE])
 	return quantity_format_size(bytes >> shift << shift, text);
 }
 
-static void propose_for_tenant(struct advice *advice, const struct tenant_finding *tenant)
+static void propose_for_tenant(struct advice *advice, const struct tenant_finding *tenant,
+			       bool full)
 {
 	const struct tenant_spec *spec = tenant->spec;
 	char size[QUANTITY_TEXT_SIZE];
 
 	if (tenant->shortage == SHORT_BY_LIMIT &&
 	    propose(advice, tenant->preventable, "raise_limit", spec->name,
-		    "Raise the limit of tenant %s, which is too small for the keys that it reads.",
-		    spec->name))
+		    "Raise the limit of tenant %s, which is too small for the keys that it reads.%s",
+		    spec->name,
+		    full ? " The cache is full too, so it may then need more memory." : ""))
 		snprintf(advice->command, sizeof(advice->command),
 			 "belayctl tenant set %s --limit %s", spec->name,
 			 format_roughly(2 * spec->limit, size));
@@ -152,7 +154,7 @@ static bool strands_pages(const struct control *control)
 	double memory = (double)control->settings.memory, evicted = 0, stranded = 0;
 	struct cache_summary summary;
 
-	if (control->settings.allocator != ALLOCATOR_STATIC)
+	if (control->settings.allocator != ALLOCATOR_STATIC && control->settings.automove)
 		return false;
 	fleet_sum_classes(&control->steering.fleet, &summary);
 	for (unsigned i = 0; i < summary.class_count; i++)
@@ -189,10 +191,14 @@ static void propose_for_pool(const struct control *control, struct diagnosis *di
 			 "belayctl tenant set %s --reserve %s", name,
 			 format_roughly(MIN(holder->bytes, holder->reserve) / 2, size));
 	} else if (strands_pages(control)) {
-		propose(advice, misses, "switch_allocator", NULL,
-			"Let pages move: the static allocator leaves them with size classes that "
-			"hardly evict, while others are short.");
-		snprintf(advice->command, sizeof(advice->command), "belayctl allocator curve");
+		propose(advice, misses, "move_pages", NULL,
+			"Let pages move: %s leaves them with size classes that hardly evict, while "
+			"others are short.%s",
+			settings->automove ? "the static allocator" : "automove is off, which",
+			settings->automove ? "" : " Send the cache 'slabs automove 1'.");
+		if (settings->automove)
+			snprintf(advice->command, sizeof(advice->command),
+				 "belayctl allocator curve");
 	} else if (settings->memory < settings->max_memory) {
 		propose(advice, misses, "add_memory", NULL,
 			"Add memory, if the host has it: the cache is too small for the keys that "
@@ -246,7 +252,7 @@ void advice_diagnose(const struct control *control, unsigned seconds, struct dia
 		*tenant = examine(control, &settings->tenants.specs[i], seconds, full,
 				  refused.no_memory);
 		read_counts_add(total, &tenant->recent);
-		propose_for_tenant(&diagnosis->advice, tenant);
+		propose_for_tenant(&diagnosis->advice, tenant, full);
 		if (tenant->shortage != SHORT_BY_MEMORY)
 			continue;
 		demand.bytes += tenant->bytes;

@@ -41,5 +41,8 @@ struct diagnosis {
 	struct tenant_finding tenants[TENANTS_MAX]; /* in the order of the settings */
 };
 
+bool advice_is_at_limit(const struct settings *settings, const struct tenant_spec *spec,
+			const struct planner_tenant *state);
+
 /* Judges by the last `seconds`, and by what the shards last told the control core. */
 void advice_diagnose(const struct control *control, unsigned seconds, struct diagnosis *diagnosis);

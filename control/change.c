@@ -44,7 +44,8 @@ static void apply(struct control *control, difference_fn *log_one)
 
 	differences_visit(old, draft, log_one, control->log);
 	/* The misses from before such a change would call for what has just been done. */
-	if (tenants_changed || old->memory != draft->memory || old->allocator != draft->allocator)
+	if (tenants_changed || old->memory != draft->memory || old->allocator != draft->allocator ||
+	    old->automove != draft->automove)
 		fleet_restart_history(&control->steering.fleet);
 	control->settings = control->draft;
 	control->log->verbosity = control->settings.verbosity;

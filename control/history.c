@@ -185,6 +185,12 @@ double history_span(const struct history *history, unsigned seconds)
 	return fmin((double)age, (double)(seconds * 1000 + age % 1000)) / 1000;
 }
 
+bool history_is_cut_short(const struct history *history, unsigned seconds)
+{
+	return history->first_second > 1 &&
+	       oldest_second(history, seconds) == history->first_second;
+}
+
 uint64_t history_total(const struct history *history, const struct tenant_table *tenants,
 		       unsigned slot, enum miss_reason cause)
 {

@@ -51,6 +51,9 @@ struct refused_stores history_refusals(const struct history *history, unsigned s
 /* The seconds that those sums cover: fewer than asked for, soon after a start or a restart. */
 double history_span(const struct history *history, unsigned seconds);
 
+/* Whether a restart is what makes them fewer. */
+bool history_is_cut_short(const struct history *history, unsigned seconds);
+
 /* Since the tenant was added. It never falls, so it is not scaled to the counted misses. */
 uint64_t history_total(const struct history *history, const struct tenant_table *tenants,
 		       unsigned slot, enum miss_reason cause);

@@ -126,22 +126,42 @@ void report_policies(struct view *view, json_t *result)
 	view_record(view, lines, result);
 }
 
-/* Returns how many of the rows' evictions were of young writes. */
-static double view_evictions(struct view *view, const struct column *columns, json_t *rows)
+static void view_evictions(struct view *view, const struct column *columns, json_t *rows)
 {
-	double young = 0;
 	json_t *row;
 	size_t i;
 
-	json_array_foreach (rows, i, row) {
+	json_array_foreach (rows, i, row)
 		field_set_number(row, "mean_idle",
 				 field_number(row, "evicted_idle_seconds") /
 					 field_number(row, "evictions"));
-		young += field_number(row, "evicted_young");
-	}
 	view_table(view, columns, rows);
 	buffer_puts(&view->out, "\n");
-	return young;
+}
+
+/* More memory does nothing for a tenant at its limit. */
+static void advise_on_young(struct view *view, const json_t *result)
+{
+	struct units_text protection = units_percent(field_number(result, "protect_new"), 0);
+	bool in_pool = false;
+	json_t *tenant;
+	size_t i;
+
+	json_array_foreach (json_object_get(result, "tenants"), i, tenant) {
+		if (!field_number(tenant, "evicted_young"))
+			continue;
+		if (field_is_true(tenant, "at_limit"))
+			view_line(
+				view, STYLE_ALERT,
+				"If those of tenant %s matter, raise its limit, or protect-new from %s.",
+				field_text(tenant, "name"), protection.text);
+		else
+			in_pool = true;
+	}
+	if (in_pool)
+		view_line(view, STYLE_ALERT,
+			  "If those matter, add memory or raise protect-new from %s.",
+			  protection.text);
 }
 
 void report_evictions(struct view *view, json_t *result)
@@ -161,17 +181,13 @@ void report_evictions(struct view *view, json_t *result)
 	json_t *classes = json_object_get(result, "classes");
 
 	view_evictions(view, by_tenant, json_object_get(result, "tenants"));
-
-	double young = json_array_size(classes) ? view_evictions(view, by_class, classes) : 0;
-
+	if (json_array_size(classes))
+		view_evictions(view, by_class, classes);
 	view_line(
 		view, STYLE_PLAIN,
 		"Ages are times since the last use. YOUNG are writes that went unread before half "
 		"the memory had been stored after them.");
-	if (young)
-		view_line(view, STYLE_ALERT,
-			  "If those matter, add memory or raise protect-new from %s.",
-			  units_percent(field_number(result, "protect_new"), 0).text);
+	advise_on_young(view, result);
 }
 
 static void hide_absent_limit(json_t *tenant)

@@ -78,7 +78,7 @@ static void render_advice(struct view *view, const json_t *advice, const json_t 
 			  units_percent(share, 0).text);
 	view_line(view, STYLE_PLAIN, "%s", field_text(advice, "text"));
 	if (*field_text(advice, "command"))
-		view_line(view, STYLE_PLAIN, "  %s", field_text(advice, "command"));
+		view_command(view, field_text(advice, "command"));
 }
 
 void report_misses(struct view *view, json_t *result)
@@ -89,7 +89,9 @@ void report_misses(struct view *view, json_t *result)
 	/* An older daemon has only the totals. */
 	if (recent) {
 		view_line(view, STYLE_PLAIN,
-			  "In the last %s:", units_seconds(field_number(recent, "seconds")).text);
+			  "In the last %s%s:", units_seconds(field_number(recent, "seconds")).text,
+			  field_is_true(recent, "since_change") ? ", since the settings changed"
+								: "");
 		render_period(view, recent);
 	}
 	view_line(view, STYLE_PLAIN, "In all:");

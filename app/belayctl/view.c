@@ -78,6 +78,24 @@ void view_line(struct view *view, enum style style, const char *format, ...)
 	buffer_puts(&view->out, styled ? "\033[0m\n" : "\n");
 }
 
+void view_command(struct view *view, const char *command)
+{
+	static const char continued[] = " \\";
+	struct terminal narrower = *view->terminal;
+	struct view lines = {.terminal = &narrower};
+
+	if (narrower.columns > strlen(continued))
+		narrower.columns -= strlen(continued);
+	view_line(&lines, STYLE_PLAIN, "  %s", command);
+	for (size_t i = 0; i < lines.out.len; i++) {
+		if (lines.out.data[i] == '\n' && i + 1 < lines.out.len)
+			buffer_puts(&view->out, continued);
+		buffer_append(&view->out, &lines.out.data[i], 1);
+	}
+	view->out.failed |= lines.out.failed;
+	buffer_free(&lines.out);
+}
+
 void view_extend_line(struct view *view, const char *format, ...)
 {
 	struct buffer *out = &view->out;

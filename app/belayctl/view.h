@@ -44,6 +44,9 @@ void view_print_failure(const struct session *session);
 void view_line(struct view *view, enum style style, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
 
+/* An indented shell command, which can be pasted however it is wrapped. */
+void view_command(struct view *view, const char *command);
+
 /* Adds words to the last line, or below it if they do not fit. */
 void view_extend_line(struct view *view, const char *format, ...)
 	__attribute__((format(printf, 2, 3)));

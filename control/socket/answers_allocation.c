@@ -2,6 +2,7 @@
 #include <sys/param.h>
 #include <time.h>
 
+#include "control/advice.h"
 #include "control/socket/answers.h"
 
 enum {
@@ -95,11 +96,12 @@ json_t *answer_evictions(struct query *query, struct control *control)
 	for (const struct tenant_spec *spec = list->specs; spec < list->specs + list->count;
 	     spec++) {
 		struct planner_tenant state = steering_tenant(&control->steering, spec);
+		json_t *row = json_pack("{ss sb}", "name", spec->name, "at_limit",
+					advice_is_at_limit(&control->settings, spec, &state));
 
-		tenants =
-			answer_append(tenants, add_evictions(json_pack("{ss}", "name", spec->name),
-							     state.evictions, state.evicted_young,
-							     state.evicted_idle_seconds));
+		tenants = answer_append(tenants,
+					add_evictions(row, state.evictions, state.evicted_young,
+						      state.evicted_idle_seconds));
 	}
 	return json_pack("{sf so so}", "protect_new", control->settings.protect_new, "classes",
 			 classes, "tenants", tenants);

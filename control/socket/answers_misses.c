@@ -52,7 +52,8 @@ static json_t *describe_totals(const struct control *control)
 			 tenants);
 }
 
-static json_t *describe_recent(const struct diagnosis *diagnosis, double seconds)
+static json_t *describe_recent(const struct diagnosis *diagnosis, const struct history *history,
+			       unsigned seconds)
 {
 	json_t *tenants = json_array();
 
@@ -64,7 +65,8 @@ static json_t *describe_recent(const struct diagnosis *diagnosis, double seconds
 
 		tenants = answer_append(tenants, add_misses(row, &tenant->recent));
 	}
-	return json_pack("{sf so so}", "seconds", seconds, "total",
+	return json_pack("{sf sb so so}", "seconds", history_span(history, seconds), "since_change",
+			 history_is_cut_short(history, seconds), "total",
 			 add_misses(json_object(), &diagnosis->total), "tenants", tenants);
 }
 
@@ -83,14 +85,14 @@ json_t *answer_misses(struct query *query, struct control *control)
 		return NULL;
 
 	struct diagnosis *diagnosis = malloc(sizeof(*diagnosis));
-	double span = history_span(control->steering.fleet.history, seconds);
+	const struct history *history = control->steering.fleet.history;
 
 	if (!diagnosis)
 		return NULL;
 	advice_diagnose(control, seconds, diagnosis);
 
-	json_t *result =
-		answer_set(describe_totals(control), "recent", describe_recent(diagnosis, span));
+	json_t *result = answer_set(describe_totals(control), "recent",
+				    describe_recent(diagnosis, history, seconds));
 
 	result = answer_set(result, "advice", describe_advice(&diagnosis->advice));
 	free(diagnosis);

@@ -65,6 +65,7 @@ def test_a_tenant_at_its_limit(lab):
     cache.follow_advice()
     assert cache.read(keys, turns=6) > before + 0.25
     assert cache.diagnose() == ("wait", None, {})
+    assert "since the settings changed" in cache.belayctl("misses")
 
 
 def test_a_tenant_squeezed_by_a_quiet_reserve(lab):
@@ -104,9 +105,29 @@ def test_pages_stranded_by_the_static_allocator(lab):
     cache, keys = Cache(lab, "--allocator", "static"), names("new", 4000)
     cache.store(names("old", 2000), b"x" * 3000)
     before = cache.read(keys)
-    assert cache.diagnose()[0] == "switch_allocator"
+    assert cache.diagnose()[0] == "move_pages"
     cache.follow_advice()
     assert cache.read(keys, turns=16) > before + 0.2
+
+
+def test_pages_stranded_with_automove_off(lab):
+    cache, keys = Cache(lab, "--automove", "off"), names("new", 4000)
+    cache.store(names("old", 2000), b"x" * 3000)
+    before = cache.read(keys)
+    advice = cache.daemon.control("misses")["advice"]
+    assert (advice["action"], advice["command"]) == ("move_pages", None)
+    assert cache.client.ask(re.search("'(.*)'", advice["text"])[1] + "\r\n") == b"OK\r\n"
+    assert cache.read(keys, turns=8) > before + 0.2
+
+
+def test_young_evictions_under_a_limit_do_not_call_for_memory(lab):
+    cache = Cache(lab, "--protect-new", 0)
+    cache.belayctl("tenant", "add", "web", "--prefix", "web:", "--limit", "1M")
+    cache.store(names("web", 2000))
+    cache.read(names("web", 800))
+    cache.store(names("web:new", 2000))
+    text = cache.belayctl("evictions")
+    assert "tenant web matter, raise its limit" in text and "add memory" not in text
 
 
 def test_stores_refused_for_lack_of_memory(lab):

@@ -97,14 +97,18 @@ def crowded(module_lab):
         keys = [f"{prefix}{n}" for prefix in prefixes.values() for n in range(start, start + 100)]
         client.get_many(keys + ["a-hot-key-with-a-name-so-long-that-it-needs-most-of-a-line"] * 50)
         client.exchange(b"".join(set_command(key, "x" * 1000) for key in keys))
+    daemon.control("tenant.set", name=LONG_NAME, weight=0.125)
     daemon.control("memory", size="9M")
     client.get_many([f"{prefix}{n}" for prefix in prefixes.values() for n in range(1000)])
+    client.get_many([f"{prefixes[LONG_NAME]}{n}" for n in range(2000)])
     return daemon
 
 
 def words_of(text):
     """Without those that hold a figure, which may change from one call to the next."""
-    return {word for word in text.split() if not re.search(r"\d|^[KMG]?i?B$|^[mµn]?s:?$", word)}
+    return {
+        word for word in text.split() if not re.search(r"\d|^\\$|^[KMG]?i?B$|^[mµn]?s:?$", word)
+    }
 
 
 @pytest.mark.parametrize("report", REPORTS)
@@ -115,6 +119,13 @@ def test_no_report_cuts_a_word_at_80_columns(lab, crowded, report):
     screen = terminal.wait_for(r"status \d+\n.* icanon ", "-J").split("\nstatus ")[0]
     assert max(map(len, screen.splitlines())) <= 80, screen
     assert words_of(screen) == words_of(piped.stdout + piped.stderr)
+
+
+def test_a_wrapped_command_can_be_pasted(lab, crowded):
+    screen = Terminal(lab, crowded, "belayctl misses", rows=200).wait_for("status 0")
+    command = re.search(r"^  belayctl (.*\\\n)*.*", screen, re.M)[0]
+    echoed = lab.local.run("sh", "-c", "echo" + command).stdout
+    assert LONG_NAME in echoed and echoed == crowded.control("misses")["advice"]["command"] + "\n"
 
 
 def test_top_fits_80_by_24_with_long_names(lab, crowded):
