@@ -42,6 +42,27 @@ static void add_flag(struct arguments *arguments, const struct option_spec *opti
 	arguments->flags[arguments->source.flag_count++] = (struct settings_flag){option, value};
 }
 
+/*
+ * memcached reads a number with atoi, which also takes +4, and the 4.0 of a template's arithmetic.
+ * It reads 10k as 10 too, but that is better refused.
+ */
+static const char *tidy_value(const struct option_spec *option, char *value)
+{
+	if (!value)
+		return NULL;
+	value = words_trim(value);
+	if (option->type != OPTION_COUNT && option->type != OPTION_SIZE &&
+	    option->type != OPTION_MEGABYTES)
+		return value;
+	value += *value == '+';
+
+	char *end = value + strspn(value, "0123456789");
+
+	if (end > value && !strcmp(end, ".0"))
+		*end = '\0';
+	return value;
+}
+
 static bool take_action(struct arguments *arguments, const char *name, const char *value,
 			struct error *error)
 {
@@ -83,14 +104,23 @@ static bool refuse_flag(int code, const char *word, struct error *error)
 	return nearest && error_set(error, "%s; did you mean --%s?", error->text, nearest);
 }
 
-/* Debian's memcached.conf has one line that is no flag: logfile PATH. */
-static bool take_word(struct arguments *arguments, int argc, char **argv, struct error *error)
+/*
+ * memcached skips every word that is no flag. Belay skips those that cannot have been meant as a
+ * setting: what a template leaves of an empty value, and the program's name, which an image's
+ * command repeats. Debian's memcached.conf has one such line that does mean something: logfile
+ * PATH.
+ */
+static bool take_word(struct arguments *arguments, struct error *error)
 {
-	if (!strcmp(optarg, "logfile") && optind < argc)
-		add_flag(arguments, option_by_name(optarg), argv[optind++]);
+	const struct words *words = &arguments->words;
+
+	if (!*optarg || !strcmp(optarg, "-"))
+		return true;
+	if (!strcmp(optarg, "logfile") && optind < words->count)
+		add_flag(arguments, option_by_name(optarg), words->list[optind++]);
 	else if (arguments->action == ACTION_CHECK && !arguments->source.file)
 		arguments->source.file = optarg;
-	else
+	else if (strcmp(optarg, "memcached") && strcmp(optarg, "belayd"))
 		return error_set(error, "unexpected word '%s'; a file goes after --config", optarg);
 	return true;
 }
@@ -108,46 +138,46 @@ static bool take_eal(struct arguments *arguments, char **words, struct error *er
 	return true;
 }
 
-/* One word can hold many flags, as -vvd. */
-static size_t most_flags(char **argv)
+static int next_flag(struct words *words, const struct getopt_tables *tables)
 {
-	size_t count = 1;
-
-	while (*argv)
-		count += strlen(*argv++);
-	return count;
+	words_split(words, optind);
+	return getopt_long(words->count, words->list, tables->letters, tables->names, NULL);
 }
 
 bool arguments_parse(struct arguments *arguments, int argc, char **argv, struct error *error)
 {
+	struct words *words = &arguments->words;
 	struct getopt_tables tables = {0};
 	bool ok = true;
 	int code;
 
-	*arguments =
-		(struct arguments){.flags = calloc(most_flags(argv), sizeof(*arguments->flags))};
+	*arguments = (struct arguments){0};
+	if (words_copy(words, argc, argv))
+		arguments->flags = calloc(words->most, sizeof(*arguments->flags));
 	arguments->source.flags = arguments->flags;
 	if (!arguments->flags)
 		return error_set(error, "out of memory");
 	build_tables(&tables);
-	while (ok && (code = getopt_long(argc, argv, tables.letters, tables.names, NULL)) != -1) {
+	while (ok && (code = next_flag(words, &tables)) != -1) {
 		const struct option_spec *option =
 			code >= FIRST_LONG ? &options[code - FIRST_LONG] : option_by_letter(code);
 
 		if (code == NOT_A_FLAG)
-			ok = take_word(arguments, argc, argv, error);
+			ok = take_word(arguments, error);
 		else if (!option)
-			ok = refuse_flag(code, argv[optind - 1], error);
+			ok = refuse_flag(code, words->list[optind - 1], error);
 		else if (option->type == OPTION_ACTION)
-			ok = take_action(arguments, option->name, optarg, error);
+			ok = take_action(arguments, option->name, tidy_value(option, optarg),
+					 error);
 		else
-			add_flag(arguments, option, optarg);
+			add_flag(arguments, option, tidy_value(option, optarg));
 	}
-	return ok && take_eal(arguments, argv + optind, error);
+	return ok && take_eal(arguments, words->list + optind, error);
 }
 
 void arguments_free(struct arguments *arguments)
 {
+	words_free(&arguments->words);
 	free(arguments->flags);
 	buffer_free(&arguments->eal);
 }

@@ -1,6 +1,7 @@
 /* belayd's command line. */
 #pragma once
 
+#include "app/belayd/words.h"
 #include "control/config/settings.h"
 
 enum action {
@@ -17,7 +18,8 @@ enum action {
 
 struct arguments {
 	enum action action;
-	struct settings_source source; /* points into argv, `flags` and `eal` */
+	struct settings_source source; /* points into the three below */
+	struct words words;
 	struct settings_flag *flags;
 	struct buffer eal; /* what follows --, as the value of --eal */
 };

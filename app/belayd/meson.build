@@ -2,5 +2,6 @@ subdir('doctor')
 
 belayd = executable('belayd',
   'arguments.c', 'daemon.c', 'help.c', 'janitor.c', 'main.c', 'privilege.c', 'process.c', 'setup.c',
+  'words.c',
   dependencies: [control_dep, doctor_dep, dependency('libcap-ng'), dependency('libsystemd')],
   install: true)
