@@ -1,5 +1,6 @@
 #include "dataplane/eal.h"
 
+#include <fcntl.h>
 #include <getopt.h>
 #include <limits.h>
 #include <pthread.h>
@@ -10,6 +11,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
+#include <sys/stat.h>
+#include <sys/un.h>
 #include <unistd.h>
 
 #include <rte_eal.h>
@@ -20,6 +23,8 @@
 #include <rte_pci.h>
 
 #include "dataplane/buffer.h"
+
+#define TELEMETRY_SOCKET "/dpdk_telemetry.v2"
 
 enum {
 	MAX_ARGS = 128,
@@ -35,6 +40,7 @@ static struct {
 	char errors[KEPT_ERRORS + 1];
 	bool verbose;
 	bool owns_runtime;
+	char unwritable[PATH_MAX];
 } eal = {.log_lock = PTHREAD_MUTEX_INITIALIZER};
 
 static void keep_error(const char *text, size_t len)
@@ -66,6 +72,11 @@ static ssize_t write_log(__rte_unused void *cookie, const char *text, size_t len
 const char *eal_last_errors(void)
 {
 	return eal.errors;
+}
+
+const char *eal_unwritable_directory(void)
+{
+	return *eal.unwritable ? eal.unwritable : NULL;
 }
 
 bool eal_is_pci(const char *device)
@@ -150,6 +161,51 @@ static void add_memory(const struct eal_config *config, bool pci)
 	}
 }
 
+/* DPDK's own rule, which it offers no way to ask for before it starts. */
+static const char *runtime_base(void)
+{
+	const char *base = getenv("RUNTIME_DIRECTORY");
+
+	if (!base)
+		base = getuid() ? getenv("XDG_RUNTIME_DIR") : "/var/run";
+	return base ? base : "/tmp";
+}
+
+/*
+ * Without its runtime directory, DPDK puts the telemetry socket straight into /tmp, or fails to
+ * start if it cannot. So the directory is made first, while telemetry can still be left out.
+ */
+static bool make_runtime_directory(const char *prefix)
+{
+	char top[PATH_MAX], own[sizeof(((struct sockaddr_un *)0)->sun_path)];
+
+	snprintf(top, sizeof(top), "%s/dpdk", runtime_base());
+	if (snprintf(own, sizeof(own), "%s/%s", top, prefix) + sizeof(TELEMETRY_SOCKET) <=
+	    sizeof(own)) {
+		mkdir(top, 0700);
+		mkdir(own, 0700);
+		if (!faccessat(AT_FDCWD, own, W_OK | X_OK, AT_EACCESS))
+			return true;
+	}
+	memcpy(eal.unwritable, top, sizeof(top));
+	return false;
+}
+
+static void add_telemetry(const struct eal_config *config)
+{
+	char prefix[64] = "";
+
+	if (!user_gave(config, "--file-prefix", NULL))
+		snprintf(prefix, sizeof(prefix), "%s-%d", config->program, getpid());
+	if (!config->telemetry || !make_runtime_directory(prefix)) {
+		add("--no-telemetry");
+	} else if (*prefix) {
+		eal.owns_runtime = true;
+		buffer_printf(&eal.words, "--file-prefix=%s", prefix);
+		add("");
+	}
+}
+
 static void add_words(const struct eal_config *config)
 {
 	bool pci = config->device && eal_is_pci(config->device);
@@ -164,13 +220,7 @@ static void add_words(const struct eal_config *config)
 		add(pci ? "--allow" : "--vdev");
 		add(config->device);
 	}
-	if (!config->telemetry) {
-		add("--no-telemetry");
-	} else if (!user_gave(config, "--file-prefix", NULL)) {
-		eal.owns_runtime = true;
-		buffer_printf(&eal.words, "--file-prefix=%s-%d", config->program, getpid());
-		add("");
-	}
+	add_telemetry(config);
 	for (int i = 0; i < config->argc; i++)
 		add(config->argv[i]);
 }
@@ -233,7 +283,7 @@ void eal_stop(void)
 	char directory[PATH_MAX], socket_file[PATH_MAX + 32];
 
 	snprintf(directory, sizeof(directory), "%s", rte_eal_get_runtime_dir());
-	snprintf(socket_file, sizeof(socket_file), "%s/dpdk_telemetry.v2", directory);
+	snprintf(socket_file, sizeof(socket_file), "%s" TELEMETRY_SOCKET, directory);
 	park_interrupt_thread();
 	rte_eal_cleanup();
 	/* DPDK removes the socket only at exit, and the directory never. A prefix that the user

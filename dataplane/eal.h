@@ -23,6 +23,10 @@ struct eal_config {
 bool eal_start(const struct eal_config *config, struct error *error);
 void eal_stop(void);
 
+/* After eal_start: if the telemetry asked for is off, the directory that could not hold its socket.
+ */
+const char *eal_unwritable_directory(void);
+
 /* Whether `device` names a PCI function rather than a virtual device. */
 bool eal_is_pci(const char *device);
 

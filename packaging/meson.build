@@ -3,7 +3,7 @@ config_path = prefix / get_option('sysconfdir') / 'belay' / 'belayd.conf'
 doc_dir = get_option('datadir') / 'doc' / 'belay'
 
 meson.add_install_script('install-config', files('belayd.conf'), config_path)
-install_data('belayd.conf', install_dir: doc_dir / 'examples')
+install_data('belayd.conf', 'belayd.logrotate', install_dir: doc_dir / 'examples')
 install_subdir('../docs', install_dir: doc_dir)
 install_subdir('../monitoring', install_dir: get_option('datadir') / 'belay')
 install_data('belay.sysusers', rename: 'belay.conf', install_dir: 'lib/sysusers.d')

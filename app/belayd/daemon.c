@@ -1,7 +1,6 @@
 #include "app/belayd/daemon.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -16,6 +15,7 @@
 #include "control/monitor/http.h"
 #include "control/monitor/telemetry.h"
 #include "control/socket/server.h"
+#include "dataplane/eal.h"
 #include "dataplane/unix_socket.h"
 
 enum {
@@ -34,11 +34,19 @@ struct daemon {
 	struct server *server;
 	struct http *http;
 	struct telemetry *telemetry;
-	char control_path[SOCKET_PATH_SIZE];
+	char control_path[SOCKET_PATH_SIZE]; /* empty without a server */
+	struct error control_failure;
 	int log_file;
 	bool stopping;
 };
 
+static void log_to_file(struct daemon *daemon)
+{
+	daemon->log->fd = daemon->log_file;
+	daemon->log->style = LOG_STYLE_STAMPED;
+}
+
+/* If the file cannot be opened, the log goes on where it went before. */
 static void reopen_log(struct daemon *daemon)
 {
 	struct error error;
@@ -48,34 +56,46 @@ static void reopen_log(struct daemon *daemon)
 		log_write(daemon->log, LOG_WARNING, "%s", error.text);
 		return;
 	}
-	dup3(fd, daemon->log_file, O_CLOEXEC);
-	close(fd);
+	if (daemon->log_file >= 0)
+		close(daemon->log_file);
+	daemon->log_file = fd;
+	log_to_file(daemon);
+	log_write(daemon->log, LOG_NOTICE, "reopened the log");
+}
+
+static void reload(struct daemon *daemon)
+{
+	struct changes changes;
+	struct error error;
+
+	sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%ju", (uintmax_t)loop_now_ns() / 1000);
+	if (daemon->setup->source->file)
+		control_reload(daemon->control, &changes, &error);
+	else if (!*daemon->settings->log_file)
+		log_write(daemon->log, LOG_NOTICE, "SIGHUP: nothing to reload without --config");
+	sd_notify(0, "READY=1");
 }
 
 static void on_signal(struct watch *watch, uint32_t events)
 {
 	struct daemon *daemon = OWNER_OF(watch, struct daemon, signals);
 	struct signalfd_siginfo info;
-	struct changes changes;
-	struct error error;
 
 	(void)events;
 	if (read(watch->fd, &info, sizeof(info)) != sizeof(info))
 		return;
-	if (info.ssi_signo != SIGHUP) {
+	if (info.ssi_signo == SIGTERM || info.ssi_signo == SIGINT) {
 		log_write(daemon->log, LOG_NOTICE, "stopping on SIG%s",
 			  sigabbrev_np((int)info.ssi_signo));
 		daemon->stopping = true;
 		return;
 	}
-	if (daemon->log_file >= 0)
+	if (*daemon->settings->log_file)
 		reopen_log(daemon);
-	sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%ju", (uintmax_t)loop_now_ns() / 1000);
-	if (daemon->setup->source->file)
-		control_reload(daemon->control, &changes, &error);
-	else if (daemon->log_file < 0)
-		log_write(daemon->log, LOG_NOTICE, "SIGHUP: nothing to reload without --config");
-	sd_notify(0, "READY=1");
+	else if (info.ssi_signo == SIGUSR2)
+		log_write(daemon->log, LOG_NOTICE, "SIGUSR2: no log to reopen without --logfile");
+	if (info.ssi_signo == SIGHUP)
+		reload(daemon);
 }
 
 /* Forks, and sets what threads inherit. */
@@ -93,6 +113,7 @@ static bool prepare_process(struct daemon *daemon, struct error *error)
 	sigaddset(&signals, SIGTERM);
 	sigaddset(&signals, SIGINT);
 	sigaddset(&signals, SIGHUP);
+	sigaddset(&signals, SIGUSR2);
 	sigprocmask(SIG_BLOCK, &signals, NULL);
 	privilege_confine(identity);
 	if (identity->name && !janitor_start_helper(&daemon->janitor, error))
@@ -129,20 +150,22 @@ static void adopt(struct daemon *daemon, const char *path)
 	janitor_add(&daemon->janitor, path);
 }
 
+/* Only a socket that --control asks for is worth more than the cache. */
 static bool open_control_socket(struct daemon *daemon, struct error *error)
 {
 	const struct settings *settings = daemon->settings;
 	char *path = daemon->control_path;
+	int listener = -1;
 
 	memcpy(path, settings->control, SOCKET_PATH_SIZE);
-	if (!*path &&
-	    !socket_path_choose(settings->port ? settings->port : settings->udp_port, path, error))
-		return false;
-
-	int listener = unix_socket_listen(path, CONTROL_MODE, SOMAXCONN, "--control", error);
-
-	if (listener < 0)
-		return false;
+	if (*path ||
+	    socket_path_choose(settings->port ? settings->port : settings->udp_port, path, error))
+		listener = unix_socket_listen(path, CONTROL_MODE, SOMAXCONN, "--control", error);
+	if (listener < 0) {
+		*path = '\0';
+		daemon->control_failure = *error;
+		return !*settings->control;
+	}
 	adopt(daemon, path);
 	daemon->server = server_open(daemon->control, listener, path, error);
 	return daemon->server;
@@ -156,25 +179,46 @@ static bool open_metrics(struct daemon *daemon, struct error *error)
 	return daemon->http;
 }
 
+static void close_metrics(struct daemon *daemon)
+{
+	if (daemon->http)
+		http_close(daemon->http);
+	daemon->http = NULL;
+}
+
 static bool open_telemetry(struct daemon *daemon, struct error *error)
 {
 	const char *runtime = rte_eal_get_runtime_dir();
 	char path[PATH_MAX];
 
-	if (!daemon->settings->telemetry)
-		return true;
 	snprintf(path, sizeof(path), "%s/dpdk_telemetry.v2", runtime);
-	if (access(path, F_OK)) {
-		log_write(
-			daemon->log, LOG_INFO,
-			"no telemetry: DPDK cannot write under /var/run, $XDG_RUNTIME_DIR or /tmp");
+	if (!daemon->settings->telemetry || eal_unwritable_directory() || access(path, F_OK))
 		return true;
-	}
 	/* DPDK leaves the directory behind, and after a change of user the socket too. */
 	janitor_add(&daemon->janitor, path);
 	janitor_add(&daemon->janitor, runtime);
 	daemon->telemetry = telemetry_open(daemon->control, error);
 	return daemon->telemetry;
+}
+
+/* A read-only root takes both, so they share one warning. */
+static void warn_of_missing_sockets(struct daemon *daemon)
+{
+	const char *directory = eal_unwritable_directory();
+	struct buffer line = {0};
+
+	if (!daemon->server)
+		buffer_printf(&line, "the control socket, which belayctl needs (%s)%s",
+			      daemon->control_failure.text, directory ? ", and without " : "");
+	if (directory)
+		buffer_printf(
+			&line,
+			"DPDK's telemetry (%s cannot hold its socket; set RUNTIME_DIRECTORY to "
+			"a writable directory, or give --telemetry off)",
+			directory);
+	if (line.len)
+		log_write(daemon->log, LOG_WARNING, "serving without %s", line.data);
+	buffer_free(&line);
 }
 
 /* As in memcached, the cache serves even if these files cannot be written. */
@@ -223,6 +267,7 @@ static bool start(struct daemon *daemon, struct error *error)
 	    !open_control_socket(daemon, error) || !open_metrics(daemon, error) ||
 	    !open_telemetry(daemon, error))
 		return false;
+	warn_of_missing_sockets(daemon);
 	open_files(daemon);
 	return drop_privilege(daemon, error);
 }
@@ -232,8 +277,8 @@ static void announce(struct daemon *daemon)
 	struct buffer line = {0};
 
 	setup_describe(daemon->setup, &line);
-	log_write(daemon->log, LOG_NOTICE, "ready: %.*s; control socket %s", (int)line.len,
-		  line.data, daemon->control_path);
+	log_write(daemon->log, LOG_NOTICE, "ready: %.*s; %s%s", (int)line.len, line.data,
+		  daemon->server ? "control socket " : "no control socket", daemon->control_path);
 	buffer_free(&line);
 }
 
@@ -244,8 +289,7 @@ static bool serve(struct daemon *daemon)
 	control_start(daemon->control);
 	announce(daemon);
 	if (daemon->log_file >= 0) {
-		daemon->log->fd = daemon->log_file;
-		daemon->log->style = LOG_STYLE_STAMPED;
+		log_to_file(daemon);
 		announce(daemon);
 	} else if (daemon->parent >= 0 && !keep_stderr) {
 		daemon->log->style = LOG_STYLE_SYSLOG;
@@ -256,6 +300,7 @@ static bool serve(struct daemon *daemon)
 	while (!daemon->stopping && !daemon->control->port_lost)
 		loop_turn(&daemon->control->loop);
 	sd_notify(0, "STOPPING=1");
+	close_metrics(daemon); /* or a probe would wait for the shards to end */
 	dataplane_stop(daemon->dataplane);
 	return !daemon->control->port_lost;
 }
@@ -265,8 +310,7 @@ static void finish(struct daemon *daemon)
 {
 	if (daemon->telemetry)
 		telemetry_close(daemon->telemetry);
-	if (daemon->http)
-		http_close(daemon->http);
+	close_metrics(daemon);
 	if (daemon->server)
 		server_close(daemon->server);
 	if (daemon->control)

@@ -23,7 +23,7 @@ enum {
 
 bool privilege_find(struct identity *identity, const char *user, struct error *error)
 {
-	uint64_t number;
+	uint64_t number = 0;
 
 	*identity = (struct identity){.uid = geteuid(), .gid = getegid()};
 	if (!*user || geteuid())
@@ -31,13 +31,24 @@ bool privilege_find(struct identity *identity, const char *user, struct error *e
 
 	const struct passwd *entry = getpwnam(user);
 
-	if (!entry && quantity_parse_count(user, 0, UINT32_MAX - 1, &number, error))
-		entry = getpwuid(number);
-	if (!entry)
+	if (!entry && !quantity_parse_count(user, 0, UINT32_MAX - 1, &number, error))
 		return error_set(error, "there is no user '%s'; create it, or name another", user);
-	if (entry->pw_uid)
-		*identity = (struct identity){user, entry->pw_uid, entry->pw_gid};
+	if (!entry)
+		entry = getpwuid(number);
+
+	/* An image has no entry for most numbers. Such a user gets the group of the same number. */
+	struct identity found = {user, entry ? entry->pw_uid : number,
+				 entry ? entry->pw_gid : number};
+
+	if (found.uid)
+		*identity = found;
 	return true;
+}
+
+bool privilege_may_become(const struct identity *identity)
+{
+	return !identity->name || (capng_have_capability(CAPNG_EFFECTIVE, CAP_SETUID) == 1 &&
+				   capng_have_capability(CAPNG_EFFECTIVE, CAP_SETGID) == 1);
 }
 
 void privilege_confine(const struct identity *identity)

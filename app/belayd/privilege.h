@@ -16,6 +16,9 @@ struct identity {
 /* `user` is a name, a number or "". As in memcached, it counts only when started as root. */
 bool privilege_find(struct identity *identity, const char *user, struct error *error);
 
+/* Whether this process has the capabilities that privilege_drop will need. */
+bool privilege_may_become(const struct identity *identity);
+
 /* Call before any thread starts: nothing that the process runs can then gain privilege. */
 void privilege_confine(const struct identity *identity);
 

@@ -87,7 +87,7 @@ int process_open_log(const char *path, const struct identity *identity, struct e
 	const int flags = O_WRONLY | O_APPEND | O_NOCTTY | O_NONBLOCK | O_CLOEXEC;
 	int fd = open(path, flags | O_CREAT | O_EXCL, 0640);
 
-	/* The user must be able to open it again on SIGHUP. */
+	/* The user must be able to open it again when the log is rotated. */
 	if (fd >= 0 && identity->name && !geteuid() && fchown(fd, identity->uid, identity->gid)) {
 		close(fd);
 		fd = -1;

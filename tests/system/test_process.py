@@ -80,6 +80,37 @@ def test_sighup_reopens_the_log(lab):
     assert "flushing" in log.read_text()
 
 
+def test_sigusr2_reopens_the_log_and_keeps_live_changes(lab):
+    log, config = lab.new_path("log"), lab.new_path("conf")
+    config.write_text(f"memory = 32M\nlogfile = {log}")
+    daemon = lab.belayd("--config", config)
+    daemon.control("memory", size="128M")
+    rotated = log.rename(lab.new_path("old"))
+    daemon.process.send_signal(signal.SIGUSR2)
+    wait_until(log.exists, "a new log file")
+    daemon.control("flush")
+    assert "flushing" in log.read_text() and "flushing" not in rotated.read_text()
+    assert daemon.control("memory")["memory"] == 128 << 20
+
+
+def test_a_log_that_cannot_be_opened_is_tried_again_at_each_signal(lab):
+    directory = lab.new_path("logs")
+    daemon = lab.belayd("--logfile", directory / "log")
+    directory.mkdir()
+    daemon.process.send_signal(signal.SIGUSR2)
+    wait_until((directory / "log").exists, "the log file")
+    log = directory.rename(lab.new_path("moved")) / "log"
+    daemon.process.send_signal(signal.SIGUSR2)
+    wait_until(lambda: "cannot open the log file" in log.read_text(), "a warning in the old log")
+
+
+def test_sigusr2_is_harmless_without_a_log_file(lab):
+    daemon = lab.belayd()
+    daemon.process.send_signal(signal.SIGUSR2)
+    daemon.process.wait_for_log("no log to reopen")
+    assert_serves(daemon)
+
+
 def test_a_new_log_belongs_to_the_user(lab):
     need_privilege()
     log = lab.new_path("log")
