@@ -101,6 +101,11 @@ static bool add_listener(struct endpoint_list *list, char *text, const struct se
 	return add_host(list, host, endpoint, error);
 }
 
+bool endpoints_are_default(const struct settings *settings)
+{
+	return !*settings->listen && !*settings->unix_socket && !*settings->nic;
+}
+
 bool endpoints_for_service(struct endpoint_list *list, const struct settings *settings,
 			   struct error *error)
 {

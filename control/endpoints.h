@@ -9,6 +9,9 @@ struct endpoint_list {
 	unsigned count;
 };
 
+/* Whether the service is on loopback only because nothing else was asked for. */
+bool endpoints_are_default(const struct settings *settings);
+
 /* The kernel sockets that the settings ask for. The error does not name the option. */
 bool endpoints_for_service(struct endpoint_list *list, const struct settings *settings,
 			   struct error *error);

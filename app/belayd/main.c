@@ -4,9 +4,10 @@
 #include <unistd.h>
 
 #include "app/belayd/arguments.h"
+#include "app/belayd/check/check.h"
 #include "app/belayd/daemon.h"
-#include "app/belayd/doctor.h"
 #include "app/belayd/help.h"
+#include "control/endpoints.h"
 #include "control/monitor/exposition.h"
 
 /* Or the first socket to be opened would receive the log. */
@@ -46,20 +47,32 @@ static int print_config(const struct settings *settings)
 	return ok ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
+static int check(const struct setup *setup)
+{
+	bool starts = check_start(setup);
+
+	printf("%s %s\n", setup->source->file ? setup->source->file : "The command line",
+	       starts ? "is valid" : "would not start on this host");
+	return starts ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
 static int act(enum action action, const struct setup *setup, struct log *log)
 {
 	const struct settings *settings = &setup->settings;
 
 	log_lines(log, LOG_NOTICE, settings->notices);
+	if (action != ACTION_PRINT_CONFIG && endpoints_are_default(settings))
+		log_write(
+			log, LOG_NOTICE,
+			"without -l only this host is served, on 127.0.0.1, whereas memcached "
+			"listens on every address; for other hosts give -l ADDRESS or -l 0.0.0.0");
 	switch (action) {
 	case ACTION_CHECK:
-		printf("%s is valid\n",
-		       setup->source->file ? setup->source->file : "The command line");
-		return EXIT_SUCCESS;
+		return check(setup);
 	case ACTION_PRINT_CONFIG:
 		return print_config(settings);
 	case ACTION_DOCTOR:
-		return doctor_run(&setup->dataplane, "", stdout) ? EXIT_SUCCESS : EXIT_FAILURE;
+		return check_host(setup) ? EXIT_SUCCESS : EXIT_FAILURE;
 	default:
 		return daemon_run(setup, log) ? EXIT_SUCCESS : EXIT_FAILURE;
 	}

@@ -10,7 +10,7 @@ def doctor(host, *flags, prefix=()):
 
 
 def test_the_defaults_need_nothing(lab):
-    done = doctor(lab.local)
+    done = doctor(lab.local, "-p", lab.local.free_port())
     assert done.returncode == 0 and "Failures: 0." in done.stdout
 
 

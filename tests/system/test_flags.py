@@ -41,6 +41,51 @@ def test_short_and_long_flags_mean_the_same(lab):
     assert len(by_letter.items() - settings(lab).items()) == 18
 
 
+@pytest.mark.parametrize(
+    "given, meant",
+    [
+        (["-m 128", "-c 4096", "-I 5m", "-t\t2", "-f 1.5"], "-m 128 -c 4096 -I 5m -t 2 -f 1.5"),
+        (["-m", " 128 ", "-p", "5\n", " -v ", "--threads= 2"], "-m 128 -p 5 -v -t 2"),
+        (["-l 0.0.0.0", "-u root", "-a 770", "-P /run/x"], "-l 0.0.0.0 -u root -a 770 -P /run/x"),
+        (["--memory-limit 2 GiB", "--allocator  lama"], "-m 2G --allocator lama"),
+        (["-m 128 -vv -u root  -c9 --thread=2 -M"], "-m 128 -vv -u root -c 9 -t 2 -M"),
+        (["-vm128 -t", "2", "-o modern, hashpower=20 -C"], "-v -m 128 -t 2 -C"),
+        (["-o", " hashpower=20", "-o ", "modern", "--extended="], ""),
+        (["memcached", "-m 128", "", "-", " "], "-m 128"),
+        (["-t 2.0", "-m +128", "-I 2048.0"], "-t 2 -m 128 -I 2k"),
+    ],
+)
+def test_arguments_as_charts_and_templates_write_them(lab, given, meant):
+    assert settings(lab, *given) == settings(lab, *meant.split())
+
+
+@pytest.mark.parametrize(
+    "given, name, value",
+    [
+        (["--pidfile=/a b -c"], "pidfile", "/a b -c"),
+        (["-P/a -c"], "pidfile", "/a -c"),
+        (["-P /a b"], "pidfile", "/a b"),
+        (["--eal", "-l 0-3 --no-huge"], "eal", "-l 0-3 --no-huge"),
+        (["--eal=-l 0-3 --no-huge"], "eal", "-l 0-3 --no-huge"),
+    ],
+)
+def test_text_keeps_its_blanks_and_dashes(lab, given, name, value):
+    assert settings(lab, *given)[name] == f'"{value}"'
+
+
+@pytest.mark.parametrize("given", ["-c 10k", "-c 1e+06", "-c 1.000", "-m 64 128", "-v 2", "-m "])
+def test_what_memcached_would_misread_is_refused(lab, given):
+    assert belayd(lab, "--print-config", given, check=False).returncode == USAGE
+
+
+def test_the_default_address_is_pointed_out(lab):
+    notice = "memcached listens on every address"
+    assert notice in belayd(lab, "--check", "-p", lab.local.free_port()).stderr
+    assert notice in lab.belayd().process.log
+    for flags in ("-l", "127.0.0.1"), ("-s", lab.new_path("sock")):
+        assert notice not in lab.belayd(*flags).process.log
+
+
 def test_the_flags_reach_the_shards(lab):
     client = lab.belayd(*"-m 32 -t 2 -I 2k -c 9 -b 7 -f 1.5 -n 80 -FMC".split()).tcp()
     expected = {

@@ -2,12 +2,18 @@
 
 #include <stdarg.h>
 
-#include "app/belayd/doctor.h"
+#include "control/common/escape.h"
+
+enum {
+	MAX_LINE = 2048 /* a path of the settings, and words around it */
+};
 
 static void finish_line(FILE *out, const char *format, va_list args)
 {
-	vfprintf(out, format, args);
-	fputc('\n', out);
+	char line[MAX_LINE], escaped[ESCAPED_SIZE(MAX_LINE)];
+
+	vsnprintf(line, sizeof(line), format, args);
+	fprintf(out, "%s\n", escape_text(line, escaped));
 }
 
 void exam_find(struct exam *exam, enum verdict verdict, const char *format, ...)
@@ -16,6 +22,8 @@ void exam_find(struct exam *exam, enum verdict verdict, const char *format, ...)
 	va_list args;
 
 	exam->verdicts[verdict]++;
+	if (exam->quiet && verdict == VERDICT_OK)
+		return;
 	fprintf(exam->out, "%-4s  %s: ", words[verdict], exam->topic);
 	va_start(args, format);
 	finish_line(exam->out, format, args);
@@ -32,26 +40,41 @@ void exam_cure(struct exam *exam, const char *format, ...)
 	va_end(args);
 }
 
-bool doctor_run(const struct dataplane_config *config, const char *root, FILE *out)
+struct exam exam_begin(const struct dataplane_config *config, const char *root, FILE *out)
 {
-	static const struct {
-		const char *topic;
-		void (*run)(struct exam *exam);
-	} checks[] = {
-		{"NIC", exam_nic},
-		{"memory", exam_memory},
-		{"huge pages", exam_huge_pages},
-		{"CPUs", exam_cpus},
-		{"capabilities", exam_capabilities},
-		{"limits", exam_limits},
-	};
-	struct exam exam = {.host = {root}, .config = config, .needs.numa_node = -1, .out = out};
+	return (struct exam){.host = {root}, .config = config, .needs.numa_node = -1, .out = out};
+}
 
-	for (size_t i = 0; i < sizeof(checks) / sizeof(checks[0]); i++) {
-		exam.topic = checks[i].topic;
-		checks[i].run(&exam);
+static void run(struct exam *exam, const char *topic, void (*check)(struct exam *exam))
+{
+	exam->topic = topic;
+	check(exam);
+}
+
+void exam_host(struct exam *exam)
+{
+	run(exam, "NIC", exam_nic);
+	run(exam, "memory", exam_memory);
+	run(exam, "huge pages", exam_huge_pages);
+	run(exam, "CPUs", exam_cpus);
+	run(exam, "capabilities", exam_capabilities);
+	run(exam, "limits", exam_limits);
+}
+
+void exam_start_up(struct exam *exam, bool with_nic)
+{
+	if (with_nic) {
+		run(exam, "NIC", exam_nic);
+		run(exam, "capabilities", exam_capabilities);
 	}
-	fprintf(out, "\nFailures: %u. Warnings: %u. Nothing was changed.\n",
-		exam.verdicts[VERDICT_FAIL], exam.verdicts[VERDICT_WARN]);
-	return !exam.verdicts[VERDICT_FAIL];
+	if (exam->needs.huge_pages)
+		run(exam, "huge pages", exam_huge_pages);
+	run(exam, "limits", exam_limits);
+}
+
+bool exam_conclude(struct exam *exam)
+{
+	fprintf(exam->out, "\nFailures: %u. Warnings: %u. Nothing was changed.\n",
+		exam->verdicts[VERDICT_FAIL], exam->verdicts[VERDICT_WARN]);
+	return !exam->verdicts[VERDICT_FAIL];
 }

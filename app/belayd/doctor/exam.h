@@ -1,4 +1,4 @@
-/* What the checks share: the host, the configuration, and the findings so far. */
+/* Checks the host against what a configuration needs, and prints each finding with its cure. */
 #pragma once
 
 #include <stdio.h>
@@ -19,6 +19,7 @@ struct nic_needs {
 	uint64_t capabilities; /* a bit for each CAP_ number */
 	bool huge_pages;
 	bool locked_memory;
+	bool unusable; /* the check failed */
 };
 
 struct exam {
@@ -26,9 +27,22 @@ struct exam {
 	const struct dataplane_config *config;
 	struct nic_needs needs;
 	FILE *out;
+	bool quiet; /* about what is in order */
 	const char *topic;
 	unsigned verdicts[VERDICT_COUNT];
 };
+
+/* It knows the host from the proc, sys and dev directories under `root`: "" for this host. */
+struct exam exam_begin(const struct dataplane_config *config, const char *root, FILE *out);
+
+/* Runs every check at the end of this file. */
+void exam_host(struct exam *exam);
+
+/* Runs only those that decide whether the daemon starts. */
+void exam_start_up(struct exam *exam, bool with_nic);
+
+/* Prints the totals. Returns false if a finding would keep the daemon from serving. */
+bool exam_conclude(struct exam *exam);
 
 void exam_find(struct exam *exam, enum verdict verdict, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));

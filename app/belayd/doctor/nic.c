@@ -204,6 +204,7 @@ static void check_virtual(struct exam *exam, const char *name, const char *argum
 void exam_nic(struct exam *exam)
 {
 	const char *device = exam->config->nic.device;
+	unsigned failures = exam->verdicts[VERDICT_FAIL];
 	char name[64] = "";
 
 	if (!device) {
@@ -217,4 +218,5 @@ void exam_nic(struct exam *exam)
 	else
 		check_virtual(exam, name, device);
 	check_device_file(exam, "/dev/net/tun", "tun");
+	exam->needs.unusable = exam->verdicts[VERDICT_FAIL] > failures;
 }

@@ -151,6 +151,13 @@ static void check_locked_memory(struct exam *exam)
 	exam_cure(exam, "sudo prlimit --pid $$ --memlock=unlimited");
 }
 
+static bool may_raise_file_limit(const struct exam *exam, int64_t needed)
+{
+	int64_t most = host_number(&exam->host, "", "/proc/sys/fs/nr_open");
+
+	return has_capability(exam, CAP_SYS_RESOURCE) && (most < 0 || needed <= most);
+}
+
 void exam_limits(struct exam *exam)
 {
 	const struct service *service = &exam->config->service;
@@ -158,7 +165,7 @@ void exam_limits(struct exam *exam)
 	int64_t needed = (int64_t)service->max_connections + SPARE_FILES +
 			 FILES_PER_SHARD * service->cache.shards;
 
-	if (limit < 0 || limit >= needed || has_capability(exam, CAP_SYS_RESOURCE)) {
+	if (limit < 0 || limit >= needed || may_raise_file_limit(exam, needed)) {
 		exam_find(exam, VERDICT_OK, "there are file descriptors for %u connections",
 			  service->max_connections);
 	} else {

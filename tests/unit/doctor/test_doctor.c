@@ -10,7 +10,7 @@
 
 #include <cmocka.h>
 
-#include "app/belayd/doctor.h"
+#include "app/belayd/doctor/exam.h"
 
 #define NIC "/sys/bus/pci/devices/0000:3b:00.0"
 #define POOL "/sys/devices/system/node/node1/hugepages/hugepages-2048kB"
@@ -119,7 +119,11 @@ static void expect(struct machine *machine, unsigned failures, unsigned warnings
 	free(machine->report);
 
 	FILE *out = open_memstream(&machine->report, &len);
-	bool healthy = doctor_run(&machine->config, machine->root, out);
+	struct exam exam = exam_begin(&machine->config, machine->root, out);
+
+	exam_host(&exam);
+
+	bool healthy = exam_conclude(&exam);
 
 	fclose(out);
 	snprintf(summary, sizeof(summary), "Failures: %u. Warnings: %u.", failures, warnings);
@@ -250,6 +254,9 @@ static void too_few_files(void **state)
 
 	machine->config.service.max_connections = 5000;
 	expect(machine, 0, 0, NULL);
+	put(machine, "/proc/sys/fs/nr_open", "4096\n");
+	expect(machine, 1, 0, "the limit is 4096", NULL);
+	vacate(machine, "/proc/sys/fs/nr_open");
 	machine->config.nic.device = NULL;
 	put(machine, "/proc/self/status", UNPRIVILEGED);
 	expect(machine, 1, 0, "the limit is 4096", "--nofile=5288", NULL);
