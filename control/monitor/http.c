@@ -67,6 +67,23 @@ static enum MHD_Result send_text(struct MHD_Connection *connection, unsigned sta
 	return result;
 }
 
+/*
+ * The loop turns only while the shards run, and the control core calls on each of them every
+ * second. So a probe is answered at once, from what is known. A link that is down makes the daemon
+ * unready but not unhealthy, since a restart would lose the cache and not bring the link back.
+ */
+static enum MHD_Result answer_probe(struct http *http, struct MHD_Connection *connection,
+				    bool readiness)
+{
+	if (fleet_stalled(&http->control->steering.fleet))
+		return send_text(connection, MHD_HTTP_SERVICE_UNAVAILABLE,
+				 "A shard has stalled.\n");
+	if (readiness && http->control->hints.link_down)
+		return send_text(connection, MHD_HTTP_SERVICE_UNAVAILABLE,
+				 "The DPDK port's link is down.\n");
+	return send_text(connection, MHD_HTTP_OK, "ok\n");
+}
+
 /* Rendering happens here, in a turn of its own, and not for many clients in one MHD_run. */
 static void shards_answered(struct errand *errand)
 {
@@ -117,8 +134,11 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
 	(void)body;
 	if (strcmp(method, MHD_HTTP_METHOD_GET) && strcmp(method, MHD_HTTP_METHOD_HEAD))
 		return send_text(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "Only GET is served.\n");
+	if (!strcmp(url, "/healthz") || !strcmp(url, "/readyz"))
+		return answer_probe(context, connection, !strcmp(url, "/readyz"));
 	if (strcmp(url, "/metrics"))
-		return send_text(connection, MHD_HTTP_NOT_FOUND, "The metrics are at /metrics.\n");
+		return send_text(connection, MHD_HTTP_NOT_FOUND,
+				 "The paths are /metrics, /healthz and /readyz.\n");
 	if (*body_len || !scraper)
 		return MHD_NO;
 	if (*state == scraper)

@@ -1,4 +1,4 @@
-/* GET /metrics, served by libmicrohttpd within the control loop. */
+/* GET /metrics, /healthz and /readyz, served by libmicrohttpd within the control loop. */
 #pragma once
 
 #include "control/control.h"

@@ -96,6 +96,14 @@ install_test_packages=(
 	systemd
 )
 
+image_packages=(
+	"${lab_packages[@]}"
+	buildah
+	mmdebstrap
+	python3-pytest
+	python3-yaml
+)
+
 vm_packages=(
 	"${lab_packages[@]}"
 	busybox-static

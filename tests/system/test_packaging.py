@@ -19,6 +19,7 @@ def test_the_package_builds_with_the_libraries_that_the_scripts_install(lab):
 def test_the_package_has_the_programs_version(lab):
     version = lab.local.run(program("belayd"), "--version").stdout.split()[1]
     assert (ROOT / "debian/changelog").read_text().startswith(f"belay ({version})")
+    assert f"image: belay:{version} " in (ROOT / "examples/kubernetes.yaml").read_text()
 
 
 @pytest.mark.parametrize("uncomment", [False, True])
