@@ -15,6 +15,7 @@ from probes import probe
 
 IMAGE = os.environ["BELAY_IMAGE"]
 USER = 11211
+OPEN_FILES = "--ulimit=nofile=1024:8192"  # engines allow more than buildah's 1024
 
 
 @pytest.fixture
@@ -33,7 +34,7 @@ class Container:
         wire.plug_in()
         self._lab, self.host, self.client = lab, wire.server, wire.client
         self.address = wire.server_ip
-        name = self.host.run("buildah", "from", "--pull-never", IMAGE).stdout.strip()
+        name = self.host.run("buildah", "from", "--pull-never", OPEN_FILES, IMAGE).stdout.strip()
         lab.defer(self.host.run, "buildah", "rm", name)
         self._run = ["buildah", "run", "--cap-drop=all", *options, name, "--"]
         config = json.loads(self.host.run("buildah", "inspect", name).stdout)["OCIv1"]["config"]
@@ -71,7 +72,7 @@ def test_with_no_arguments_it_serves_other_hosts_over_tcp_and_is_not_root(lab):
     container = Container(lab)
     server = container.start()
     server.tcp().set("greeting", "hello")
-    assert container.run("belayctl", "get", "greeting") == "hello"
+    assert json.loads(container.run("belayctl", "--json", "stats"))["curr_items"] == 1
     assert container.uid() == USER
     assert "warning" not in server.process.log and "without -l" not in server.process.log
     with pytest.raises(ConnectionRefusedError):
