@@ -78,11 +78,23 @@ void alloc_fit_arena(struct alloc *alloc)
 {
 	alloc->fitted_queues = alloc->store.open_queues * 9 / 8;
 
-	size_t taken = alloc_overhead(alloc);
+	size_t taken = alloc_overhead(alloc) + alloc->lent;
 	size_t least = (size_t)2 << alloc->store.arena.page_shift; /* for the index, and an item */
 
 	arena_set_limit(&alloc->store.arena, MAX(alloc->memory, taken + least) - taken);
 	mover_wake(&alloc->mover);
+}
+
+size_t alloc_lend(struct alloc *alloc, size_t bytes)
+{
+	const struct arena *arena = &alloc->store.arena;
+
+	if (bytes != alloc->lent) {
+		alloc->lent = bytes;
+		alloc_fit_arena(alloc);
+	}
+	return bytes - MIN(bytes, (size_t)(MAX(arena->top, arena->limit) - arena->limit)
+					  << arena->page_shift);
 }
 
 void alloc_revalidate(struct alloc *alloc)

@@ -35,6 +35,11 @@ void alloc_read(const struct alloc *alloc, const struct cache_item *view, char *
 void alloc_hit(struct alloc *alloc, const struct cache_key *key, const struct cache_item *view);
 void alloc_miss(struct alloc *alloc, const struct cache_key *key, unsigned tenant);
 
+/* For values above CACHE_LARGE_VALUE. There is at most one watcher, and NULL is none. */
+void alloc_read_part(const struct alloc *alloc, const struct cache_item *view,
+		     struct value_cursor *cursor, uint32_t len, char *out);
+void alloc_watch_values(struct alloc *alloc, value_watcher *watcher, void *context);
+
 /* A touch, a failed add or the like earns what a read does. `view` is NULL if there was no item. */
 void alloc_use(struct alloc *alloc, const struct cache_key *key, const struct cache_item *view);
 
@@ -79,6 +84,9 @@ void alloc_set_account(struct alloc *alloc, unsigned tenant, uint32_t serial, ui
 
 /* Takes the live fields. A smaller memory is reached in the background. */
 void alloc_configure(struct alloc *alloc, const struct cache_config *config);
+
+/* Leaves `bytes` of the memory to the owner. Returns how many of them are free by now. */
+size_t alloc_lend(struct alloc *alloc, size_t bytes);
 
 /* A report hands over the credits earned since the last. It is due once, when there are enough. */
 bool alloc_report_due(struct alloc *alloc);

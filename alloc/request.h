@@ -10,6 +10,7 @@ enum {
 	CACHE_TICKS_PER_SECOND = 8,
 	CACHE_NEVER = 0,
 	CACHE_MAX_KEY = 250,
+	CACHE_LARGE_VALUE = 8 << 10, /* a longer one is always a chain of chunks */
 };
 
 struct cache_key {
@@ -56,6 +57,17 @@ struct cache_item {
 	uint8_t marks;
 	uint8_t class; /* from 1, as memcached counts */
 };
+
+/* A place in a value that is read in parts. All zeros is the start. */
+struct value_cursor {
+	uint32_t offset;
+	uint32_t within; /* the same place as a chunk and a byte in it, good until a chunk moves */
+	const void *chunk;
+	uint64_t moves;
+};
+
+/* Is shown each large item just before it is freed, and may read it. */
+typedef void value_watcher(void *context, const struct cache_item *view);
 
 /* A CACHE_SET that fails leaves the key absent. The others leave what was there. */
 enum cache_mode {

@@ -93,6 +93,18 @@ void alloc_read(const struct alloc *alloc, const struct cache_item *view, char *
 	chain_read(&alloc->store.arena, view->stored, view->value_len, out);
 }
 
+void alloc_read_part(const struct alloc *alloc, const struct cache_item *view,
+		     struct value_cursor *cursor, uint32_t len, char *out)
+{
+	chain_read_part(&alloc->store.arena, view->stored, cursor, len, out);
+}
+
+void alloc_watch_values(struct alloc *alloc, value_watcher *watcher, void *context)
+{
+	alloc->store.arena.watcher = watcher;
+	alloc->store.arena.watcher_context = context;
+}
+
 /* It reads the header before writing to it: a wide load after a narrow store would stall. */
 static inline void use(struct alloc *alloc, uint64_t digest, const struct cache_item *view,
 		       unsigned marks)

@@ -14,6 +14,7 @@ struct alloc {
 	uint64_t found_expired;
 	uint64_t found_flushed;
 	size_t memory;
+	size_t lent; /* of it */
 	unsigned shards;
 	uint32_t fitted_queues; /* how many the arena's limit allows for, with some to spare */
 	uint32_t retarget_left; /* queues that have yet to take their part of the plan */

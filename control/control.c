@@ -26,24 +26,6 @@ void control_report_latency(struct control *control, const char *tenant, uint64_
 	hints_unknown_tenant(&control->hints, tenant);
 }
 
-/* The shards have already taken the new value, so a refusal must give them the old one back. */
-static void obey_setting(struct control *control, const struct order *order)
-{
-	struct settings *draft = control_draft(control);
-	struct error error;
-
-	if (order->kind == ORDER_MEMORY)
-		draft->memory = order->value;
-	else if (order->kind == ORDER_AUTOMOVE)
-		draft->automove = order->value;
-	else
-		draft->verbosity = MIN(order->value, SETTINGS_MAX_VERBOSITY);
-	if (control_commit(control, &error))
-		return;
-	log_write(control->log, LOG_WARNING, "refused a client's cache_memlimit: %s", error.text);
-	steering_configure(&control->steering, &control->settings, false);
-}
-
 static void obey(void *context, const struct order *order)
 {
 	struct control *control = context;
@@ -52,10 +34,8 @@ static void obey(void *context, const struct order *order)
 	case ORDER_REPORT_DUE:
 		steering_start_round(&control->steering, PACE_SERVING);
 		break;
-	case ORDER_REASSIGN:
-		if (!fleet_reassign(&control->steering.fleet, order->from, order->to))
-			log_write(control->log, LOG_WARNING,
-				  "dropped a slabs reassign: too many are waiting");
+	case ORDER_STATS_RESET:
+		control->unknown_reports = control->reload_failures = 0;
 		break;
 	case ORDER_LATENCY:
 	case ORDER_BLOCKED:
@@ -65,7 +45,7 @@ static void obey(void *context, const struct order *order)
 	case ORDER_MEMORY:
 	case ORDER_AUTOMOVE:
 	case ORDER_VERBOSITY:
-		obey_setting(control, order);
+		orders_change_setting(control, order);
 		break;
 	}
 }

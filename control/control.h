@@ -3,6 +3,7 @@
 
 #include "control/config/settings.h"
 #include "control/hints.h"
+#include "control/orders.h"
 #include "control/review.h"
 #include "control/steering.h"
 
@@ -25,6 +26,7 @@ struct control {
 	struct watch shards;
 	struct timer pulse;
 	struct errand checkup;
+	struct pending_order orders[DATAPLANE_MAX_SHARDS];
 	struct hints hints;
 	uint64_t requests; /* as of the last checkup */
 	bool idle;	   /* none came between the last two */

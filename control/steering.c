@@ -78,6 +78,9 @@ void steering_configure(struct steering *steering, const struct settings *settin
 	directives->settings = (struct live_settings){
 		.cache = config.cache,
 		.udp = settings_udp_policy(settings),
+		.max_connections = settings->max_connections,
+		.max_per_source = settings->max_per_source,
+		.idle_timeout_ms = settings->idle_timeout,
 		.verbosity = settings->verbosity,
 		.no_flush = settings->no_flush,
 		.no_dump = settings->no_dump,

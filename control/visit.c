@@ -28,6 +28,9 @@ static void take_settings(const struct live_settings *settings, const struct sha
 	service->cache.memory = settings->cache.memory;
 	service->cache.policy = settings->cache.policy;
 	service->automove = !settings->cache.policy.no_automove;
+	service->max_connections = settings->max_connections;
+	service->max_per_source = settings->max_per_source;
+	service->idle_timeout_ms = settings->idle_timeout_ms;
 	service->verbosity = settings->verbosity;
 	service->no_flush = settings->no_flush;
 	service->no_dump = settings->no_dump;
@@ -60,6 +63,7 @@ void visit_run(struct visit *visit, const struct shard_view *shard)
 	if (visit->tasks & VISIT_STATS) {
 		exec_snapshot(executor, &visit->facts.stats);
 		alloc_summarize(cache->alloc, &visit->facts.classes);
+		visit->facts.latency = executor->latency;
 	}
 	if (visit->tasks & VISIT_HOTKEYS)
 		hotkeys_snapshot(&executor->hotkeys, executor->now, &visit->facts.hotkeys);
@@ -72,6 +76,7 @@ void visit_collect(const struct visit *visit, struct shard_facts *facts)
 	if (visit->tasks & VISIT_STATS) {
 		facts->stats = visit->facts.stats;
 		facts->classes = visit->facts.classes;
+		facts->latency = visit->facts.latency;
 	}
 	if (visit->tasks & VISIT_HOTKEYS)
 		facts->hotkeys = visit->facts.hotkeys;

@@ -24,6 +24,9 @@ enum {
 struct live_settings {
 	struct cache_config cache;
 	struct udp_policy udp;
+	unsigned max_connections;
+	unsigned max_per_source;
+	uint64_t idle_timeout_ms;
 	unsigned verbosity;
 	bool no_flush;
 	bool no_dump;
@@ -56,6 +59,7 @@ struct shard_facts {
 	struct shard_place place;
 	struct stats_snapshot stats;
 	struct cache_summary classes;
+	struct latency_histogram latency;
 	struct hotkeys_snapshot hotkeys;
 };
 

@@ -1,31 +1,87 @@
 #include "dataplane/buffer.h"
 
 #include <stdarg.h>
-#include <stdint.h>
 #include <stdio.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 
 enum {
-	FIRST_MAPPING = 16 << 10
+	/* A pool at its limit still keeps this much, or each request would map a buffer. */
+	LEAST_SPARE = 1 << 20
 };
+
+static char *take_spare(struct buffer_pool *pool, unsigned order)
+{
+	char *data = pool->spares[order];
+
+	memcpy(&pool->spares[order], data, sizeof(void *));
+	pool->spare -= (size_t)1 << order;
+	return data;
+}
+
+static void unmap_spares(struct buffer_pool *pool, unsigned order, size_t keep)
+{
+	while (pool->spares[order] && pool->spare > keep)
+		munmap(take_spare(pool, order), (size_t)1 << order);
+}
+
+static size_t most_spare(const struct buffer_pool *pool)
+{
+	return MAX(pool->limit - MIN(pool->used, pool->limit), LEAST_SPARE);
+}
+
+static char *map(struct buffer_pool *pool, size_t size)
+{
+	unsigned order = __builtin_ctzl(size);
+	char *data = pool && pool->spares[order] ? take_spare(pool, order)
+						 : mmap(NULL, size, PROT_READ | PROT_WRITE,
+							MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	if (data == MAP_FAILED)
+		return NULL;
+	if (!pool)
+		return data;
+	pool->used += size;
+	pool->taken |= size;
+	for (order = BUFFER_SIZES; order-- && pool->spare > most_spare(pool);)
+		unmap_spares(pool, order, most_spare(pool));
+	return data;
+}
 
 static void unmap(const struct buffer *buffer)
 {
-	if (buffer->data)
-		munmap(buffer->data, buffer->capacity + BUFFER_SLACK);
+	struct buffer_pool *pool = buffer->pool;
+	size_t size = buffer->capacity + BUFFER_SLACK;
+
+	if (!buffer->data)
+		return;
+	if (pool)
+		pool->used -= size;
+	if (!pool || pool->spare + size > most_spare(pool)) {
+		munmap(buffer->data, size);
+		return;
+	}
+	memcpy(buffer->data, &pool->spares[__builtin_ctzl(size)], sizeof(void *));
+	pool->spares[__builtin_ctzl(size)] = buffer->data;
+	pool->spare += size;
+}
+
+size_t buffer_mapping_size(size_t len)
+{
+	size_t size = BUFFER_SMALLEST;
+
+	while (size - BUFFER_SLACK <= len)
+		size *= 2;
+	return size;
 }
 
 bool buffer_grow(struct buffer *buffer, size_t more)
 {
-	size_t size = FIRST_MAPPING;
-	char *data = MAP_FAILED;
+	bool possible = more < (size_t)1 << (BUFFER_SIZES - 3);
+	size_t size = possible ? buffer_mapping_size(buffer->len + more) : 0;
+	char *data = possible ? map(buffer->pool, size) : NULL;
 
-	if (more < SIZE_MAX / 4) {
-		while (size - BUFFER_SLACK <= buffer->len + more)
-			size *= 2;
-		data = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-	}
-	if (data == MAP_FAILED) {
+	if (!data) {
 		buffer->failed = true;
 		return false;
 	}
@@ -77,5 +133,18 @@ void buffer_trim(struct buffer *buffer, size_t keep)
 void buffer_free(struct buffer *buffer)
 {
 	unmap(buffer);
-	*buffer = (struct buffer){0};
+	*buffer = (struct buffer){.pool = buffer->pool};
+}
+
+void buffer_pool_trim(struct buffer_pool *pool)
+{
+	for (unsigned order = 0; order < BUFFER_SIZES; order++)
+		unmap_spares(pool, order, pool->taken >> order & 1 ? most_spare(pool) : 0);
+	pool->taken = 0;
+}
+
+void buffer_pool_fini(struct buffer_pool *pool)
+{
+	for (unsigned order = 0; order < BUFFER_SIZES; order++)
+		unmap_spares(pool, order, 0);
 }

@@ -7,11 +7,26 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <string.h>
 
 /* This many bytes past the capacity can always be read, for parsers that load whole vectors. */
 enum {
-	BUFFER_SLACK = 64
+	BUFFER_SLACK = 64,
+	BUFFER_SMALLEST = 16 << 10, /* a mapping is this times a power of two */
+	BUFFER_SIZES = 48,
+};
+
+/*
+ * Counts the mappings of the buffers that name it, and keeps the freed ones for reuse while that
+ * stays within `limit`. It refuses nothing: its owner holds the limit. All zeros is empty.
+ */
+struct buffer_pool {
+	size_t limit;
+	size_t used;
+	size_t spare;
+	uint64_t taken;		    /* a bit for each size that was asked for since the last trim */
+	void *spares[BUFFER_SIZES]; /* lists, linked through each mapping's first bytes */
 };
 
 struct buffer {
@@ -19,8 +34,13 @@ struct buffer {
 	size_t len;
 	size_t capacity;
 	bool failed; /* growth was refused, so bytes are missing; stays set until buffer_clear */
+	struct buffer_pool *pool; /* or NULL */
 };
 
+/* The size of the mapping that holds `len` bytes. */
+size_t buffer_mapping_size(size_t len);
+
+/* Moves the bytes to the smallest mapping that has room for `more`. */
 bool buffer_grow(struct buffer *buffer, size_t more);
 
 /* A buffer has no memory until it is written to, and C forbids adding even 0 to NULL. */
@@ -69,3 +89,7 @@ void buffer_consume(struct buffer *buffer, size_t len);
 void buffer_trim(struct buffer *buffer, size_t keep);
 
 void buffer_free(struct buffer *buffer);
+
+/* Unmaps the spares of each size that nobody has asked for since the last call. */
+void buffer_pool_trim(struct buffer_pool *pool);
+void buffer_pool_fini(struct buffer_pool *pool);

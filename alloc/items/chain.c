@@ -87,27 +87,34 @@ void chain_write(struct arena *arena, struct item *item, const struct value *val
 		memcpy(body + value->len[0], value->data[1], value->len[1]);
 }
 
-static void read_chained(const struct arena *arena, const struct item *item, char *out)
+void chain_read_part(const struct arena *arena, const struct item *item,
+		     struct value_cursor *cursor, uint32_t len, char *out)
 {
-	uint32_t left = item_chain(item)->value_len;
-	uint32_t room = head_room(arena, item);
-	const char *data = head_data(item);
+	bool placed = cursor->chunk && cursor->moves == arena->moves;
+	const struct item *chunk = placed ? cursor->chunk : item;
+	uint32_t skip = placed ? cursor->within : cursor->offset, end = cursor->offset + len;
+	const char *data = chunk == item ? head_data(item) : (const char *)chunk + LINK_HEADER;
+	uint32_t room = link_size(arena) - (uint32_t)(data - (const char *)chunk);
 
-	for (const struct item *chunk = item; left > room;) {
+	while (skip + len > room) {
+		uint32_t skipped = MIN(skip, room);
+
 		chunk = arena_at_sized(arena, next_of(chunk), link_size(arena));
 		prefetch(chunk);
-		out = mempcpy(out, data, room);
-		left -= room;
+		out = mempcpy(out, data + skipped, room - skipped);
+		len -= room - skipped;
+		skip -= skipped;
 		data = (const char *)chunk + LINK_HEADER;
 		room = link_size(arena) - LINK_HEADER;
 	}
-	memcpy(out, data, left);
+	memcpy(out, data + skip, len);
+	*cursor = (struct value_cursor){end, skip + len, chunk, arena->moves};
 }
 
 void chain_read(const struct arena *arena, const struct item *item, uint32_t value_len, char *out)
 {
 	if (item->form == CHUNK_CHAINED)
-		read_chained(arena, item, out);
+		chain_read_part(arena, item, &(struct value_cursor){0}, value_len, out);
 	else if (value_len)
 		memcpy(out, item_body(item) + (item->form == CHUNK_SIZED) * sizeof(uint16_t),
 		       value_len);
@@ -115,6 +122,9 @@ void chain_read(const struct arena *arena, const struct item *item, uint32_t val
 
 void chain_free(struct arena *arena, struct item *item)
 {
+	if (arena->watcher && item->form == CHUNK_CHAINED)
+		arena->watcher(arena->watcher_context,
+			       &(struct cache_item){item, item->key, .key_len = item->key_len});
 	for (;;) {
 		uint32_t next = next_of(item);
 
@@ -129,6 +139,7 @@ void chain_repoint(struct arena *arena, const struct item *chunk)
 {
 	uint32_t handle = arena_handle(arena, chunk);
 
+	arena->moves += chunk->form == CHUNK_LINK || chunk->form == CHUNK_CHAINED;
 	if (chunk->form == CHUNK_LINK)
 		set_next(arena_at(arena, chunk->newer), handle);
 	if (next_of(chunk))

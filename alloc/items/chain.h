@@ -33,6 +33,8 @@ static inline struct item *chain_head(const struct arena *arena, struct item *ch
 /* The item has its key and flags, and gets its form. Its pool must have enough free chunks. */
 void chain_write(struct arena *arena, struct item *item, const struct value *value);
 void chain_read(const struct arena *arena, const struct item *item, uint32_t value_len, char *out);
+void chain_read_part(const struct arena *arena, const struct item *item,
+		     struct value_cursor *cursor, uint32_t len, char *out);
 void chain_free(struct arena *arena, struct item *item);
 
 /* Points a chain's other chunks at one that has been copied to a new place. */

@@ -62,6 +62,9 @@ struct arena {
 	uint32_t ceiling;
 	bool releasing; /* pages above `top` are being given back, so it may not rise */
 	uint64_t loose; /* a bit for each pool that may have two pages of free chunks */
+	uint64_t moves; /* of chunks of chains */
+	value_watcher *watcher;
+	void *watcher_context;
 	uint32_t pool_count;
 	struct pool pools[ALLOC_MAX_CLASSES];
 	struct region memory;

@@ -18,6 +18,8 @@ enum {
 	DEFAULT_MIN_ITEM = 16,
 };
 
+_Static_assert((1 << MAX_PAGE_SHIFT) / MIN_CHUNKS_PER_PAGE <= CACHE_LARGE_VALUE, "chained");
+
 #define GROWTH_STEP 0.001
 
 /* The largest aligned size that fits into a page as many times as `size` does. */

@@ -2,7 +2,9 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "control/common/suggest.h"
 
@@ -89,13 +91,25 @@ static bool take_extension(struct settings *settings, const char *name, struct e
 	return true;
 }
 
-static bool take_extensions(struct settings *settings, const char *list, struct error *error)
+/* memcached takes the digits that the value starts with, and the last value given. */
+static void take_idle_timeout(struct settings *settings, const char *seconds, unsigned origin)
+{
+	long number = strtol(seconds, NULL, 10);
+
+	settings->idle_timeout = (uint64_t)MIN(MAX(number, 0), INT_MAX) * 1000;
+	settings->origins[option_by_name("idle-timeout") - options] = origin;
+}
+
+static bool take_extensions(struct settings *settings, const char *list, unsigned origin,
+			    struct error *error)
 {
 	for (; *(list += strspn(list, ", ")); list += strcspn(list, ",")) {
 		char name[SPELLING_SIZE];
 
 		snprintf(name, sizeof(name), "%.*s", (int)strcspn(list, "=,"), list);
-		if (!take_extension(settings, name, error))
+		if (!strcmp(name, "idle_timeout") && list[strlen(name)] == '=')
+			take_idle_timeout(settings, list + strlen(name) + 1, origin);
+		else if (!take_extension(settings, name, error))
 			return false;
 	}
 	return true;
@@ -147,7 +161,7 @@ bool assign_option(struct settings *settings, const struct option_spec *option, 
 		assign_notice(settings, "ignoring %s: %s\n", spelling, option->help);
 		return true;
 	case OPTION_EXTENDED:
-		return take_extensions(settings, text ? text : "", error);
+		return take_extensions(settings, text ? text : "", origin, error);
 	default:
 		return take_setting(settings, option, text, origin, error);
 	}

@@ -36,11 +36,19 @@ const struct option_spec options[] = {
 	{"unix-mask", 'a', "MODE", OPTION_MODE, FIELD(unix_mode), "0700",
 	 "Permissions of that socket, in octal"},
 	{"conn-limit", 'c', "N", OPTION_COUNT, FIELD(max_connections), "1024",
-	 "Most client connections at once", .min = 1, .max = 1 << 20, .alias = "max-connections"},
+	 "Most client connections at once", .min = 1, .max = 1 << 20, .alias = "max-connections",
+	 .live = true},
+	{"conn-limit-per-source", 0, "N", OPTION_COUNT, FIELD(max_per_source), "0",
+	 "Most connections at once from one address, or 0 for no limit", .max = 1 << 20,
+	 .live = true},
+	{"idle-timeout", 0, "DURATION", OPTION_DURATION, FIELD(idle_timeout), "0s",
+	 "Close a connection that sends no command for this long, or never for 0. "
+	 "Also -o idle_timeout=SECONDS",
+	 .max = 36500 * DAY_MS, .live = true},
 	{"listen-backlog", 'b', "N", OPTION_COUNT, FIELD(backlog), "1024",
 	 "Connections that may wait to be accepted", .min = 1, .max = INT_MAX},
 	{"max-pending", 0, "SIZE", OPTION_SIZE, FIELD(max_pending), NULL,
-	 "Bytes that a shard buffers for all its connections before it closes stalled ones",
+	 "Bytes beyond -m that a shard buffers for its connections. Without it: a sixteenth of the shard's memory, and at least 8M",
 	 .min = 64 * KIB, .max = TIB},
 	{"allow", 0, "CIDR", OPTION_SUBNETS, FIELD(allow), NULL,
 	 "Who may use UDP; repeat it or use commas. Without it: loopback and the subnets of the "
@@ -178,7 +186,7 @@ const struct option_spec options[] = {
 	{"auth-file", 'Y', "FILE", OPTION_REFUSED, NO_FIELD, "Belay has no authentication"},
 	{"enable-ssl", 'Z', NULL, OPTION_REFUSED, NO_FIELD, "Belay has no TLS"},
 	{"extended", 'o', "OPTIONS", OPTION_EXTENDED, NO_FIELD,
-	 "Those that tune memcached's internals are ignored with a notice. Those for TLS, "
+	 "idle_timeout is obeyed. Those that tune memcached's internals are ignored with a notice. Those for TLS, "
 	 "extstore, the proxy, seccomp and socket marks are refused"},
 	{0},
 };

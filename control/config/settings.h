@@ -37,6 +37,8 @@ struct settings {
 	char unix_socket[SOCKET_PATH_SIZE];
 	unsigned unix_mode;
 	unsigned max_connections;
+	unsigned max_per_source;
+	uint64_t idle_timeout;
 	unsigned backlog;
 	uint64_t max_pending;
 	struct subnet_list allow;

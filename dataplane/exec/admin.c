@@ -1,11 +1,17 @@
-/* The commands that every shard has a part in, and those that give orders to the control core. */
+/* The commands about the whole cache, and those that give orders to the control core. */
 #include "dataplane/exec/commands.h"
 
 _Static_assert((int)REQUEST_MAX_TENANT < ORDER_TENANT_SIZE, "a tenant's name fits an order");
 
+enum {
+	/* Longer than the control core waits for a stalled shard, so that its verdict is in time.
+	 */
+	VERDICT_TICKS = 3 * CACHE_TICKS_PER_SECOND
+};
+
 static enum status post(struct executor *executor, const struct order *order)
 {
-	if (executor->post(executor->post_context, order))
+	if (executor->post(executor->context, order))
 		return STATUS_OK;
 	executor->counters.orders_refused++;
 	return STATUS_BUSY;
@@ -43,6 +49,7 @@ static void reset_stats(struct executor *executor)
 {
 	executor->counters = (struct command_counters){0};
 	memset(executor->classes, 0, sizeof(executor->classes));
+	executor->latency = (struct latency_histogram){0};
 	stats_reset_net(executor->net);
 	alloc_reset_counters(executor->cache->alloc);
 }
@@ -55,90 +62,25 @@ static void give_stats(const struct executor *executor, struct buffer *out)
 	buffer_append(out, &part, sizeof(part));
 }
 
-static bool may_grow_to(const struct service *service, uint64_t memory)
-{
-	return memory <= service->cache.max_memory;
-}
-
 void exec_scatter(struct executor *executor, const struct request *request, struct buffer *part)
 {
-	struct service *service = &executor->service;
-
-	switch (request->command) {
-	case COMMAND_FLUSH:
-		if (!service->no_flush)
-			flush(executor, request->expiry);
-		break;
-	case COMMAND_STATS_RESET:
-		reset_stats(executor);
-		break;
-	case COMMAND_VERBOSITY:
-		service->verbosity = request->number;
-		break;
-	case COMMAND_AUTOMOVE:
-		service->automove = request->number;
-		break;
-	case COMMAND_MEMLIMIT:
-		if (may_grow_to(service, request->number))
-			service->cache.memory = request->number;
-		break;
-	default:
+	if (request->command == COMMAND_STATS)
 		give_stats(executor, part);
-	}
-}
-
-static void give_order(struct executor *executor, const struct request *request,
-		       enum order_kind kind, struct buffer *out)
-{
-	struct order order = {
-		.kind = kind,
-		.value = request->number,
-		.from = request->from_class,
-		.to = request->to_class,
-	};
-
-	reply_status(request, post(executor, &order), 0, out);
-}
-
-static void answer(const struct request *request, const char *line, struct buffer *out)
-{
-	reply_answer(request, line, strlen(line), out);
-}
-
-/* Returns why a page cannot move, or NULL. */
-static const char *check_reassign(const struct request *request,
-				  const struct cache_summary *summary)
-{
-	int32_t from = request->from_class;
-	int32_t to = request->to_class;
-	int32_t classes = (int32_t)summary->class_count;
-
-	if (from == to)
-		return "SAME src and dst class are identical";
-	if (to < 1 || to > classes || ((from < 1 || from > classes) && from != -1))
-		return "BADCLASS invalid src or dst class id";
-	for (int32_t class = 1; class <= classes; class ++) {
-		if ((class == from || from == -1) && class != to &&
-		    summary->classes[class - 1].pages > 1)
-			return NULL;
-	}
-	return "NOSPARE source class has no spare pages";
+	else if (request->command == COMMAND_STATS_RESET)
+		reset_stats(executor);
+	else if (!executor->service.no_flush)
+		flush(executor, request->expiry);
 }
 
 static void gather_stats(struct executor *executor, const struct request *request,
 			 const struct exec_part *parts, unsigned count, struct buffer *out)
 {
 	struct stats_part sum;
-	const char *obstacle;
 
-	if (!command_stats_sum(parts, count, &sum))
-		reply_status(request, STATUS_NO_MEMORY, 0, out);
-	else if (request->command == COMMAND_STATS)
+	if (command_stats_sum(parts, count, &sum))
 		command_stats_reply(executor, request, &sum, out);
-	else if ((obstacle = check_reassign(request, &sum.summary)))
-		answer(request, obstacle, out);
 	else
-		give_order(executor, request, ORDER_REASSIGN, out);
+		reply_status(request, STATUS_NO_MEMORY, 0, out);
 }
 
 void exec_gather(struct executor *executor, const struct request *request,
@@ -151,26 +93,98 @@ void exec_gather(struct executor *executor, const struct request *request,
 			     out);
 		break;
 	case COMMAND_STATS_RESET:
-		reply_status(request, STATUS_OK, 0, out);
-		break;
-	case COMMAND_VERBOSITY:
-		give_order(executor, request, ORDER_VERBOSITY, out);
-		break;
-	case COMMAND_AUTOMOVE:
-		give_order(executor, request, ORDER_AUTOMOVE, out);
-		break;
-	case COMMAND_MEMLIMIT:
-		if (may_grow_to(&executor->service, request->number))
-			give_order(executor, request, ORDER_MEMORY, out);
-		else
-			answer(request, "MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust",
-			       out);
+		reply_status(request, post(executor, &(struct order){.kind = ORDER_STATS_RESET}), 0,
+			     out);
 		break;
 	case COMMAND_CACHEDUMP:
 	case COMMAND_METADUMP:
 		command_dump_end(executor, request, out);
 		break;
+	case COMMAND_CONNECTIONS:
+		reply_stats_end(request, out);
+		break;
 	default:
 		gather_stats(executor, request, parts, count, out);
 	}
+}
+
+static const char *reassign(struct alloc *alloc, int32_t from, int32_t to)
+{
+	struct cache_summary summary;
+
+	if (from == to)
+		return "SAME src and dst class are identical";
+	if (alloc_reassign(alloc, from, to))
+		return "OK";
+	alloc_summarize(alloc, &summary);
+
+	int32_t classes = (int32_t)summary.class_count;
+
+	if (to < 1 || to > classes || ((from < 1 || from > classes) && from != -1))
+		return "BADCLASS invalid src or dst class id";
+	return "NOSPARE source class has no spare pages";
+}
+
+void command_reassign(struct executor *executor, const struct request *request,
+		      const struct cache_key *key, struct buffer *out)
+{
+	const char *line = reassign(executor->cache->alloc, request->from_class, request->to_class);
+
+	(void)key;
+	reply_answer(request, line, strlen(line), out);
+}
+
+static bool send_order(struct executor *executor, const struct request *request)
+{
+	struct order order = {.kind = ORDER_VERBOSITY, .value = request->number};
+
+	if (request->command != COMMAND_VERBOSITY)
+		order.kind = request->command == COMMAND_MEMLIMIT ? ORDER_MEMORY : ORDER_AUTOMOVE;
+	return executor->post(executor->context, &order);
+}
+
+static bool conclude(struct request *request, const char *line)
+{
+	request->route = ROUTE_HERE;
+	request->command = COMMAND_ANSWER;
+	request->value = line;
+	request->value_len = strlen(line);
+	return true;
+}
+
+bool exec_order(struct executor *executor, struct request *request, struct order_wait *wait)
+{
+	enum order_state state = executor->order;
+
+	if (!wait->since)
+		wait->since = executor->now;
+	if (wait->sent && state != ORDER_SENT) {
+		executor->order = ORDER_NONE;
+		return conclude(
+			request,
+			state == ORDER_OBEYED
+				? "OK"
+				: "MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust");
+	}
+	if (state == ORDER_ABANDONED || executor->now - wait->since > VERDICT_TICKS) {
+		if (wait->sent)
+			executor->order = ORDER_ABANDONED;
+		executor->counters.orders_refused++;
+		return conclude(request, wait->sent
+						 ? "SERVER_ERROR busy, the change may yet be made"
+						 : "SERVER_ERROR busy, try again");
+	}
+	if (state == ORDER_NONE && send_order(executor, request)) {
+		executor->order = ORDER_SENT;
+		wait->sent = true;
+	}
+	return false;
+}
+
+void exec_verdict(struct executor *executor, bool obeyed)
+{
+	if (executor->order == ORDER_ABANDONED)
+		executor->order = ORDER_NONE;
+	else
+		executor->order = obeyed ? ORDER_OBEYED : ORDER_REFUSED;
 }

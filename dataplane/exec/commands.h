@@ -18,6 +18,7 @@ keyed_command command_delete;
 keyed_command command_arithmetic;
 keyed_command command_meta_get;
 keyed_command command_meta_debug;
+keyed_command command_reassign;
 
 /* The CAS as clients see it. */
 static inline uint64_t command_cas(const struct executor *executor, const struct cache_item *item)
@@ -53,6 +54,8 @@ bool command_stats_sum(const struct exec_part *parts, unsigned count, struct sta
 void command_stats_reply(const struct executor *executor, const struct request *request,
 			 const struct stats_part *sum, struct buffer *out);
 
+bool command_dump_slice(struct executor *executor, const struct request *request,
+			struct exec_tour *tour, struct buffer *out);
 void command_dump_end(const struct executor *executor, const struct request *request,
 		      struct buffer *out);
 

@@ -83,8 +83,8 @@ static bool holds_any(const struct cache *cache, uint64_t classes)
 	return false;
 }
 
-bool exec_slice(struct executor *executor, const struct request *request, struct exec_tour *tour,
-		struct buffer *out)
+bool command_dump_slice(struct executor *executor, const struct request *request,
+			struct exec_tour *tour, struct buffer *out)
 {
 	struct dump dump = {executor, request, tour, out};
 	bool wanted = !executor->service.no_dump && !has_enough(&dump) &&

@@ -6,14 +6,15 @@ _Static_assert((int)REQUEST_CLASSES > ALLOC_MAX_CLASSES, "every class can be ask
 
 bool exec_init(struct executor *executor, struct error *error)
 {
-	if (!executor->service.cache.max_memory)
-		executor->service.cache.max_memory = executor->service.cache.memory;
+	transit_review(executor);
 	return hotkeys_init(&executor->hotkeys, executor->shard) ||
 	       error_set(error, "no memory for the sample of hot keys");
 }
 
 void exec_fini(struct executor *executor)
 {
+	transfers_fini(executor);
+	buffer_pool_fini(&executor->transit.pool);
 	hotkeys_fini(&executor->hotkeys);
 }
 
@@ -23,7 +24,8 @@ static inline void send_item(const struct executor *executor, const struct reque
 	uint64_t cas = command_cas(executor, item);
 	char *value;
 
-	if (request->protocol == PROTOCOL_TEXT && request->command == COMMAND_GET) {
+	if (request->protocol == PROTOCOL_TEXT && request->command == COMMAND_GET &&
+	    !(request->options & OPTION_SLICED)) {
 		value = reply_text_hit(request, item->flags, item->value_len, cas, out);
 	} else {
 		struct reply_item reply = {
@@ -35,13 +37,14 @@ static inline void send_item(const struct executor *executor, const struct reque
 		alloc_read(executor->cache->alloc, item, value);
 }
 
-static inline void get(struct executor *executor, const struct request *request,
-		       const struct cache_key *key, struct buffer *out)
+static inline bool get(struct executor *executor, const struct request *request,
+		       const struct cache_key *key, size_t room, struct buffer *out)
 {
 	struct cache_item item;
 
-	executor->counters.cmd_get++;
 	if (alloc_find(executor->cache->alloc, key, &item)) {
+		if (item.value_len > room)
+			return false;
 		executor->counters.get_hits++;
 		send_item(executor, request, &item, out);
 		alloc_hit(executor->cache->alloc, key, &item);
@@ -52,6 +55,8 @@ static inline void get(struct executor *executor, const struct request *request,
 		cache_miss(executor->cache, key);
 		hotkeys_count(&executor->hotkeys, key, 0, executor->now);
 	}
+	executor->counters.cmd_get++;
+	return true;
 }
 
 /* touch, and the gets that touch. */
@@ -97,8 +102,8 @@ static void run_here(struct executor *executor, const struct request *request,
 	}
 }
 
-void exec_run(struct executor *executor, const struct request *request, const struct cache_key *key,
-	      struct buffer *out)
+bool exec_run(struct executor *executor, const struct request *request, const struct cache_key *key,
+	      size_t room, struct buffer *out)
 {
 	static keyed_command *const commands[] = {
 		[COMMAND_GET] = touch,
@@ -113,10 +118,25 @@ void exec_run(struct executor *executor, const struct request *request, const st
 		[COMMAND_ANSWER] = run_here,
 		[COMMAND_REFUSE] = run_here,
 		[COMMAND_REPORT] = run_here,
+		[COMMAND_REASSIGN] = command_reassign,
 	};
+	struct cache_item item;
 
 	if (request->command == COMMAND_GET && !(request->options & OPTION_TOUCH))
-		get(executor, request, key, out);
-	else
-		commands[request->command](executor, request, key, out);
+		return get(executor, request, key, room, out);
+	if (request_reads_value(request) && alloc_find(executor->cache->alloc, key, &item) &&
+	    item.value_len > room)
+		return false;
+	commands[request->command](executor, request, key, out);
+	return true;
+}
+
+bool exec_slice(struct executor *executor, const struct request *request, struct exec_tour *tour,
+		size_t room, struct buffer *out)
+{
+	if (request_reads_value(request))
+		return transfer_slice(executor, request, tour, room, out);
+	if (request->command == COMMAND_CONNECTIONS)
+		return executor->list_connections(executor->context, request, tour, out);
+	return command_dump_slice(executor, request, tour, out);
 }

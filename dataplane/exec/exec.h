@@ -7,9 +7,12 @@
 #include "dataplane/buffer.h"
 #include "dataplane/cache/cache.h"
 #include "dataplane/exec/hotkeys.h"
+#include "dataplane/exec/latency.h"
 #include "dataplane/exec/order.h"
 #include "dataplane/exec/service.h"
 #include "dataplane/exec/stats.h"
+#include "dataplane/exec/transfer.h"
+#include "dataplane/exec/transit.h"
 #include "dataplane/net/counters.h"
 #include "dataplane/proto/request.h"
 
@@ -23,24 +26,42 @@ struct executor {
 
 	/* Passes an order to the control core. Returns false when too many are waiting. */
 	bool (*post)(void *context, const struct order *order);
-	void *post_context;
 
+	/* exec_slice for `stats conns`, which needs the transports. */
+	bool (*list_connections)(void *context, const struct request *request,
+				 struct exec_tour *tour, struct buffer *out);
+	void *context;
+
+	enum order_state order;
+	unsigned next_shard; /* for ROUTE_ANY */
+	struct transfers transfers;
+	struct transit transit;
+	struct latency_histogram latency;
 	struct command_counters counters;
 	struct hotkeys hotkeys;
 	struct class_counters classes[ALLOC_MAX_CLASSES + 1]; /* by class number */
 };
 
-/* The caller zeroes the executor and fills the fields up to post_context, and then calls exec_init.
- */
+/* The caller zeroes the executor and fills the fields up to `context`, and then calls exec_init. */
 bool exec_init(struct executor *executor, struct error *error);
 void exec_fini(struct executor *executor);
 
 /* Takes the shard's statistics. On its own thread, as every call here. */
 void exec_snapshot(const struct executor *executor, struct stats_snapshot *snapshot);
 
-/* ROUTE_KEY and ROUTE_HERE: appends the reply, if there is one. `key` is for ROUTE_KEY alone. */
-void exec_run(struct executor *executor, const struct request *request, const struct cache_key *key,
-	      struct buffer *out);
+/*
+ * ROUTE_KEY, ROUTE_HERE and ROUTE_ANY: appends the reply, if there is one. `key` is for ROUTE_KEY
+ * alone. Returns false, having done nothing, if the reply would hold a value longer than `room`.
+ */
+bool exec_run(struct executor *executor, const struct request *request, const struct cache_key *key,
+	      size_t room, struct buffer *out);
+
+/*
+ * ROUTE_CONTROL: call until it returns true. The request has then become its answer, for
+ * ROUTE_HERE. The control core calls exec_verdict on the shard when it has obeyed or refused.
+ */
+bool exec_order(struct executor *executor, struct request *request, struct order_wait *wait);
+void exec_verdict(struct executor *executor, bool obeyed);
 
 /* ROUTE_ALL, on every shard: appends whatever exec_gather needs from this one. */
 void exec_scatter(struct executor *executor, const struct request *request, struct buffer *part);
@@ -49,11 +70,18 @@ void exec_scatter(struct executor *executor, const struct request *request, stru
 struct exec_tour {
 	uint64_t cursor;
 	uint64_t items;
+
+	/* A read whose value may need slices is a tour of its key's owner alone. */
+	struct transfer *transfer; /* the owner's, until the last slice */
+	bool broken; /* either side may set it: the slice is the last, and the reply is cut short */
 };
 
-/* ROUTE_TOUR: appends one bounded slice of the reply. Returns true after this shard's last. */
+/*
+ * ROUTE_TOUR: appends one bounded slice of the reply; of a value, about `room` bytes. Returns true
+ * after this shard's last.
+ */
 bool exec_slice(struct executor *executor, const struct request *request, struct exec_tour *tour,
-		struct buffer *out);
+		size_t room, struct buffer *out);
 
 struct exec_part {
 	const char *data; /* not aligned */

@@ -88,7 +88,8 @@ static void hit(struct executor *executor, const struct request *request,
 	if (value)
 		alloc_read(executor->cache->alloc, item, value);
 	count_found(executor, request, item);
-	hotkeys_count(&executor->hotkeys, key, value ? item->value_len : 0, executor->now);
+	hotkeys_count(&executor->hotkeys, key, request_reads_value(request) ? item->value_len : 0,
+		      executor->now);
 	if (reply.won)
 		item->marks |= CACHE_WIN_SENT;
 	if (reply.won || (request->options & OPTION_TOUCH))

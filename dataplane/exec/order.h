@@ -1,16 +1,19 @@
-/* What a shard asks of the control core. Nothing waits for the outcome. */
+/* What a shard asks of the control core. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
 enum order_kind {
-	ORDER_REPORT_DUE, /* the shard's cache has credits to collect */
-	ORDER_MEMORY,	  /* cache_memlimit: `value` bytes */
-	ORDER_REASSIGN,	  /* slabs reassign: one page from class `from` (-1 for any) to `to` */
-	ORDER_AUTOMOVE,	  /* slabs automove: `value` 0 stops moving pages, others resume */
-	ORDER_VERBOSITY,  /* `value` */
-	ORDER_LATENCY,	  /* the back end of `tenant` took `value` microseconds */
-	ORDER_BLOCKED,	  /* it was the slowest part of a request of `value` microseconds */
+	ORDER_REPORT_DUE,  /* the shard's cache has credits to collect */
+	ORDER_STATS_RESET, /* the shards have zeroed their counters */
+	ORDER_LATENCY,	   /* the back end of `tenant` took `value` microseconds */
+	ORDER_BLOCKED,	   /* it was the slowest part of a request of `value` microseconds */
+
+	/* Each of these gets a verdict, and a shard sends no other of them until then. */
+	ORDER_MEMORY,	 /* cache_memlimit: `value` bytes */
+	ORDER_AUTOMOVE,	 /* slabs automove: `value` 0 stops moving pages, others resume */
+	ORDER_VERBOSITY, /* `value` */
 };
 
 enum {
@@ -20,8 +23,21 @@ enum {
 struct order {
 	uint32_t kind;
 	uint32_t shard; /* filled in on the way */
-	int32_t from;
-	int32_t to;
 	uint64_t value;
 	char tenant[ORDER_TENANT_SIZE];
+};
+
+/* Of a shard's one order that gets a verdict. */
+enum order_state {
+	ORDER_NONE,
+	ORDER_SENT,
+	ORDER_ABANDONED, /* sent, and its client has been told that the control core is busy */
+	ORDER_OBEYED,
+	ORDER_REFUSED,
+};
+
+/* A flow's wait for a verdict. It starts as zeros. */
+struct order_wait {
+	uint32_t since; /* a tick */
+	bool sent;
 };

@@ -15,6 +15,9 @@ struct service {
 	const char *unix_socket; /* -s, or NULL */
 	unsigned unix_mode;	 /* -a */
 	unsigned max_connections;
+	unsigned max_per_source;  /* 0 for no limit */
+	uint64_t idle_timeout_ms; /* likewise */
+	size_t max_pending; /* bytes that a shard buffers for its connections; 0 for the default */
 	unsigned backlog;
 	uint16_t tcp_port; /* 0 for off */
 	uint16_t udp_port;

@@ -151,7 +151,7 @@ static void settings(const struct page *page, const struct service *service,
 	number(page, "slab_page_size", summary->page_size);
 	yes_no(page, "flush_enabled", !service->no_flush);
 	yes_no(page, "dump_enabled", !service->no_dump);
-	number(page, "idle_timeout", 0);
+	number(page, "idle_timeout", howmany(service->idle_timeout_ms, 1000));
 	yes_no(page, "track_sizes", false);
 	yes_no(page, "ssl_enabled", false);
 }

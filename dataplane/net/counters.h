@@ -8,7 +8,11 @@
 	X(curr_connections, GAUGE, "Open client connections")                                      \
 	X(total_connections, COUNTER, "Connections accepted")                                      \
 	X(rejected_connections, COUNTER, "Connections refused at the connection limit")            \
-	X(shed_connections, COUNTER, "Stalled connections closed at the limit on pending bytes")   \
+	X(rejected_by_source, COUNTER, "Connections refused at the limit for one address")         \
+	X(idle_kicks, COUNTER, "Connections closed by the idle timeout")                           \
+	X(shed_connections, COUNTER,                                                               \
+	  "Stalled connections closed for want of memory for values in transit")                   \
+	X(borrowed_bytes, GAUGE, "Bytes of the cache's memory lent to values in transit")          \
 	X(conn_yields, COUNTER, "Times that a connection with more to do gave way to others")      \
 	X(bytes_read, COUNTER, "Bytes of requests received")                                       \
 	X(bytes_written, COUNTER, "Bytes of replies sent")                                         \

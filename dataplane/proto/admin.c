@@ -46,7 +46,7 @@ static void parse_flush(struct line *line, struct request *request)
 static void parse_verbosity(struct line *line, struct request *request)
 {
 	line_noreply(line, request);
-	route(request, ROUTE_ALL, COMMAND_VERBOSITY);
+	route(request, ROUTE_CONTROL, COMMAND_VERBOSITY);
 	if (!word_u64(line->words[1], &request->number))
 		line_refuse(request, REPLY_BAD_FORMAT);
 	else if (request->number > MAX_VERBOSITY)
@@ -57,7 +57,7 @@ static void parse_verbosity(struct line *line, struct request *request)
 static void parse_memlimit(struct line *line, struct request *request)
 {
 	line_noreply(line, request);
-	route(request, ROUTE_ALL, COMMAND_MEMLIMIT);
+	route(request, ROUTE_CONTROL, COMMAND_MEMLIMIT);
 	if (!word_u64(line->words[1], &request->number))
 		line_refuse(request, REPLY_ERROR);
 	else if (request->number < 8)
@@ -108,6 +108,8 @@ static void parse_stats(struct line *line, struct request *request)
 {
 	if (word_is(line->words[1], "cachedump"))
 		parse_cachedump(line, request);
+	else if (word_is(line->words[1], "conns"))
+		route(request, ROUTE_TOUR, COMMAND_CONNECTIONS);
 	else if (!admin_stats_group(line->words[1], request))
 		line_refuse(request, REPLY_ERROR);
 }
@@ -116,13 +118,13 @@ static void parse_stats(struct line *line, struct request *request)
 static void parse_slabs(struct line *line, struct request *request)
 {
 	if (line->count == 4 && word_is(line->words[1], "reassign")) {
-		route(request, ROUTE_ALL, COMMAND_REASSIGN);
+		route(request, ROUTE_ANY, COMMAND_REASSIGN);
 		if (!word_i32(line->words[2], &request->from_class) ||
 		    !word_i32(line->words[3], &request->to_class))
 			line_refuse(request, REPLY_BAD_FORMAT);
 	} else if (word_is(line->words[1], "automove")) {
 		line_noreply(line, request);
-		route(request, ROUTE_ALL, COMMAND_AUTOMOVE);
+		route(request, ROUTE_CONTROL, COMMAND_AUTOMOVE);
 		if (!word_u64(line->words[2], &request->number))
 			line_refuse(request, REPLY_BAD_FORMAT);
 		else if (request->number > 2)

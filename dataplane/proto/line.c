@@ -27,13 +27,19 @@ bool word_i32(struct word word, int32_t *value)
 	return true;
 }
 
+/*
+ * Clients print a negative expiry as an unsigned 32-bit number, and memcached reads it back as
+ * negative. This is minus four years, or late in 2101, so "the year 2100" still means itself.
+ */
+#define UNSIGNED_NEGATIVE ((INT64_C(1) << 32) - (1 << 27))
+
 bool word_expiry(struct word word, uint32_t *expiry)
 {
 	int64_t seconds;
 
 	if (!decimal_parse_signed(word.text, word.len, &seconds))
 		return false;
-	if (seconds < 0)
+	if (seconds < 0 || (seconds >= UNSIGNED_NEGATIVE && seconds <= UINT32_MAX))
 		*expiry = EXPIRY_PAST;
 	else
 		*expiry = seconds < UINT32_MAX ? seconds : UINT32_MAX;

@@ -103,10 +103,26 @@ char *reply_hit(const struct request *request, const struct reply_item *item, st
 		return reply_meta_hit(request, item, out);
 	if (request->protocol == PROTOCOL_BINARY)
 		return reply_binary_hit(request, item, out);
-	if (request->command == COMMAND_GET)
+	if (request->command != COMMAND_GET) {
+		reply_status(request, STATUS_OK, 0, out);
+		return NULL;
+	}
+	if (!(request->options & OPTION_SLICED))
 		return reply_text_hit(request, item->flags, item->value_len, item->cas, out);
-	reply_status(request, STATUS_OK, 0, out);
+
+	char *at = buffer_reserve(out, REPLY_MAX_HEAD);
+
+	if (at)
+		out->len =
+			reply_put_value_line(at, request, item->flags, item->value_len, item->cas) -
+			out->data;
 	return NULL;
+}
+
+void reply_value_end(const struct request *request, struct buffer *out)
+{
+	if (request->protocol != PROTOCOL_BINARY)
+		buffer_puts(out, request->options & OPTION_LAST ? "\r\nEND\r\n" : "\r\n");
 }
 
 void reply_number(const struct request *request, const struct reply_item *item, uint64_t number,

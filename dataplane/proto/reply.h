@@ -39,6 +39,9 @@ void reply_answer(const struct request *request, const char *text, size_t len, s
 /* The reply to a read that found an item. Returns where its value goes, or NULL for nowhere. */
 char *reply_hit(const struct request *request, const struct reply_item *item, struct buffer *out);
 
+/* What follows the last slice of a value, in a reply with OPTION_SLICED. */
+void reply_value_end(const struct request *request, struct buffer *out);
+
 /* The reply to an incr or decr. */
 void reply_number(const struct request *request, const struct reply_item *item, uint64_t number,
 		  struct buffer *out);
@@ -76,7 +79,18 @@ static inline char *reply_put_short(char *at, const char *bytes, size_t len)
 	return at + len;
 }
 
-/* reply_hit for the text protocol's gets. */
+static inline char *reply_put_value_line(char *at, const struct request *request, uint32_t flags,
+					 uint32_t value_len, uint64_t cas)
+{
+	at = reply_put_short(REPLY_PUT(at, "VALUE "), request->key, request->key_len);
+	at = decimal_put(REPLY_PUT(at, " "), flags);
+	at = decimal_put(REPLY_PUT(at, " "), value_len);
+	if (request->options & OPTION_WITH_CAS)
+		at = decimal_put(REPLY_PUT(at, " "), cas);
+	return REPLY_PUT(at, "\r\n");
+}
+
+/* reply_hit for the text protocol's gets, unless they are sliced. */
 static inline char *reply_text_hit(const struct request *request, uint32_t flags,
 				   uint32_t value_len, uint64_t cas, struct buffer *out)
 {
@@ -85,13 +99,8 @@ static inline char *reply_text_hit(const struct request *request, uint32_t flags
 
 	if (!at)
 		return NULL;
-	at = reply_put_short(REPLY_PUT(at, "VALUE "), request->key, request->key_len);
-	at = decimal_put(REPLY_PUT(at, " "), flags);
-	at = decimal_put(REPLY_PUT(at, " "), value_len);
-	if (options & OPTION_WITH_CAS)
-		at = decimal_put(REPLY_PUT(at, " "), cas);
 
-	char *value = REPLY_PUT(at, "\r\n");
+	char *value = reply_put_value_line(at, request, flags, value_len, cas);
 
 	memcpy(value + value_len, "\r\nEND\r\n", 8);
 	out->len = value - out->data + value_len + (options & OPTION_LAST ? 7 : 2);

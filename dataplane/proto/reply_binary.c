@@ -36,11 +36,12 @@ static char *put_frame(const struct request *request, enum status status, uint64
 		.opaque = request->opaque,
 		.cas = htobe64(cas),
 	};
-	char *at = buffer_reserve(out, sizeof(header) + body_len);
+	size_t len = sizeof(header) + body_len - (request->options & OPTION_SLICED ? value_len : 0);
+	char *at = buffer_reserve(out, len);
 
 	if (!at)
 		return NULL;
-	out->len += sizeof(header) + body_len;
+	out->len += len;
 	return reply_put(at, &header, sizeof(header));
 }
 
@@ -84,7 +85,7 @@ char *reply_binary_hit(const struct request *request, const struct reply_item *i
 	if (!at)
 		return NULL;
 	at = reply_put(reply_put(at, &flags, sizeof(flags)), request->key, key_len);
-	return with_value ? at : NULL;
+	return with_value && !(request->options & OPTION_SLICED) ? at : NULL;
 }
 
 void reply_binary_pair(const struct request *request, uint64_t cas, const char *key,

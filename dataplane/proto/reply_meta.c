@@ -117,12 +117,13 @@ char *reply_meta_hit(const struct request *request, const struct reply_item *ite
 		     struct buffer *out)
 {
 	bool with_value = request->options & OPTION_WITH_VALUE;
-	char *at = buffer_reserve(out, (size_t)REPLY_MAX_HEAD + (with_value ? item->value_len : 0));
+	bool whole = with_value && !(request->options & OPTION_SLICED);
+	char *at = buffer_reserve(out, (size_t)REPLY_MAX_HEAD + (whole ? item->value_len : 0));
 
 	if (!at)
 		return NULL;
 	at = with_value ? decimal_put(REPLY_PUT(at, "VA "), item->value_len) : REPLY_PUT(at, "HD");
 	at = put_flags(at, request, item, true);
-	out->len = (with_value ? REPLY_PUT(at + item->value_len, "\r\n") : at) - out->data;
-	return with_value ? at : NULL;
+	out->len = (whole ? REPLY_PUT(at + item->value_len, "\r\n") : at) - out->data;
+	return whole ? at : NULL;
 }

@@ -25,6 +25,8 @@ enum route {
 	ROUTE_HERE, /* the shard that received it: errors, version, no-ops */
 	ROUTE_ALL,  /* every shard, and then the receiving one writes the reply: flush_all, stats */
 	ROUTE_TOUR, /* each shard in turn, in slices: dumps. Streams only */
+	ROUTE_ANY,  /* one shard, and the next time another */
+	ROUTE_CONTROL, /* none: the control core does, and the flow waits for its verdict */
 };
 
 enum protocol {
@@ -54,14 +56,19 @@ enum command {
 	COMMAND_FLUSH,
 	COMMAND_STATS, /* `mode` is an enum stats_group */
 	COMMAND_STATS_RESET,
-	COMMAND_VERBOSITY, /* these three take `number` */
+
+	/* ROUTE_CONTROL: these take `number` */
+	COMMAND_VERBOSITY,
 	COMMAND_MEMLIMIT,
 	COMMAND_AUTOMOVE,
+
+	/* ROUTE_ANY */
 	COMMAND_REASSIGN,
 
-	/* ROUTE_TOUR: bit n of `number` asks for class n */
+	/* ROUTE_TOUR: in a dump, bit n of `number` asks for class n */
 	COMMAND_CACHEDUMP,
 	COMMAND_METADUMP,
+	COMMAND_CONNECTIONS,
 };
 
 enum store_mode {
@@ -115,6 +122,7 @@ enum request_option {
 	OPTION_NO_BUMP = 1 << 9,     /* the read does not count as a use */
 	OPTION_BASE64 = 1 << 10,     /* the key came encoded */
 	OPTION_REMOVE_OLD = 1 << 11, /* a store that is too large takes the old value with it */
+	OPTION_SLICED = 1 << 12,     /* the reply stops where its value begins; slices follow */
 };
 
 /* Plain data, copied freely. Its pointers are into the input, which outlives it, or constant. */
@@ -160,3 +168,9 @@ struct request {
 };
 
 _Static_assert(sizeof(struct request) == 64, "a request crosses between cores in one cache line");
+
+static inline bool request_reads_value(const struct request *request)
+{
+	return request->command == COMMAND_GET ||
+	       (request->command == COMMAND_META_GET && (request->options & OPTION_WITH_VALUE));
+}

@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 
 #include "dataplane/proto/quick.h"
+#include "dataplane/shard/clock.h"
 #include "dataplane/shard/crossing.h"
 
 /* Reply buffers above the first are given back at once, and above the second when idle. */
@@ -77,8 +78,12 @@ void batch_add(struct batch *batch)
 	const struct request *request = &batch->local->requests[batch->local->count];
 	const struct router *router = batch->router;
 
-	if (request->route == ROUTE_KEY) {
-		struct request *placed = place_by_key(batch, request->key, request->key_len);
+	if (request->route == ROUTE_KEY || request->route == ROUTE_ANY) {
+		struct request *placed =
+			request->route == ROUTE_KEY
+				? place_by_key(batch, request->key, request->key_len)
+				: place(batch, router->executor->next_shard++ % router->shards,
+					(union routing){0});
 
 		if (placed != request)
 			*placed = *request;
@@ -91,6 +96,14 @@ void batch_add(struct batch *batch)
 		if (owner != router->shard)
 			*enter(batch, owner, routing) = *request;
 	place(batch, router->shard, routing);
+}
+
+unsigned batch_owner_of(const struct batch *batch, const struct request *request)
+{
+	const struct router *router = batch->router;
+
+	return cache_shard_of(cache_digest(router->secret, request->key, request->key_len),
+			      router->shards);
 }
 
 void batch_add_get(struct batch *batch, const char *key, size_t len)
@@ -110,23 +123,24 @@ static void send_parcel(const struct router *router, unsigned to, struct parcel 
 	mailbox_send(&router->mailboxes[to], router->shard, &parcel);
 }
 
-void pipeline_launch(struct pipeline *pipeline, size_t flow_budget)
+void pipeline_launch(struct pipeline *pipeline, struct reply_budget budget, uint64_t began_ns)
 {
 	struct batch *batch = &pipeline->batches[pipeline->head++ % PIPELINE_BATCHES];
 	const struct router *router = batch->router;
 
+	batch->began_ns = began_ns;
 	batch->away = batch->owner_count;
 	for (unsigned i = 0; i < batch->owner_count; i++) {
 		struct parcel *parcel = &batch->parcels[batch->owners[i]];
 
 		parcel->batch = batch;
 		parcel->origin = router->shard;
-		parcel->flow_budget = flow_budget;
+		parcel->budget = budget;
 		router->executor->net->shard_crossings += parcel->count;
 		crossing_depart(parcel);
 		send_parcel(router, batch->owners[i], parcel);
 	}
-	batch->local->flow_budget = flow_budget;
+	batch->local->budget = budget;
 	parcel_execute(batch->local, batch->local->requests, router->executor);
 }
 
@@ -156,6 +170,8 @@ void pipeline_end(struct pipeline *pipeline)
 {
 	struct batch *batch = &pipeline->batches[pipeline->tail++ % PIPELINE_BATCHES];
 
+	latency_count(&batch->router->executor->latency, shard_clock_ns() - batch->began_ns,
+		      batch->count);
 	while (batch->owner_count) {
 		struct parcel *parcel = &batch->parcels[batch->owners[--batch->owner_count]];
 

@@ -35,6 +35,7 @@ struct batch {
 	const struct router *router;
 	struct parcel *parcels; /* by owner */
 	struct parcel *local;
+	uint64_t began_ns;
 	unsigned count;
 	unsigned away; /* parcels that other shards hold */
 	unsigned span_count;
@@ -65,8 +66,8 @@ static inline struct batch *pipeline_begin(struct pipeline *pipeline)
 	return &pipeline->batches[pipeline->head % PIPELINE_BATCHES];
 }
 
-/* Sends the batch's parcels off and carries out its own. See parcel.h for the budget. */
-void pipeline_launch(struct pipeline *pipeline, size_t flow_budget);
+/* Sends the batch's parcels off and carries out its own. The batch was begun at `began_ns`. */
+void pipeline_launch(struct pipeline *pipeline, struct reply_budget budget, uint64_t began_ns);
 
 /* The oldest batch, if all its replies are home. pipeline_end gives it back. */
 static inline struct batch *pipeline_ripe(struct pipeline *pipeline)
@@ -125,6 +126,9 @@ static inline enum outcome batch_outcome(const struct batch *batch, unsigned pos
 {
 	return batch_parcel(batch, position)->outcomes[batch->places[position].index];
 }
+
+/* The shard that owns a request's key. */
+unsigned batch_owner_of(const struct batch *batch, const struct request *request);
 
 /* Appends a request's reply. Sets out->failed if memory ran out on the way. */
 void batch_append_reply(const struct batch *batch, unsigned position, struct buffer *out);

@@ -1,22 +1,16 @@
 #include "dataplane/shard/connection.h"
 
 #include <errno.h>
+#include <sys/param.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 enum {
-	SMALL_BUFFER = 16 << 10,
 	MIN_READ = 4 << 10,
+	/* Input up to this long leaves room for a read in the smallest buffer. */
+	SHORT_INPUT = BUFFER_SMALLEST - BUFFER_SLACK - MIN_READ,
 	MAX_TRANSFER = 256 << 10, /* in one system call, to keep a turn of the loop short */
-	UNSENT_LIMIT = 64 << 10,
-};
-
-/* An entry of the backlog. */
-struct held {
-	struct request request;
-	bool done;
-	size_t start; /* of its reply in held_replies */
-	size_t len;
+	MOST_UNSENT = 64 << 10,	  /* replies gather up to here before a round waits for them */
 };
 
 static size_t unsent(const struct connection *connection)
@@ -24,38 +18,37 @@ static size_t unsent(const struct connection *connection)
 	return connection->out.len - connection->sent;
 }
 
-static struct held *backlog_first(const struct connection *connection)
+static size_t unparsed(const struct connection *connection)
 {
-	return (struct held *)buffer_at(&connection->backlog, connection->backlog_done);
+	return connection->in.len - connection->parsed;
 }
 
-static unsigned backlog_count(const struct connection *connection)
+static bool has_requests(const struct connection *connection)
 {
-	return (connection->backlog.len - connection->backlog_done) / sizeof(struct held);
+	return !backlog_is_empty(&connection->backlog) || connection->has_opener ||
+	       connection->parsable;
 }
 
-void connection_open(struct connection *connection, int fd, const struct parser_limits *limits)
+void connection_open(struct connection *connection, int fd, struct executor *executor,
+		     struct buffer_pool *replies)
 {
 	*connection = (struct connection){
-		.fd = fd, .writable = true, .in = connection->in, .out = connection->out};
-	parser_init(&connection->parser, limits, false);
+		.fd = fd,
+		.writable = true,
+		.in.pool = &executor->transit.pool,
+		.out.pool = replies,
+		.backlog = {.entries.pool = replies, .replies.pool = replies},
+		.slot = connection->slot,
+	};
+	parser_init(&connection->parser, &executor->service.limits, false);
 }
 
 void connection_close(struct connection *connection)
 {
 	close(connection->fd);
-	buffer_clear(&connection->in);
-	buffer_clear(&connection->out);
-	buffer_free(&connection->backlog);
-	buffer_free(&connection->held_replies);
-	buffer_trim(&connection->in, SMALL_BUFFER);
-	buffer_trim(&connection->out, SMALL_BUFFER);
-}
-
-void connection_free(struct connection *connection)
-{
 	buffer_free(&connection->in);
 	buffer_free(&connection->out);
+	backlog_free(&connection->backlog);
 }
 
 static void drop_parsed_input(struct connection *connection)
@@ -67,14 +60,21 @@ static void drop_parsed_input(struct connection *connection)
 static void receive(struct connection *connection, struct net_counters *counters)
 {
 	struct buffer *in = &connection->in;
+	size_t need = connection->parser.need;
 
 	drop_parsed_input(connection);
-	if (!buffer_reserve(in, MIN_READ)) {
+	if (!in->data && !buffer_reserve(in, MIN_READ)) {
 		connection->broken = true;
 		return;
 	}
 
-	size_t room = in->capacity - in->len < MAX_TRANSFER ? in->capacity - in->len : MAX_TRANSFER;
+	/* A grant is for one request, so what is read beyond that must fit without it. */
+	size_t end = need > in->len ? MIN(need + SHORT_INPUT, in->capacity) : in->capacity;
+	size_t room = MIN(end - in->len, MAX_TRANSFER);
+
+	if (!room)
+		return;
+
 	ssize_t len = recv(connection->fd, in->data + in->len, room, MSG_DONTWAIT);
 
 	if (len > 0) {
@@ -92,7 +92,7 @@ static void receive(struct connection *connection, struct net_counters *counters
 
 void connection_send(struct connection *connection, struct net_counters *counters)
 {
-	size_t want = unsent(connection) < MAX_TRANSFER ? unsent(connection) : MAX_TRANSFER;
+	size_t want = MIN(unsent(connection), MAX_TRANSFER + MOST_UNSENT);
 
 	if (!want || !connection->writable || connection->broken)
 		return;
@@ -108,7 +108,7 @@ void connection_send(struct connection *connection, struct net_counters *counter
 	counters->bytes_written += len;
 	connection->sent += len;
 	connection->moved = true;
-	if (unsent(connection) < UNSENT_LIMIT) {
+	if (unsent(connection) < MOST_UNSENT) {
 		buffer_consume(&connection->out, connection->sent);
 		connection->sent = 0;
 	}
@@ -134,17 +134,18 @@ static void add_parsed(struct connection *connection, struct batch *batch)
 	while (connection->parsable && !connection->has_opener && (request = batch_next(batch))) {
 		bool found = parser_next(&connection->parser,
 					 buffer_at(&connection->in, connection->parsed),
-					 connection->in.len - connection->parsed, request, &used);
+					 unparsed(connection), request, &used);
 
 		connection->parsed += used;
-		connection->parsable = found && connection->parsed < connection->in.len;
+		connection->parsable = found && unparsed(connection);
 		if (!found)
 			break;
 		if (request->closes) {
 			connection->ending = true;
 			connection->parsable = false;
 		}
-		if (request->route == ROUTE_KEY || request->route == ROUTE_HERE) {
+		if (request->route == ROUTE_KEY || request->route == ROUTE_HERE ||
+		    request->route == ROUTE_ANY) {
 			batch_add(batch);
 			continue;
 		}
@@ -152,27 +153,24 @@ static void add_parsed(struct connection *connection, struct batch *batch)
 		connection->has_opener = true;
 		connection->tour_shard = 0;
 		connection->tour = (struct exec_tour){0};
+		connection->wait = (struct order_wait){0};
 	}
 }
 
-static void add_backlog(const struct connection *connection, struct batch *batch)
+/* Reply bytes that may wait here, unsent or held, while more are made. */
+static size_t most_waiting(const struct connection *connection)
 {
-	const struct held *held = backlog_first(connection);
+	const struct buffer_pool *pool = connection->out.pool;
 
-	for (unsigned i = 0; i < backlog_count(connection) && batch_next(batch); i++) {
-		if (held[i].done)
-			continue;
-		*batch_next(batch) = held[i].request;
-		batch_add(batch);
-		/* Only the first reply can leave at once. The others would be held too. */
-		if (connection->held_replies.len > PARCEL_STREAM_BYTES)
-			return;
-	}
+	return pool->used < pool->limit ? MOST_UNSENT : 0;
 }
 
+/* A broken connection needs one more round if an owner has a transfer to end. */
 static bool may_start_round(const struct connection *connection)
 {
-	return !connection->broken && unsent(connection) < UNSENT_LIMIT;
+	if (connection->broken)
+		return backlog_has_transfer(&connection->backlog);
+	return unsent(connection) <= most_waiting(connection);
 }
 
 bool connection_start_round(struct connection *connection, struct batch *batch)
@@ -182,8 +180,9 @@ bool connection_start_round(struct connection *connection, struct batch *batch)
 
 	struct span *span = batch_open_span(batch, connection);
 
-	if (backlog_count(connection)) {
-		add_backlog(connection, batch);
+	if (!backlog_is_empty(&connection->backlog)) {
+		connection->backlog.tour.broken = connection->broken;
+		backlog_retry(&connection->backlog, batch, most_waiting(connection));
 		return true;
 	}
 	add_parsed(connection, batch);
@@ -192,52 +191,10 @@ bool connection_start_round(struct connection *connection, struct batch *batch)
 		receive(connection, batch->router->executor->net);
 		add_parsed(connection, batch);
 	}
-	if (!span->count && connection->has_opener)
+	if (!span->count && connection->has_opener && !connection_needs_verdict(connection))
 		add_opener(connection, batch);
 	batch->span_count -= !span->count;
 	return span->count;
-}
-
-static void hold_reply(struct connection *connection, struct held *held, const struct batch *batch,
-		       unsigned position)
-{
-	held->done = batch_outcome(batch, position) == OUTCOME_DONE;
-	held->start = connection->held_replies.len;
-	batch_append_reply(batch, position, &connection->held_replies);
-	held->len = connection->held_replies.len - held->start;
-}
-
-static void end_retry(struct connection *connection, const struct batch *batch,
-		      const struct span *span)
-{
-	struct held *held = backlog_first(connection);
-	unsigned at = span->first;
-
-	if (batch_outcome(batch, at) == OUTCOME_DONE) {
-		batch_append_reply(batch, at++, &connection->out);
-		*held = (struct held){.done = true};
-	}
-	for (; at < span->first + span->count; held++)
-		if (!held->done)
-			hold_reply(connection, held, batch, at++);
-	for (held = backlog_first(connection); backlog_count(connection) && held->done; held++) {
-		buffer_append(&connection->out, buffer_at(&connection->held_replies, held->start),
-			      held->len);
-		connection->backlog_done += sizeof(*held);
-	}
-	connection->broken |= connection->held_replies.failed;
-
-	/* The next retry's replies reuse the room of those that have gone. */
-	bool holding = false;
-
-	for (unsigned i = 0; i < backlog_count(connection); i++)
-		holding |= held[i].done && held[i].len;
-	if (!holding)
-		buffer_clear(&connection->held_replies);
-	if (!backlog_count(connection)) {
-		buffer_clear(&connection->backlog);
-		connection->backlog_done = 0;
-	}
 }
 
 static void end_tour_slice(struct connection *connection, const struct batch *batch, unsigned at)
@@ -250,78 +207,90 @@ static void end_tour_slice(struct connection *connection, const struct batch *ba
 	connection->has_opener = false;
 }
 
-static void end_first_try(struct connection *connection, const struct batch *batch,
-			  const struct span *span)
-{
-	unsigned at = span->first, end = span->first + span->count;
-
-	for (; at < end && batch_outcome(batch, at) == OUTCOME_DONE; at++)
-		batch_append_reply(batch, at, &connection->out);
-	for (; at < end; at++) {
-		struct held held = {.request = *batch_request(batch, at)};
-
-		hold_reply(connection, &held, batch, at);
-		buffer_append(&connection->backlog, &held, sizeof(held));
-	}
-	connection->broken |= connection->backlog.failed || connection->held_replies.failed;
-}
-
-static bool has_requests(const struct connection *connection)
-{
-	return backlog_count(connection) || connection->has_opener || connection->parsable;
-}
-
 bool connection_end_round(struct connection *connection, const struct batch *batch,
 			  const struct span *span)
 {
-	if (backlog_count(connection))
-		end_retry(connection, batch, span);
+	if (!backlog_is_empty(&connection->backlog))
+		backlog_end_retry(&connection->backlog, batch, span, &connection->out);
 	else if (batch_request(batch, span->first)->route == ROUTE_TOUR)
 		end_tour_slice(connection, batch, span->first);
 	else
-		end_first_try(connection, batch, span);
+		backlog_end_first_try(&connection->backlog, batch, span, &connection->out);
 	connection->broken |= connection->out.failed;
 	/* A long pipeline's replies gather over several rounds, and leave in one system call. */
-	if (!connection->parsable || unsent(connection) >= SMALL_BUFFER / 2)
+	if (!connection->parsable || unsent(connection) >= BUFFER_SMALLEST / 2)
 		connection_send(connection, batch->router->executor->net);
 	return batch_outcome(batch, span->first) != OUTCOME_POSTPONED;
 }
 
-bool connection_can_send(const struct connection *connection)
+void connection_trim(struct connection *connection)
 {
-	return unsent(connection) && connection->writable;
+	struct buffer *in = &connection->in;
+
+	buffer_trim(&connection->out, 0);
+	if (!backlog_is_empty(&connection->backlog) || connection->has_opener ||
+	    unparsed(connection) > SHORT_INPUT)
+		return;
+	if (!unparsed(connection)) {
+		buffer_free(in);
+		connection->parsed = 0;
+	} else if (connection_has_grant(connection)) {
+		drop_parsed_input(connection);
+		connection->broken |= !buffer_grow(in, 0);
+	}
 }
 
 bool connection_has_work(const struct connection *connection)
 {
-	return connection_can_send(connection) ||
-	       (may_start_round(connection) &&
-		(has_requests(connection) || (connection->readable && !connection->ending)));
+	bool can_read = connection->readable && !connection->ending &&
+			(!connection->in.data || unparsed(connection) < connection->in.capacity);
+
+	return (unsent(connection) && connection->writable && !connection->broken) ||
+	       (may_start_round(connection) && (has_requests(connection) || can_read));
 }
 
 bool connection_is_over(const struct connection *connection)
 {
-	return connection->broken ||
-	       (connection->ending && !has_requests(connection) && !unsent(connection));
+	if (connection->broken)
+		return !backlog_has_transfer(&connection->backlog);
+	return connection->ending && !has_requests(connection) && !unsent(connection);
 }
 
-static size_t weigh(const struct buffer *buffer, size_t allowance)
+bool connection_is_replying(const struct connection *connection)
 {
-	return buffer->capacity > allowance ? buffer->capacity : 0;
+	return unsent(connection) || !backlog_is_empty(&connection->backlog);
 }
 
-size_t connection_weight(const struct connection *connection)
+bool connection_needs_verdict(const struct connection *connection)
 {
-	return weigh(&connection->in, SMALL_BUFFER) + weigh(&connection->out, SMALL_BUFFER) +
-	       weigh(&connection->backlog, 0) + weigh(&connection->held_replies, 0);
+	return connection->has_opener && connection->opener.route == ROUTE_CONTROL &&
+	       backlog_is_empty(&connection->backlog);
 }
 
-void connection_trim(struct connection *connection)
+/* The length of a line is not known until it ends, so its buffer grows in steps. */
+static size_t input_needed(const struct connection *connection)
 {
-	if (!has_requests(connection))
-		drop_parsed_input(connection);
-	buffer_trim(&connection->in, SMALL_BUFFER);
-	buffer_trim(&connection->out, SMALL_BUFFER);
-	buffer_trim(&connection->backlog, 0);
-	buffer_trim(&connection->held_replies, 0);
+	return connection->parser.need > unparsed(connection) ? connection->parser.need
+							      : unparsed(connection) + MIN_READ;
+}
+
+size_t connection_needs_memory(const struct connection *connection)
+{
+	/* A command that only announces a long value gets nothing yet. */
+	if (unparsed(connection) <= SHORT_INPUT || has_requests(connection) || connection->ending ||
+	    unsent(connection) || input_needed(connection) <= connection->in.capacity)
+		return 0;
+	return buffer_mapping_size(input_needed(connection));
+}
+
+void connection_grant(struct connection *connection)
+{
+	drop_parsed_input(connection);
+	connection->broken |=
+		!buffer_grow(&connection->in, input_needed(connection) - connection->in.len);
+}
+
+bool connection_has_grant(const struct connection *connection)
+{
+	return connection->in.capacity > BUFFER_SMALLEST;
 }

@@ -1,12 +1,23 @@
 /*
  * One client's byte stream. It has one round of requests in flight at a time, and starts the next
- * only when the client has read most of the replies so far: that bounds what it can cost.
+ * only when the client has read most of the replies so far: that bounds what it can cost. Its
+ * buffers come from the shard's pools, and an idle connection has none.
  */
 #pragma once
 
 #include <sys/queue.h>
 
-#include "dataplane/shard/batch.h"
+#include "dataplane/shard/admission.h"
+#include "dataplane/shard/backlog.h"
+
+enum connection_state {
+	CONNECTION_FREE,
+	CONNECTION_IDLE, /* waits for its client */
+	CONNECTION_READY,
+	CONNECTION_IN_FLIGHT,
+	CONNECTION_NEEDS_MEMORY,
+	CONNECTION_NEEDS_VERDICT,
+};
 
 struct connection {
 	int fd;
@@ -23,35 +34,30 @@ struct connection {
 	size_t parsed;
 	struct buffer out;
 	size_t sent;
+	struct backlog backlog;
 
-	/* From the first postponed request of a round on: requests to retry, and later replies. */
-	struct buffer backlog;
-	struct buffer held_replies;
-	size_t backlog_done; /* bytes of `backlog` that are dealt with */
-
-	/* A request for all shards or a tour of them, which must open a round. */
+	/* A request for all shards, a tour of them or the control core, which must open a round. */
 	struct request opener;
 	bool has_opener;
 	unsigned tour_shard;
 	struct exec_tour tour;
+	struct order_wait wait;
 
 	/* The table's. */
-	enum {
-		CONNECTION_FREE,
-		CONNECTION_IDLE,
-		CONNECTION_READY,
-		CONNECTION_IN_FLIGHT
-	} state;
-	size_t charged;
+	enum connection_state state;
+	unsigned slot;
+	struct admission_ticket ticket;
+	bool uploading; /* it is in that list */
 	uint64_t moved_ns;
+	uint64_t listed_ns; /* when it went to the end of by_activity */
 	TAILQ_ENTRY(connection) queue;
-	TAILQ_ENTRY(connection) heavy;
+	TAILQ_ENTRY(connection) by_activity;
+	TAILQ_ENTRY(connection) upload;
 };
 
-/* Keeps the small buffers of the slot's last connection. */
-void connection_open(struct connection *connection, int fd, const struct parser_limits *limits);
+void connection_open(struct connection *connection, int fd, struct executor *executor,
+		     struct buffer_pool *replies);
 void connection_close(struct connection *connection);
-void connection_free(struct connection *connection);
 
 /* Adds a span to the batch if there are requests, reading at most once. Returns whether it did. */
 bool connection_start_round(struct connection *connection, struct batch *batch);
@@ -62,11 +68,23 @@ bool connection_end_round(struct connection *connection, const struct batch *bat
 
 void connection_send(struct connection *connection, struct net_counters *counters);
 
-/* Whether it could send now, whether it could do that or start a round, and whether it is over. */
-bool connection_can_send(const struct connection *connection);
+/* Between rounds: gives back the buffers that it can do without. */
+void connection_trim(struct connection *connection);
+
+/* Whether it could send or start a round now, and whether it can be closed. */
 bool connection_has_work(const struct connection *connection);
 bool connection_is_over(const struct connection *connection);
 
-/* Bytes of buffer beyond the small ones that every connection has. Trimming frees the unused. */
-size_t connection_weight(const struct connection *connection);
-void connection_trim(struct connection *connection);
+/* Whether part of a reply has yet to reach the kernel. */
+bool connection_is_replying(const struct connection *connection);
+
+/* Whether its next request is for exec_order. */
+bool connection_needs_verdict(const struct connection *connection);
+
+/*
+ * A connection reads into the smallest buffer unless it is granted more. These give the size of the
+ * mapping that it needs to go on, or 0; grant that; and tell whether it has a grant.
+ */
+size_t connection_needs_memory(const struct connection *connection);
+void connection_grant(struct connection *connection);
+bool connection_has_grant(const struct connection *connection);

@@ -74,6 +74,11 @@ static inline bool parse(struct datagrams *datagrams, struct datagram *datagram,
 		}
 		parser_init(&datagrams->parser, &datagrams->executor->service.limits, true);
 	}
+	if (datagrams->ordering) {
+		*batch_next(batch) = datagrams->order;
+		batch_add(batch);
+		datagrams->ordering = false;
+	}
 	while (datagram->len) {
 		struct request *request = batch_next(batch);
 		size_t used;
@@ -84,17 +89,24 @@ static inline bool parse(struct datagrams *datagrams, struct datagram *datagram,
 			break;
 		datagram->data += used;
 		datagram->len -= used;
+		if (request->route == ROUTE_CONTROL) {
+			datagrams->order = *request;
+			datagrams->wait = (struct order_wait){0};
+			datagrams->ordering = true;
+			return false;
+		}
 		if (datagrams->refused != datagram || parcel_drop_reply(request))
 			batch_add(batch);
 	}
 	return true;
 }
 
-static bool start_batch(struct datagrams *datagrams)
+static bool start_batch(struct datagrams *datagrams, uint64_t now_ns)
 {
 	struct batch *batch = pipeline_begin(&datagrams->pipeline);
 
-	if (!batch)
+	if (!batch || (datagrams->ordering &&
+		       !exec_order(datagrams->executor, &datagrams->order, &datagrams->wait)))
 		return false;
 	if (datagrams->next == datagrams->end)
 		receive(datagrams);
@@ -106,9 +118,12 @@ static bool start_batch(struct datagrams *datagrams)
 
 		span->last = parse(datagrams, datagram, batch);
 		datagrams->parsing = !span->last;
-		datagrams->next += span->last;
+		if (!span->last)
+			break;
+		datagrams->next++;
 	}
-	pipeline_launch(&datagrams->pipeline, datagrams->guard->max_reply);
+	pipeline_launch(&datagrams->pipeline,
+			(struct reply_budget){.per_datagram = datagrams->guard->max_reply}, now_ns);
 	return true;
 }
 
@@ -187,7 +202,7 @@ static void end_batch(struct datagrams *datagrams, const struct batch *batch, ui
 
 bool datagrams_serve(struct datagrams *datagrams, uint64_t now_ns)
 {
-	bool worked = start_batch(datagrams);
+	bool worked = start_batch(datagrams, now_ns);
 
 	for (const struct batch *batch; (batch = pipeline_ripe(&datagrams->pipeline));
 	     worked = true)

@@ -17,6 +17,9 @@ struct datagrams {
 	/* A datagram with many commands takes several batches, to parse and to answer. */
 	struct parser parser;
 	bool parsing;
+	struct request order; /* while `ordering`: no datagram is parsed before its verdict */
+	struct order_wait wait;
+	bool ordering;
 	struct buffer reply;
 	const struct datagram *refused; /* set when `reply` is an error in place of its replies */
 

@@ -21,7 +21,6 @@ struct dataplane_config {
 	unsigned endpoint_count;
 	struct nic_config nic;
 	struct udp_policy udp;
-	size_t max_pending; /* bytes that a shard buffers for its connections; 0 for the default */
 	bool telemetry;
 	bool changes_user; /* after dataplane_open */
 	int eal_argc;

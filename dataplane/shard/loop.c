@@ -28,15 +28,6 @@ enum {
 	LONGEST_NAP_NS = 2 * MS,
 };
 
-/* Counts through a suspend, so that items still expire on time. */
-uint64_t shard_clock_ns(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_BOOTTIME, &now);
-	return (uint64_t)now.tv_sec * 1000 * MS + now.tv_nsec;
-}
-
 static void keep_time(struct shard *shard)
 {
 	shard->now_ns = shard_clock_ns();
@@ -47,7 +38,7 @@ static void keep_time(struct shard *shard)
 		return;
 	shard->executor.now = tick;
 	cache_set_time(shard->executor.cache, tick);
-	streams_trim(&shard->streams, shard->polled_ns);
+	streams_tick(&shard->streams, shard->polled_ns);
 	if (shard->has_queue && atomic_exchange(&shard->commons->nic->announce, false))
 		handoff_announce(&shard->fast_path.handoff);
 	if (tick % CACHE_TICKS_PER_SECOND)
@@ -148,7 +139,7 @@ static bool serve_sockets(struct shard *shard)
 {
 	bool worked = datagrams_serve(&shard->from_sockets, shard->now_ns);
 
-	worked |= streams_serve(&shard->streams, shard->now_ns);
+	worked |= streams_serve(&shard->streams, shard->now_ns, shard->polled_ns);
 	if (!shard->has_queue)
 		return worked;
 	shard->fast_path.handoff.readable |= worked; /* replies leave through the tap */

@@ -1,5 +1,6 @@
 #include "dataplane/shard/parcel.h"
 
+#include <limits.h>
 #include <sys/param.h>
 
 /*
@@ -43,26 +44,6 @@ static void look_ahead(const struct parcel *parcel, const struct request request
 			alloc_prefetch_neighbours(cache->alloc, &keys[i]);
 }
 
-static bool reads_value(const struct request *request)
-{
-	return request->command == COMMAND_GET ||
-	       (request->command == COMMAND_META_GET && (request->options & OPTION_WITH_VALUE));
-}
-
-/* Keeps a value that cannot be sent from being copied first. */
-static bool overflows(const struct parcel *parcel, struct executor *executor,
-		      const struct request *request, const struct cache_key *key)
-{
-	size_t most = parcel->flow_budget + PARCEL_DATAGRAM_BYTES;
-	struct cache_item item;
-
-	return parcel->replies.len + executor->service.limits.max_item > most &&
-	       parcel->flow_budget && reads_value(request) &&
-	       alloc_find(executor->cache->alloc, key, &item) &&
-	       (item.value_len > parcel->flow_budget ||
-		parcel->replies.len + item.value_len > most);
-}
-
 bool parcel_drop_reply(struct request *request)
 {
 	if (request->command == COMMAND_GET && (request->options & OPTION_TOUCH))
@@ -77,53 +58,64 @@ static void execute_unanswered(struct parcel *parcel, struct executor *executor,
 	size_t len = parcel->replies.len;
 
 	if (request.route != ROUTE_TOUR && parcel_drop_reply(&request))
-		exec_run(executor, &request, key, &parcel->replies);
+		exec_run(executor, &request, key, SIZE_MAX, &parcel->replies);
 	parcel->replies.len = len;
 }
 
+/* `room` is for a value, and 0 once the flow's replies have used up their budget. */
 static inline enum outcome execute(struct parcel *parcel, struct executor *executor, unsigned index,
 				   const struct request *request, const struct cache_key *key,
-				   size_t *limit)
+				   size_t room)
 {
 	/* Every shard must come to the same decision on these, so they never wait. */
 	if (request->route == ROUTE_ALL) {
 		exec_scatter(executor, request, &parcel->replies);
 		return OUTCOME_DONE;
 	}
-	if (parcel->replies.len >= *limit || overflows(parcel, executor, request, key)) {
-		*limit = 0;
-		if (parcel->flow_budget)
-			execute_unanswered(parcel, executor, *request, key);
-		return OUTCOME_POSTPONED;
+	if (room && request->route == ROUTE_TOUR) {
+		bool last = exec_slice(executor, request, parcel->routings[index].tour, room,
+				       &parcel->replies);
+
+		executor->net->shard_requests += last;
+		return last ? OUTCOME_DONE : OUTCOME_UNFINISHED;
 	}
-	executor->net->shard_requests++;
-	if (request->route == ROUTE_TOUR)
-		return exec_slice(executor, request, parcel->routings[index].tour, &parcel->replies)
-			       ? OUTCOME_DONE
-			       : OUTCOME_UNFINISHED;
-	exec_run(executor, request, key, &parcel->replies);
-	return OUTCOME_DONE;
+	if (room && exec_run(executor, request, key, room, &parcel->replies)) {
+		executor->net->shard_requests++;
+		return OUTCOME_DONE;
+	}
+	if (parcel->budget.per_datagram)
+		execute_unanswered(parcel, executor, *request, key);
+	return OUTCOME_POSTPONED;
 }
 
 void parcel_execute(struct parcel *parcel, const struct request requests[],
 		    struct executor *executor)
 {
-	size_t budget = parcel->flow_budget;
-	size_t limit =
-		(budget ? budget : PARCEL_STREAM_BYTES) + 1; /* the length that ends a flow */
-	unsigned flow = parcel->flows[0], total = parcel->count;
+	size_t per_datagram = parcel->budget.per_datagram, per_parcel = parcel->budget.per_parcel;
+	size_t most = per_datagram ? per_datagram + PARCEL_DATAGRAM_BYTES : 2 * per_parcel;
+	size_t limit = 0; /* the length of the replies that ends a flow */
+	unsigned flow = UINT_MAX, total = parcel->count;
 	struct cache_key keys[PARCEL_REQUESTS];
 
 	buffer_clear(&parcel->replies);
 	prepare(parcel, requests, executor->cache, keys);
 	for (unsigned i = 0; i < total; i++) {
+		size_t len = parcel->replies.len;
+
 		if (i % GROUP == 0)
 			look_ahead(parcel, requests, executor->cache, keys, i);
-		if (budget && parcel->flows[i] != flow) {
+		if (parcel->flows[i] != flow) {
 			flow = parcel->flows[i];
-			limit = parcel->replies.len + budget + 1;
+			limit = per_datagram ? len + per_datagram + 1 : per_parcel;
 		}
-		parcel->outcomes[i] = execute(parcel, executor, i, &requests[i], &keys[i], &limit);
+
+		size_t room = MIN(per_datagram + per_parcel, most - MIN(len, most - 1));
+		enum outcome outcome = execute(parcel, executor, i, &requests[i], &keys[i],
+					       len < limit ? room : 0);
+
+		if (outcome != OUTCOME_DONE)
+			limit = 0;
+		parcel->outcomes[i] = outcome;
 		parcel->ends[i] = parcel->replies.len;
 	}
 }

@@ -8,8 +8,6 @@
 enum {
 	PARCEL_REQUESTS = 128,
 	PARCEL_KEY_BYTES = 32 * PARCEL_REQUESTS,
-	/* Requests from connections wait for a later batch once a parcel's replies pass this. */
-	PARCEL_STREAM_BYTES = 256 << 10,
 	/* A parcel of datagrams refuses reads past this, beyond the budget of one of them. */
 	PARCEL_DATAGRAM_BYTES = 32 << 20,
 };
@@ -18,6 +16,12 @@ enum outcome {
 	OUTCOME_DONE,
 	OUTCOME_POSTPONED, /* for want of room for replies; in a datagram, only its reply is lost */
 	OUTCOME_UNFINISHED, /* a tour has more slices on this shard */
+};
+
+/* Reply bytes, for a batch of datagrams or for one of connections. The other field is 0. */
+struct reply_budget {
+	uint32_t per_datagram;
+	uint32_t per_parcel; /* past it, and for a longer value, requests wait for a later batch */
 };
 
 /* What goes with a request, by its route. */
@@ -41,7 +45,7 @@ struct parcel {
 	unsigned count;
 	unsigned key_bytes;
 	bool any_whole;
-	size_t flow_budget; /* reply bytes for each datagram; 0 in a batch of connections */
+	struct reply_budget budget;
 	uint8_t flows[PARCEL_REQUESTS];
 	struct brief briefs[PARCEL_REQUESTS];
 	union routing routings[PARCEL_REQUESTS];

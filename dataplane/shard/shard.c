@@ -5,8 +5,9 @@
 #include <sys/epoll.h>
 #include <unistd.h>
 
+#include "dataplane/shard/stats_conns.h"
+
 enum {
-	DEFAULT_PENDING = 64 << 20,
 	TURNS = 32, /* connections in a batch */
 	/* Beside a port, connections get short slices, which bounds how long a datagram waits. */
 	TURNS_BESIDE_PORT = 2,
@@ -57,9 +58,7 @@ static bool open_transports(struct shard *shard)
 	size_t max_item = config->service.cache.max_item;
 	struct streams_config streams = {
 		.poller = shard->poller,
-		.open = &commons->connections,
-		.max_pending = config->max_pending ? config->max_pending
-						   : RTE_MAX((size_t)DEFAULT_PENDING, 8 * max_item),
+		.admission = &commons->admission,
 		.turns_at_once = shard->has_queue ? TURNS_BESIDE_PORT : TURNS,
 	};
 
@@ -88,7 +87,8 @@ static bool set_up(struct shard *shard, struct error *error)
 	executor->shard = shard->router.shard;
 	executor->now = 1;
 	executor->post = post;
-	executor->post_context = shard;
+	executor->list_connections = stats_conns_slice;
+	executor->context = shard;
 	executor->cache =
 		cache_create(&service->cache, executor->shard, shard->placement.node, error);
 	if (!executor->cache || !exec_init(executor, error))

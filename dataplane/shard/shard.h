@@ -3,6 +3,7 @@
 
 #include "dataplane/net/fast_path.h"
 #include "dataplane/net/udp_socket.h"
+#include "dataplane/shard/clock.h"
 #include "dataplane/shard/datagrams.h"
 #include "dataplane/shard/idle.h"
 #include "dataplane/shard/pace.h"
@@ -48,8 +49,8 @@ struct commons {
 	struct mailbox *mailboxes; /* by shard */
 	struct mailbox *control;   /* the sender is LANES * shard + lane */
 	struct pager *pager;
-	atomic_bool stopping;			       /* the control core sets it */
-	alignas(MAILBOX_LINE) atomic_uint connections; /* any shard, on accept and close */
+	atomic_bool stopping; /* the control core sets it */
+	struct admission admission;
 	struct source_debts debts;
 };
 
@@ -88,5 +89,3 @@ bool shard_turn(struct shard *shard);
 
 /* The body of the shard's lcore. */
 int shard_run(void *argument);
-
-uint64_t shard_clock_ns(void);

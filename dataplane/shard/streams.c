@@ -7,10 +7,16 @@
 #include <sys/param.h>
 #include <unistd.h>
 
+#include "dataplane/shard/clock.h"
+
 enum {
 	ACCEPTS_AT_ONCE = 16,
-	STALLED_NS = 250000000,
-	HARD_LIMIT = 4, /* times max_pending; there even a client that makes progress is closed */
+	MOST_PER_PARCEL = 256 << 10, /* reply bytes; copying more would make a turn long */
+	NS_PER_MS = 1000000,
+	/* By then the cache has lent all that it will. */
+	STARVED_NS = 1000 * NS_PER_MS,
+	/* Longer than a client's garbage collection, or four retransmissions of a segment. */
+	STALLED_MS = 5000,
 };
 
 static int open_spare(void)
@@ -23,84 +29,133 @@ bool streams_init(struct streams *streams, const struct streams_config *config,
 {
 	streams->config = *config;
 	streams->executor = router->executor;
-	streams->capacity = router->executor->service.max_connections;
-	streams->table = calloc(streams->capacity, sizeof(*streams->table));
-	if (!streams->table)
-		return false;
 	streams->spare_fd = open_spare();
+	streams->replies.limit = transit_budget(router->executor);
 	TAILQ_INIT(&streams->free);
 	TAILQ_INIT(&streams->ready);
-	TAILQ_INIT(&streams->heavy);
+	TAILQ_INIT(&streams->need_memory);
+	TAILQ_INIT(&streams->need_verdict);
+	TAILQ_INIT(&streams->by_activity);
+	TAILQ_INIT(&streams->uploads);
 	return pipeline_init(&streams->pipeline, router);
+}
+
+struct connection *streams_slot(const struct streams *streams, size_t slot)
+{
+	return slot < streams->slots.len / sizeof(void *)
+		       ? ((struct connection **)streams->slots.data)[slot]
+		       : NULL;
 }
 
 void streams_fini(struct streams *streams)
 {
-	if (!streams->table)
+	struct connection *connection;
+
+	if (!streams->executor)
 		return;
-	for (unsigned i = 0; i < streams->used; i++) {
-		if (streams->table[i].state != CONNECTION_FREE)
-			connection_close(&streams->table[i]);
-		connection_free(&streams->table[i]);
+	for (size_t slot = 0; (connection = streams_slot(streams, slot)); slot++) {
+		if (connection->state != CONNECTION_FREE)
+			connection_close(connection);
+		free(connection);
 	}
 	if (streams->spare_fd >= 0)
 		close(streams->spare_fd);
 	pipeline_fini(&streams->pipeline);
-	free(streams->table);
+	buffer_free(&streams->slots);
+	buffer_pool_fini(&streams->replies);
 }
 
-static void charge(struct streams *streams, struct connection *connection, size_t weight)
+static void enqueue(struct connection_list *list, struct connection *connection,
+		    enum connection_state state, bool first)
 {
-	if (connection->charged && (!weight || connection->moved))
-		TAILQ_REMOVE(&streams->heavy, connection, heavy);
-	if (weight && (!connection->charged || connection->moved))
-		TAILQ_INSERT_TAIL(&streams->heavy, connection, heavy);
-	streams->pending += weight - connection->charged;
-	connection->charged = weight;
-	connection->moved = false;
+	connection->state = state;
+	if (first)
+		TAILQ_INSERT_HEAD(list, connection, queue);
+	else
+		TAILQ_INSERT_TAIL(list, connection, queue);
 }
 
+static void set_uploading(struct streams *streams, struct connection *connection, bool uploading)
+{
+	if (uploading && !connection->uploading)
+		TAILQ_INSERT_TAIL(&streams->uploads, connection, upload);
+	else if (!uploading && connection->uploading)
+		TAILQ_REMOVE(&streams->uploads, connection, upload);
+	connection->uploading = uploading;
+}
+
+static void relist(struct streams *streams, struct connection *connection)
+{
+	connection->listed_ns = streams->now_ns;
+	TAILQ_REMOVE(&streams->by_activity, connection, by_activity);
+	TAILQ_INSERT_TAIL(&streams->by_activity, connection, by_activity);
+}
+
+/* For a connection that is in no queue and no batch. */
 static void drop(struct streams *streams, struct connection *connection)
 {
-	charge(streams, connection, 0);
+	set_uploading(streams, connection, false);
+	TAILQ_REMOVE(&streams->by_activity, connection, by_activity);
 	/* Counted out first, so that a client who sees the close finds the place free. */
-	atomic_fetch_sub_explicit(streams->config.open, 1, memory_order_relaxed);
+	admission_leave(streams->config.admission, &connection->ticket);
 	connection_close(connection);
-	connection->state = CONNECTION_FREE;
-	TAILQ_INSERT_HEAD(&streams->free, connection, queue);
+	enqueue(&streams->free, connection, CONNECTION_FREE, true);
 	streams->executor->net->curr_connections--;
 }
 
-static void refuse(struct streams *streams, int fd)
+static void refuse(int fd)
 {
 	static const char refusal[] = "ERROR Too many open connections\r\n";
 
 	send(fd, refusal, sizeof(refusal) - 1, MSG_DONTWAIT | MSG_NOSIGNAL);
 	close(fd);
-	streams->executor->net->rejected_connections++;
 }
 
-static void admit(struct streams *streams, int fd)
+/* Returns the first free slot, and leaves it in that list. */
+static struct connection *find_slot(struct streams *streams)
 {
-	struct connection *connection = TAILQ_FIRST(&streams->free);
-	unsigned index = connection ? connection - streams->table : streams->used;
-	struct epoll_event event = {EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET, {.u64 = index}};
+	if (!TAILQ_EMPTY(&streams->free))
+		return TAILQ_FIRST(&streams->free);
 
-	if (atomic_fetch_add_explicit(streams->config.open, 1, memory_order_relaxed) >=
-		    streams->capacity ||
-	    epoll_ctl(streams->config.poller, EPOLL_CTL_ADD, fd, &event)) {
-		atomic_fetch_sub_explicit(streams->config.open, 1, memory_order_relaxed);
-		refuse(streams, fd);
-		return;
+	struct connection *connection = buffer_reserve(&streams->slots, sizeof(void *))
+						? calloc(1, sizeof(*connection))
+						: NULL;
+
+	if (connection) {
+		connection->slot = streams->slots.len / sizeof(void *);
+		buffer_append(&streams->slots, &connection, sizeof(void *));
+		enqueue(&streams->free, connection, CONNECTION_FREE, true);
 	}
-	if (connection)
-		TAILQ_REMOVE(&streams->free, connection, queue);
-	else
-		connection = &streams->table[streams->used++];
-	connection_open(connection, fd, &streams->executor->service.limits);
+	return connection;
+}
+
+static bool admit(struct streams *streams, int fd, const struct sockaddr *peer)
+{
+	struct net_counters *net = streams->executor->net;
+	struct admission_ticket ticket;
+
+	if (!admission_enter(streams->config.admission, streams->executor, peer, &ticket))
+		return false;
+
+	struct connection *connection = find_slot(streams);
+
+	if (!connection ||
+	    epoll_ctl(streams->config.poller, EPOLL_CTL_ADD, fd,
+		      &(struct epoll_event){EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET,
+					    {.u64 = connection->slot}})) {
+		admission_leave(streams->config.admission, &ticket);
+		net->rejected_connections++;
+		return false;
+	}
+	TAILQ_REMOVE(&streams->free, connection, queue);
+	connection_open(connection, fd, streams->executor, &streams->replies);
 	connection->state = CONNECTION_IDLE;
-	streams->executor->net->curr_connections++;
-	streams->executor->net->total_connections++;
+	connection->ticket = ticket;
+	connection->moved_ns = connection->listed_ns = streams->now_ns;
+	TAILQ_INSERT_TAIL(&streams->by_activity, connection, by_activity);
+	net->curr_connections++;
+	net->total_connections++;
+	return true;
 }
 
 static void refuse_without_files(struct streams *streams, int listener)
@@ -110,69 +165,92 @@ static void refuse_without_files(struct streams *streams, int listener)
 
 	int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
 
-	if (fd >= 0)
-		refuse(streams, fd);
+	if (fd >= 0) {
+		refuse(fd);
+		streams->executor->net->rejected_connections++;
+	}
 	streams->spare_fd = open_spare();
 }
 
 void streams_accept(struct streams *streams, int listener)
 {
+	streams->now_ns = shard_clock_ns(); /* the shard may have slept since its last turn */
 	for (unsigned i = 0; i < ACCEPTS_AT_ONCE; i++) {
-		int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+		struct sockaddr_storage peer = {0};
+		socklen_t len = sizeof(peer);
+		int fd = accept4(listener, (struct sockaddr *)&peer, &len,
+				 SOCK_NONBLOCK | SOCK_CLOEXEC);
 
 		if (fd < 0) {
 			if (errno == EMFILE || errno == ENFILE)
 				refuse_without_files(streams, listener);
 			return;
 		}
-		admit(streams, fd);
+		if (!admit(streams, fd, (struct sockaddr *)&peer))
+			refuse(fd);
 	}
 }
 
-static void enqueue(struct streams *streams, struct connection *connection, bool first)
+void streams_notice(struct streams *streams, unsigned slot, uint32_t events)
 {
-	connection->state = CONNECTION_READY;
-	if (first)
-		TAILQ_INSERT_HEAD(&streams->ready, connection, queue);
-	else
-		TAILQ_INSERT_TAIL(&streams->ready, connection, queue);
-}
-
-void streams_notice(struct streams *streams, unsigned index, uint32_t events)
-{
-	struct connection *connection = &streams->table[index];
+	struct connection *connection = streams_slot(streams, slot);
 
 	connection->readable |= !!(events & (EPOLLIN | EPOLLRDHUP | EPOLLHUP | EPOLLERR));
 	connection->writable |= !!(events & (EPOLLOUT | EPOLLHUP | EPOLLERR));
 	connection->hung_up |= !!(events & (EPOLLRDHUP | EPOLLHUP | EPOLLERR));
 	if (connection->state == CONNECTION_IDLE && connection_has_work(connection))
-		enqueue(streams, connection, false);
+		enqueue(&streams->ready, connection, CONNECTION_READY, false);
 }
 
-/* For a connection that is in no queue and no batch. */
-static void settle(struct streams *streams, struct connection *connection, bool first,
-		   uint64_t now_ns)
+/* Puts a connection that is in no queue and no batch where it waits for what it needs. */
+static void settle(struct streams *streams, struct connection *connection, bool first)
 {
+	if (connection_needs_verdict(connection))
+		connection_send(connection, streams->executor->net);
+	connection_trim(connection);
 	if (connection_is_over(connection)) {
 		drop(streams, connection);
 		return;
 	}
-	if (connection->moved)
-		connection->moved_ns = now_ns;
-	/* When memory gets short, replies that are waiting leave before more are made. */
-	if (streams->pending > streams->config.max_pending / 4) {
-		connection_trim(connection);
-		first |= connection_weight(connection) && connection_can_send(connection);
+
+	size_t memory = connection_needs_memory(connection);
+
+	if (connection->moved) {
+		connection->moved = false;
+		connection->moved_ns = streams->now_ns;
+		relist(streams, connection);
 	}
-	charge(streams, connection, connection_weight(connection));
-	connection->state = CONNECTION_IDLE;
-	if (connection_has_work(connection)) {
+	set_uploading(streams, connection, connection_has_grant(connection) && !memory);
+	if (memory) {
+		/* One that holds a grant already goes first, so that it ends and frees it. */
+		enqueue(&streams->need_memory, connection, CONNECTION_NEEDS_MEMORY,
+			connection_has_grant(connection));
+		streams->executor->transit.awaited += memory;
+	} else if (connection_needs_verdict(connection)) {
+		enqueue(&streams->need_verdict, connection, CONNECTION_NEEDS_VERDICT, false);
+	} else if (connection_has_work(connection)) {
 		streams->executor->net->conn_yields++;
-		enqueue(streams, connection, first);
+		enqueue(&streams->ready, connection, CONNECTION_READY, first);
+	} else {
+		connection->state = CONNECTION_IDLE;
 	}
 }
 
-static bool start_batch(struct streams *streams, uint64_t now_ns)
+/*
+ * All the parcels that can be in flight must fit in what is left of the budget, each with a value
+ * beyond its share. So as slow readers use the budget up, the rounds of all get shorter.
+ */
+static struct reply_budget budget_of(const struct streams *streams, const struct batch *batch)
+{
+	const struct buffer_pool *pool = &streams->replies;
+	size_t share = (pool->limit - MIN(pool->used, pool->limit)) /
+		       ((size_t)2 * PIPELINE_BATCHES * (batch->owner_count + 1));
+
+	return (struct reply_budget){
+		.per_parcel = MIN(MAX(share, TRANSFER_LEAST_SLICE), MOST_PER_PARCEL)};
+}
+
+static bool start_batch(struct streams *streams)
 {
 	struct batch *batch = pipeline_begin(&streams->pipeline);
 	struct connection *connection;
@@ -187,48 +265,16 @@ static bool start_batch(struct streams *streams, uint64_t now_ns)
 			continue;
 		}
 		connection_send(connection, streams->executor->net);
-		settle(streams, connection, false, now_ns);
+		settle(streams, connection, false);
 	}
 	if (turns && batch->count)
-		pipeline_launch(&streams->pipeline, 0);
+		pipeline_launch(&streams->pipeline, budget_of(streams, batch), streams->now_ns);
 	return turns;
 }
 
-/* However low the limit is set, one connection may pass the largest value. */
-static bool is_over_hard_limit(const struct streams *streams)
+static bool end_batches(struct streams *streams)
 {
-	return streams->pending > HARD_LIMIT * MAX(streams->config.max_pending,
-						   2 * streams->executor->service.limits.max_item);
-}
-
-static void sweep(struct streams *streams, uint64_t now_ns)
-{
-	size_t limit = streams->config.max_pending;
-	struct connection *connection, *next;
-
-	for (connection = TAILQ_FIRST(&streams->heavy); connection; connection = next) {
-		next = TAILQ_NEXT(connection, heavy);
-		if (now_ns < connection->moved_ns + STALLED_NS && !is_over_hard_limit(streams))
-			break;
-		/* One that waits for its turn is not the client's fault, so only the hard limit
-		 * takes it. */
-		if (connection->state == CONNECTION_IN_FLIGHT ||
-		    (connection->state == CONNECTION_READY && !is_over_hard_limit(streams)))
-			continue;
-		connection_trim(connection);
-		charge(streams, connection, connection_weight(connection));
-		if (connection->charged && streams->pending > limit) {
-			if (connection->state == CONNECTION_READY)
-				TAILQ_REMOVE(&streams->ready, connection, queue);
-			streams->executor->net->shed_connections++;
-			drop(streams, connection);
-		}
-	}
-}
-
-bool streams_serve(struct streams *streams, uint64_t now_ns)
-{
-	bool worked = start_batch(streams, now_ns);
+	bool worked = false;
 
 	for (const struct batch *batch; (batch = pipeline_ripe(&streams->pipeline));
 	     worked = true) {
@@ -237,17 +283,107 @@ bool streams_serve(struct streams *streams, uint64_t now_ns)
 			bool served = connection_end_round(connection, batch, &batch->spans[i]);
 
 			/* One that found no room goes first next time, when there is some. */
-			settle(streams, connection, !served, now_ns);
+			settle(streams, connection, !served);
 		}
 		pipeline_end(&streams->pipeline);
 	}
-	if (worked && is_over_hard_limit(streams))
-		sweep(streams, now_ns);
 	return worked;
 }
 
-void streams_trim(struct streams *streams, uint64_t polled_ns)
+static bool grant_memory(struct streams *streams)
 {
-	sweep(streams, polled_ns);
+	struct transit *transit = &streams->executor->transit;
+	bool worked = false;
+
+	if (transit->awaited || transit->pool.used < transit->lasting)
+		transit_review(streams->executor);
+	for (struct connection *connection; (connection = TAILQ_FIRST(&streams->need_memory));
+	     worked = true) {
+		size_t size = connection_needs_memory(connection);
+
+		/* However low the limit is, one upload may always go on. */
+		if (transit->pool.used + size > transit->pool.limit &&
+		    !TAILQ_EMPTY(&streams->uploads))
+			break;
+		TAILQ_REMOVE(&streams->need_memory, connection, queue);
+		transit->awaited -= size;
+		connection_grant(connection);
+		connection->moved = true; /* the wait was not its client's silence */
+		settle(streams, connection, true);
+	}
+	if (worked || !transit->awaited)
+		streams->granted_ns = streams->now_ns;
+	return worked;
+}
+
+/* The last resort, when uploads that will never end hold all the memory that others could have. */
+static void shed_stalled_uploads(struct streams *streams, uint64_t polled_ns)
+{
+	const struct transit *transit = &streams->executor->transit;
+	struct connection *connection = TAILQ_FIRST(&streams->uploads), *next;
+
+	for (; connection && transit->pool.used + transit->awaited > transit->pool.limit;
+	     connection = next) {
+		next = TAILQ_NEXT(connection, upload);
+		if (connection->state != CONNECTION_IDLE ||
+		    polled_ns < connection->moved_ns + (uint64_t)STALLED_MS * NS_PER_MS)
+			continue;
+		streams->executor->net->shed_connections++;
+		connection->broken = true;
+		settle(streams, connection, false);
+	}
+}
+
+/* One a turn, so that the shard's datagrams get to send their orders too. */
+static bool hear_verdict(struct streams *streams)
+{
+	struct connection *connection = TAILQ_FIRST(&streams->need_verdict);
+
+	if (!connection || !exec_order(streams->executor, &connection->opener, &connection->wait))
+		return false;
+	TAILQ_REMOVE(&streams->need_verdict, connection, queue);
+	settle(streams, connection, false);
+	return true;
+}
+
+/* As in memcached, a connection is not idle in the middle of a value or a reply. */
+static bool close_idle(struct streams *streams, uint64_t polled_ns)
+{
+	uint64_t timeout_ms = streams->executor->service.idle_timeout_ms;
+	struct connection *connection = TAILQ_FIRST(&streams->by_activity);
+
+	if (!timeout_ms || !connection ||
+	    polled_ns < connection->listed_ns + timeout_ms * NS_PER_MS)
+		return false;
+	if (connection->state != CONNECTION_IDLE || connection->parser.need ||
+	    connection->parser.skip || connection_is_replying(connection)) {
+		relist(streams, connection);
+		return true;
+	}
+	streams->executor->net->idle_kicks++;
+	drop(streams, connection);
+	return true;
+}
+
+bool streams_serve(struct streams *streams, uint64_t now_ns, uint64_t polled_ns)
+{
+	streams->now_ns = MAX(streams->now_ns, now_ns);
+
+	bool worked = start_batch(streams);
+
+	worked |= end_batches(streams);
+	worked |= grant_memory(streams);
+	worked |= hear_verdict(streams);
+	return close_idle(streams, polled_ns) || worked;
+}
+
+void streams_tick(struct streams *streams, uint64_t polled_ns)
+{
+	transit_tick(streams->executor);
+	if (streams->executor->transit.awaited &&
+	    streams->now_ns > streams->granted_ns + STARVED_NS)
+		shed_stalled_uploads(streams, polled_ns);
+	streams->replies.limit = transit_budget(streams->executor);
+	buffer_pool_trim(&streams->replies);
 	pipeline_trim(&streams->pipeline);
 }

@@ -1,4 +1,4 @@
-/* A shard's table of connections: who is let in, whose turn it is, and who holds too much. */
+/* A shard's table of connections: whose turn it is, who waits for what, and who is closed. */
 #pragma once
 
 #include "dataplane/shard/connection.h"
@@ -6,23 +6,28 @@
 TAILQ_HEAD(connection_list, connection);
 
 struct streams_config {
-	int poller;		/* an epoll; a connection's events carry its index in the table */
-	atomic_uint *open;	/* connections of all shards, which each counts in and out */
-	size_t max_pending;	/* bytes */
+	int poller; /* an epoll; a connection's events carry its slot */
+	struct admission *admission;
 	unsigned turns_at_once; /* how many connections one batch serves */
 };
 
 struct streams {
 	struct streams_config config;
 	struct executor *executor;
-	struct connection *table;
-	unsigned capacity;
-	unsigned used; /* the slots above have never been touched */
-	int spare_fd;  /* given up to refuse a client when no file can be opened */
-	size_t pending;
+	struct buffer slots; /* pointers to connections, which are kept for reuse */
+	int spare_fd;	     /* given up to refuse a client when no file can be opened */
+	struct buffer_pool replies;
+	uint64_t now_ns;
+	uint64_t granted_ns; /* when memory was last granted, or nobody needed any */
+
+	/* A connection that is neither idle nor in flight is in one of these. */
 	struct connection_list free;
 	struct connection_list ready;
-	struct connection_list heavy; /* those with large buffers, longest stalled first */
+	struct connection_list need_memory;
+	struct connection_list need_verdict;
+
+	struct connection_list by_activity; /* all that are open, longest silent first */
+	struct connection_list uploads;	    /* those that have a grant and need no other */
 	struct pipeline pipeline;
 };
 
@@ -30,14 +35,17 @@ bool streams_init(struct streams *streams, const struct streams_config *config,
 		  const struct router *router);
 void streams_fini(struct streams *streams);
 
-void streams_accept(struct streams *streams, int listener);
-void streams_notice(struct streams *streams, unsigned index, uint32_t events);
+/* Returns NULL past the last slot. */
+struct connection *streams_slot(const struct streams *streams, size_t slot);
 
-/* Starts at most one batch and ends those that are ripe. Returns whether there was work. */
-bool streams_serve(struct streams *streams, uint64_t now_ns);
+void streams_accept(struct streams *streams, int listener);
+void streams_notice(struct streams *streams, unsigned slot, uint32_t events);
 
 /*
- * Frees the large buffers of idle connections, and enforces the limit on pending bytes. A stall
- * counts up to the last poll, so that a pause of the shard is not held against its clients.
+ * Starts at most one batch and ends those that are ripe. Returns whether there was work. A client's
+ * silence counts up to the last poll, so that a pause of the shard is not held against it.
  */
-void streams_trim(struct streams *streams, uint64_t polled_ns);
+bool streams_serve(struct streams *streams, uint64_t now_ns, uint64_t polled_ns);
+
+/* Once a tick: fits the budgets to the demand, and gives unused buffers back. */
+void streams_tick(struct streams *streams, uint64_t polled_ns);

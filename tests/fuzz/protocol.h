@@ -30,6 +30,13 @@ static bool take_order(void *context, const struct order *order)
 	return order->value % 8;
 }
 
+static bool list_no_connections(void *context, const struct request *request,
+				struct exec_tour *tour, struct buffer *out)
+{
+	(void)context, (void)request, (void)tour, (void)out;
+	return true;
+}
+
 static void start(struct rig *rig)
 {
 	struct executor *executor = &rig->executor;
@@ -40,6 +47,7 @@ static void start(struct rig *rig)
 		.shards = 1, .secret = SECRET, .memory = 1 << 20, .max_item = TRANSCRIPT_MAX_ITEM};
 	executor->net = &rig->net;
 	executor->post = take_order;
+	executor->list_connections = list_no_connections;
 	FUZZ_CHECK(eal_start(&(struct eal_config){.program = "fuzz", .memory = 16 << 20}, &error));
 	executor->cache = cache_create(&executor->service.cache, 0, -1, &error);
 	FUZZ_CHECK(executor->cache && exec_init(executor, &error));
@@ -100,11 +108,21 @@ static void execute(struct rig *rig, const struct request *request)
 		exec_gather(executor, request, &(struct exec_part){rig->part.data, rig->part.len},
 			    1, &rig->out);
 	} else if (request->route == ROUTE_TOUR) {
-		while (!exec_slice(executor, request, &tour, &rig->out))
+		while (!exec_slice(executor, request, &tour, 1, &rig->out))
 			;
 		exec_gather(executor, request, NULL, 0, &rig->out);
+	} else if (request->route == ROUTE_CONTROL) {
+		struct request answer = *request;
+
+		for (struct order_wait wait = {0}; !exec_order(executor, &answer, &wait);) {
+			if (wait.sent)
+				exec_verdict(executor, request->number % 3);
+			else
+				cache_set_time(executor->cache, ++executor->now);
+		}
+		exec_run(executor, &answer, &key, SIZE_MAX, &rig->out);
 	} else {
-		exec_run(executor, request, &key, &rig->out);
+		exec_run(executor, request, &key, SIZE_MAX, &rig->out);
 	}
 }
 

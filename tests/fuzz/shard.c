@@ -99,6 +99,7 @@ static void open_world(void)
 		.cache = {count, 1, 8 * MIB, CLIENT_MAX_VALUE, .memory = (1 + choose(4)) * MIB},
 		.limits.max_item = CLIENT_MAX_VALUE,
 		.max_connections = CONNECTIONS,
+		.max_pending = (size_t)64 << 10 << choose(8),
 	};
 	world.commons = (struct commons){.config = &world.config,
 					 .start_ns = shard_clock_ns(),

@@ -180,10 +180,8 @@ def test_slabs_commands(lab):
     daemon = lab.belayd(shards=2)
     client = daemon.tcp()
     assert client.exchange("slabs automove 0\r\nverbosity 1\r\n") == OK * 2
-    # The control core confirms one change at a time, so the second may flicker.
-    wanted = {"slab_automove": 0, "verbosity": 1}
-    wait_until(lambda: wanted.items() <= client.stats("settings").items(), "the settings")
-    wait_until(lambda: not daemon.control("allocator")["automove"], "the control core to follow")
+    assert {"slab_automove": 0, "verbosity": 1}.items() <= client.stats("settings").items()
+    assert not daemon.control("allocator")["automove"]
     for source in 2, -1:
         assert client.ask(f"slabs reassign {source} 1\r\n").startswith(b"NOSPARE ")
     fill(client, 4000, 1000)

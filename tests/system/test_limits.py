@@ -67,16 +67,18 @@ def test_connections(lab):
 
 
 def test_pending_bytes(lab):
-    """The limit must close them: a failed allocation would not count as shedding."""
+    """The limit must hold them back: after a failed allocation they would be closed."""
     daemon = lab.belayd("--max-pending", "4M", shards=2)
     other = daemon.tcp()
     other.set("key", "value")
     cap_memory(daemon.process, 128)
-    for _ in range(250):
-        with contextlib.suppress(ConnectionError):
-            daemon.tcp().send(b"set unfinished 0 0 1000000\r\n" + bytes(999_999))
-    daemon.wait_for_stat("shed_connections", 200)
+    clients = [daemon.tcp() for _ in range(250)]
+    for client in clients:
+        client.send(b"set unfinished 0 0 1000000\r\n" + bytes(50_000))
+    daemon.wait_for_stat("borrowed_bytes", 32 << 20)
     assert other.get_many([b"key", b"unfinished"]) == {b"key": b"value"}
+    stats = daemon.stats()
+    assert stats["curr_connections"] + stats["shed_connections"] == 251
 
 
 def test_tenants(daemon):

@@ -123,24 +123,6 @@ def test_a_client_that_never_reads_is_held_back(lab, shards, command):
             assert deaf.read_line() == b"END\r\n"
 
 
-@pytest.mark.parametrize(
-    "stall",
-    [b"get big\r\n" * 50, set_command("unfinished", bytes(BIG))[:-10]],
-    ids=["never read", "never finish"],
-)
-def test_stalled_clients_are_shed_at_the_limit_on_pending_bytes(lab, stall):
-    daemon = lab.belayd("--max-pending", "4M", shards=2)
-    other = daemon.tcp()
-    other.set("big", noise(BIG))
-    with growth_within(daemon, 64):
-        for _ in range(150):
-            with contextlib.suppress(ConnectionError):
-                daemon.tcp().send(stall)
-        daemon.wait_for_stat("shed_connections", 150 - 2 * 4)
-        assert other.get("big") == noise(BIG)
-    assert other.get("unfinished") is None
-
-
 @pytest.mark.plain
 def test_connections_that_use_up_all_memory_lose_only_themselves(lab):
     daemon = lab.belayd("--max-pending", "1G", shards=2)

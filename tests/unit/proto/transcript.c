@@ -82,7 +82,7 @@ void transcript_describe(void *context, const struct request *request)
 		"get",	    "store",	 "too_large", "delete",	   "incr",     "decr",
 		"touch",    "meta_get",	 "debug",     "answer",	   "refuse",   "report",
 		"flush",    "stats",	 "reset",     "verbosity", "memlimit", "automove",
-		"reassign", "cachedump", "metadump",
+		"reassign", "cachedump", "metadump",  "conns",
 	};
 	static const char *const options[] = {
 		"quiet",   "last",   "with_cas",   "with_key", "with_value", "touch",

@@ -1,0 +1,17 @@
+/* Carries out the clients' commands that change a setting, and gives their shard the verdict. */
+#pragma once
+
+#include "control/fleet.h"
+
+struct control;
+
+/* A shard has at most one such order out. */
+struct pending_order {
+	struct control *control;
+	unsigned shard;
+	bool obeyed;
+	struct errand applied;
+	struct shard_call verdict;
+};
+
+void orders_change_setting(struct control *control, const struct order *order);

@@ -1,0 +1,166 @@
+#include "dataplane/exec/transfer.h"
+
+#include <stdlib.h>
+#include <sys/param.h>
+
+#include "dataplane/exec/commands.h"
+
+struct copy {
+	struct buffer value;
+	unsigned readers;
+};
+
+struct transfer {
+	LIST_ENTRY(transfer) link;
+	struct value_cursor cursor;
+	uint32_t value_len;
+	bool item_gone;
+	struct copy *copy; /* once the item is gone, unless there was no memory for it */
+	struct cache_key key;
+	char key_text[CACHE_MAX_KEY];
+};
+
+static struct copy *make_copy(struct executor *executor, const struct cache_item *item,
+			      uint32_t len)
+{
+	struct buffer_pool *pool = &executor->transit.pool;
+
+	if (!transit_could_hold(executor, buffer_mapping_size(len)))
+		return NULL;
+
+	struct copy *copy = calloc(1, sizeof(*copy));
+
+	if (!copy)
+		return NULL;
+	copy->value.pool = pool;
+	if (!buffer_reserve(&copy->value, len)) {
+		free(copy);
+		return NULL;
+	}
+	alloc_read_part(executor->cache->alloc, item, &(struct value_cursor){0}, len,
+			copy->value.data);
+	return copy;
+}
+
+/* A key has one item at a time, so the transfers of that key that still read an item read this. */
+static void rescue(void *context, const struct cache_item *item)
+{
+	struct executor *executor = context;
+	struct transfer *transfer;
+	struct copy *copy = NULL;
+
+	LIST_FOREACH(transfer, &executor->transfers, link)
+	{
+		if (transfer->item_gone || transfer->key.len != item->key_len ||
+		    memcmp(transfer->key_text, item->key, item->key_len) != 0)
+			continue;
+		if (!copy)
+			copy = make_copy(executor, item, transfer->value_len);
+		if (copy)
+			copy->readers++;
+		transfer->copy = copy;
+		transfer->item_gone = true;
+	}
+}
+
+static struct transfer *begin(struct executor *executor, const struct cache_key *key,
+			      uint32_t value_len)
+{
+	struct transfer *transfer = calloc(1, sizeof(*transfer));
+
+	if (!transfer)
+		return NULL;
+	memcpy(transfer->key_text, key->text, key->len);
+	transfer->key = (struct cache_key){transfer->key_text, key->digest, .len = key->len};
+	transfer->value_len = value_len;
+	LIST_INSERT_HEAD(&executor->transfers, transfer, link);
+	alloc_watch_values(executor->cache->alloc, rescue, executor);
+	return transfer;
+}
+
+static void end(struct executor *executor, struct transfer *transfer)
+{
+	if (transfer->copy && !--transfer->copy->readers) {
+		buffer_free(&transfer->copy->value);
+		free(transfer->copy);
+	}
+	LIST_REMOVE(transfer, link);
+	free(transfer);
+	if (LIST_EMPTY(&executor->transfers))
+		alloc_watch_values(executor->cache->alloc, NULL, NULL);
+}
+
+/* Carries the request out. If its value is too long, the reply stops there and a transfer begins.
+ */
+static void start(struct executor *executor, const struct request *request, struct exec_tour *tour,
+		  size_t room, struct buffer *out)
+{
+	struct cache_key key = {request->key, .len = request->key_len};
+	struct request read = *request;
+	struct cache_item item;
+
+	key.digest = cache_digest(executor->service.cache.secret, key.text, key.len);
+	read.route = ROUTE_KEY;
+	if (alloc_find(executor->cache->alloc, &key, &item) && item.value_len > room) {
+		read.options |= OPTION_SLICED;
+		tour->transfer = begin(executor, &key, item.value_len);
+		out->failed |= !tour->transfer;
+	}
+	exec_run(executor, &read, &key, SIZE_MAX, out);
+}
+
+/* Returns false if the rest of the value is lost. */
+static bool read_slice(struct executor *executor, struct transfer *transfer, uint32_t len,
+		       struct buffer *out)
+{
+	char *at = buffer_reserve(out, len);
+	struct cache_item item;
+
+	if (!at)
+		return false;
+	/* The lookup itself frees an item that has expired or been flushed, and that copies it. */
+	if (!transfer->item_gone && alloc_find(executor->cache->alloc, &transfer->key, &item)) {
+		alloc_read_part(executor->cache->alloc, &item, &transfer->cursor, len, at);
+	} else if (transfer->copy) {
+		memcpy(at, transfer->copy->value.data + transfer->cursor.offset, len);
+		transfer->cursor.offset += len;
+	} else {
+		executor->net->shed_connections++;
+		return false;
+	}
+	out->len += len;
+	return true;
+}
+
+bool transfer_slice(struct executor *executor, const struct request *request,
+		    struct exec_tour *tour, size_t room, struct buffer *out)
+{
+	room = MAX(room, TRANSFER_LEAST_SLICE);
+	if (!tour->transfer)
+		start(executor, request, tour, room, out);
+
+	struct transfer *transfer = tour->transfer;
+
+	if (!transfer)
+		return true;
+
+	uint32_t left = transfer->value_len - transfer->cursor.offset;
+
+	tour->broken = tour->broken || !read_slice(executor, transfer, MIN(left, room), out);
+	if (!tour->broken && left > room)
+		return false;
+	if (!tour->broken)
+		reply_value_end(request, out);
+	end(executor, transfer);
+	tour->transfer = NULL;
+	return true;
+}
+
+void transfers_fini(struct executor *executor)
+{
+	for (struct transfer *transfer = LIST_FIRST(&executor->transfers), *next; transfer;
+	     transfer = next) {
+		next = LIST_NEXT(transfer, link);
+		end(executor, transfer);
+	}
+}

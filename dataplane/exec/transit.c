@@ -1,0 +1,67 @@
+#include "dataplane/exec/transit.h"
+
+#include <sys/param.h>
+
+#include "dataplane/exec/exec.h"
+
+enum {
+	/* With the parcels' buffers, a sixteenth keeps the daemon within 1.1 times -m. */
+	PENDING_SHARE = 16,
+	LEAST_PENDING = 8 << 20, /* a small cache still passes a few values of the default -I */
+};
+
+static size_t shard_memory(const struct service *service)
+{
+	return service->cache.memory / service->cache.shards;
+}
+
+size_t transit_budget(const struct executor *executor)
+{
+	const struct service *service = &executor->service;
+
+	return (service->max_pending ?: MAX(shard_memory(service) / PENDING_SHARE, LEAST_PENDING)) /
+	       2;
+}
+
+/* The cache keeps the tenants' reserves and half of the rest. With -M it gives up nothing. */
+static size_t most_borrowed(const struct executor *executor)
+{
+	const struct cache_config *config = &executor->service.cache;
+	const struct tenant_table *tenants = &executor->cache->tenants;
+	size_t unreserved = config->no_evict ? 0 : config->memory;
+
+	for (unsigned slot = 0; slot < tenants->slots; slot++)
+		unreserved -= MIN(tenants->entries[slot].reserve, unreserved);
+	return unreserved / config->shards / 2;
+}
+
+void transit_review(struct executor *executor)
+{
+	struct transit *transit = &executor->transit;
+
+	transit->lasting = MIN(transit->lasting, transit->pool.used + transit->awaited);
+	transit->pool.limit =
+		transit_budget(executor) + alloc_lend(executor->cache->alloc, transit->asked);
+}
+
+void transit_tick(struct executor *executor)
+{
+	struct transit *transit = &executor->transit;
+	size_t demand = transit->pool.used + transit->awaited;
+	size_t lasting = MIN(transit->lasting, demand);
+	size_t allowed = transit_budget(executor) / 2; /* the rest stays free for the quick ones */
+
+	transit->asked = lasting > allowed ? MIN(lasting - allowed, most_borrowed(executor)) : 0;
+	transit->lasting = demand;
+	transit_review(executor);
+	buffer_pool_trim(&transit->pool);
+	executor->net->borrowed_bytes = transit->asked;
+}
+
+bool transit_could_hold(const struct executor *executor, size_t size)
+{
+	size_t used = executor->transit.pool.used, budget = transit_budget(executor);
+
+	/* However low the budget is set, one value of any size may pass. */
+	return used < budget || used + size <= budget + most_borrowed(executor);
+}
