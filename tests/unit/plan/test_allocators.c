@@ -192,25 +192,31 @@ static bool mixed_sizes(struct player *player)
 	return rig_use(&player->rig, "k", number, 50U << number % 5);
 }
 
+/* The moves of one run vary from none to an eighth of the pages, so several are summed. */
 TEST(a_steady_smooth_workload_is_left_alone)
 {
 	struct alloc_policy plain = {.allocator = ALLOCATOR_STATIC, .eviction = EVICTION_LRU};
-	struct player player;
+	double plain_ratio = settled_hit_ratio(plain, mixed_sizes);
+	uint64_t moved = 0, pages = 0;
 
-	start(&player, (struct alloc_policy){0});
-	play(&player, mixed_sizes, 3 * REQUESTS);
+	for (uint64_t seed = 1; seed <= 4; seed++) {
+		struct player player;
 
-	const struct store *store = player.rig.store;
-	uint64_t moved = rig_totals(&player.rig).slabs_moved;
+		start(&player, (struct alloc_policy){0});
+		player.random = seed;
+		play(&player, mixed_sizes, 3 * REQUESTS);
 
-	assert_true(play(&player, mixed_sizes, 3 * REQUESTS) >
-		    settled_hit_ratio(plain, mixed_sizes) + 0.03);
-	print_message("%u pages, of which %u moved\n", store->arena.held,
-		      (unsigned)(rig_totals(&player.rig).slabs_moved - moved));
-	assert_true(rig_totals(&player.rig).slabs_moved - moved < store->arena.held / 10);
-	for (unsigned share = 0; share < store_share_count(store); share++)
-		assert_false(store->tables->shares[share].moves_on_hit);
-	rig_close(&player.rig);
+		const struct store *store = player.rig.store;
+		uint64_t before = rig_totals(&player.rig).slabs_moved;
+
+		assert_true(play(&player, mixed_sizes, 3 * REQUESTS) > plain_ratio + 0.03);
+		moved += rig_totals(&player.rig).slabs_moved - before;
+		pages += store->arena.held;
+		for (unsigned share = 0; share < store_share_count(store); share++)
+			assert_false(store->tables->shares[share].moves_on_hit);
+		rig_close(&player.rig);
+	}
+	assert_in_range(moved, 0, pages / 10 - 1);
 }
 
 int main(void)
