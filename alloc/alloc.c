@@ -93,8 +93,12 @@ size_t alloc_lend(struct alloc *alloc, size_t bytes)
 		alloc->lent = bytes;
 		alloc_fit_arena(alloc);
 	}
-	return bytes - MIN(bytes, (size_t)(MAX(arena->top, arena->limit) - arena->limit)
-					  << arena->page_shift);
+
+	size_t resident = alloc->chore.region ? alloc->chore.from : 0;
+
+	resident = MAX(resident, (size_t)MAX(arena->top, arena->touched) << arena->page_shift);
+	return bytes -
+	       MIN(bytes, resident - MIN(resident, (size_t)arena->limit << arena->page_shift));
 }
 
 void alloc_revalidate(struct alloc *alloc)

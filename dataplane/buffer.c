@@ -138,8 +138,11 @@ void buffer_free(struct buffer *buffer)
 
 void buffer_pool_trim(struct buffer_pool *pool)
 {
+	/* A burst's spares go within seconds, and few that are in steady use are mapped anew. */
+	size_t keep = MAX(pool->spare - pool->spare / 4, LEAST_SPARE);
+
 	for (unsigned order = 0; order < BUFFER_SIZES; order++)
-		unmap_spares(pool, order, pool->taken >> order & 1 ? most_spare(pool) : 0);
+		unmap_spares(pool, order, pool->taken >> order & 1 ? keep : 0);
 	pool->taken = 0;
 }
 

@@ -90,6 +90,6 @@ void buffer_trim(struct buffer *buffer, size_t keep);
 
 void buffer_free(struct buffer *buffer);
 
-/* Unmaps the spares of each size that nobody has asked for since the last call. */
+/* Unmaps the spares of each size that nobody has asked for since the last call, and some others. */
 void buffer_pool_trim(struct buffer_pool *pool);
 void buffer_pool_fini(struct buffer_pool *pool);

@@ -41,7 +41,7 @@ const struct option_spec options[] = {
 	{"conn-limit-per-source", 0, "N", OPTION_COUNT, FIELD(max_per_source), "0",
 	 "Most connections at once from one address, or 0 for no limit", .max = 1 << 20,
 	 .live = true},
-	{"idle-timeout", 0, "DURATION", OPTION_DURATION, FIELD(idle_timeout), "0s",
+	{"idle-timeout", 0, "DURATION", OPTION_DURATION, FIELD(idle_timeout), "0",
 	 "Close a connection that sends no command for this long, or never for 0. "
 	 "Also -o idle_timeout=SECONDS",
 	 .max = 36500 * DAY_MS, .live = true},

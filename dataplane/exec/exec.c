@@ -1,5 +1,6 @@
 /* Hands each request to its command. Plain reads are here, so that they take no further call. */
 #include "dataplane/exec/commands.h"
+#include "dataplane/exec/recorder.h"
 
 _Static_assert((int)REQUEST_MAX_KEY == CACHE_MAX_KEY, "every key that parses can be stored");
 _Static_assert((int)REQUEST_CLASSES > ALLOC_MAX_CLASSES, "every class can be asked for");
@@ -102,8 +103,8 @@ static void run_here(struct executor *executor, const struct request *request,
 	}
 }
 
-bool exec_run(struct executor *executor, const struct request *request, const struct cache_key *key,
-	      size_t room, struct buffer *out)
+static inline bool run(struct executor *executor, const struct request *request,
+		       const struct cache_key *key, size_t room, struct buffer *out)
 {
 	static keyed_command *const commands[] = {
 		[COMMAND_GET] = touch,
@@ -129,6 +130,29 @@ bool exec_run(struct executor *executor, const struct request *request, const st
 		return false;
 	commands[request->command](executor, request, key, out);
 	return true;
+}
+
+static __attribute__((noinline)) bool run_recorded(struct executor *executor,
+						   const struct request *request,
+						   const struct cache_key *key, size_t room,
+						   struct buffer *out)
+{
+	struct cache_item before;
+	bool found = alloc_find(executor->cache->alloc, key, &before);
+
+	if (!run(executor, request, key, room, out))
+		return false;
+	recorder_note(executor, request, key, found, found ? before.value_len : 0);
+	return true;
+}
+
+bool exec_run(struct executor *executor, const struct request *request, const struct cache_key *key,
+	      size_t room, struct buffer *out)
+{
+	if (executor->recorder && request->route == ROUTE_KEY &&
+	    recorder_samples(executor->recorder, key->digest))
+		return run_recorded(executor, request, key, room, out);
+	return run(executor, request, key, room, out);
 }
 
 bool exec_slice(struct executor *executor, const struct request *request, struct exec_tour *tour,

@@ -32,6 +32,7 @@ struct executor {
 				 struct exec_tour *tour, struct buffer *out);
 	void *context;
 
+	struct recorder *recorder; /* while `belayctl record` runs */
 	enum order_state order;
 	unsigned next_shard; /* for ROUTE_ANY */
 	struct transfers transfers;

@@ -135,14 +135,15 @@ def test_connections_that_use_up_all_memory_lose_only_themselves(lab):
         """With no memory left, the control socket may not answer."""
         return len(os.listdir(f"/proc/{daemon.process.pid}/fd"))
 
-    files = open_files()
+    files, mapped = open_files(), daemon.process.memory("VmData")
     cap_memory(daemon.process, 24)
     for client in greedy:
         client.send(b"get big\r\n" * 20)
     wait_until(lambda: open_files() < files - 10, "memory to run out")
     for client in greedy:
         client.close()
-    wait_until(lambda: open_files() <= files - 100, "their memory to be freed")
+    wait_until(lambda: open_files() <= files - 100, "them to be closed")
+    wait_until(lambda: daemon.process.memory("VmData") < mapped + (8 << 20), "their memory to go")
     assert other.get_many(values) == values
     assert other.get("big") == noise(BIG)
 
