@@ -119,7 +119,7 @@ static const struct tenant_finding *blame_reserves(struct diagnosis *diagnosis, 
 /* In whole MiB, or KiB if it is small, as a person would type it. */
 static char *format_roughly(uint64_t bytes, char text[QUANTITY_TEXT_SIZE])
 {
-	unsigned shift = bytes >= 8 << 20 ? 20 : 10;
+	unsigned shift = bytes >= 4 << 20 ? 20 : 10;
 
 	return quantity_format_size(bytes >> shift << shift, text);
 }
@@ -204,7 +204,8 @@ static void propose_for_pool(const struct control *control, struct diagnosis *di
 			"Add memory, if the host has it: the cache is too small for the keys that "
 			"are read. 'belayctl curve' shows what each size would buy.");
 		snprintf(advice->command, sizeof(advice->command), "belayctl memory %s",
-			 format_roughly(MIN(2 * settings->memory, settings->max_memory), size));
+			 quantity_format_size(MIN(2 * settings->memory, settings->max_memory),
+					      size));
 	} else {
 		propose(advice, misses, "add_memory", NULL,
 			"Add memory: the cache is too small for the keys that are read. It is at "

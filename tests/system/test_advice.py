@@ -7,8 +7,6 @@ import pytest
 
 from harness import program, set_command, wait_until
 
-pytestmark = pytest.mark.plain
-
 VALUE = b"x" * 1000
 BATCH = 200
 

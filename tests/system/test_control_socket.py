@@ -230,6 +230,8 @@ class Machine:
         self.host = lab.private_host()
         for name in "belayd", "belayctl":
             shutil.copy(program(name), lab.directory)
+        # The sanitizers' options name a file by the directory's path outside.
+        (lab.directory / lab.directory.name).symlink_to(".")
         script = f"mount -t tmpfs -o mode=755 run /run; mount --bind {lab.directory} /tmp; echo up"
         self.holder = self.host.spawn(
             "unshare", "--mount", "sh", "-ec", script + "; exec sleep 600"
