@@ -46,8 +46,10 @@ static void keep_records(struct fleet_shard *shard)
 	history_add_report(fleet->history, fleet->directives->tenants, &visit->report,
 			   !shard->outdated);
 	shard->outdated = false;
-	if (visit->tasks & VISIT_STATS)
+	if (visit->tasks & VISIT_STATS) {
 		shard->usage = usage_of_shard(&visit->facts.classes, &visit->report);
+		shard->usage.in_transit = visit->facts.stats.net.borrowed_bytes;
+	}
 }
 
 static void end_visit(struct shard_call *call)

@@ -10,14 +10,15 @@
 	X(free_chunks, GAUGE, "Chunks that wait for an item of their size class")        \
 	X(index, GAUGE, "The hash table that finds items")                               \
 	X(shadow_queues, GAUGE, "The allocator's sample of keys, and its other records") \
+	X(in_transit, GAUGE, "Lent to large values that are on their way in or out")     \
 	X(unused_pages, GAUGE, "Pages that any size class can take")
 
-/* Bytes. They add up to the memory limit, or to more while the cache shrinks to a new one. */
+/* Bytes. They add up to the memory limit, or to more while the cache is still shrinking. */
 struct memory_usage {
 	MEMORY_USES(CACHE_STAT_FIELD)
 };
 
-/* One shard's, but for its unused pages. Both arguments must be of the same moment. */
+/* One shard's, but for what is lent or unused. Both arguments must be of the same moment. */
 struct memory_usage usage_of_shard(const struct cache_summary *summary,
 				   const struct alloc_report *report);
 

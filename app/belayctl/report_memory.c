@@ -51,12 +51,15 @@ void report_moves(struct view *view, json_t *result)
 
 static const struct use {
 	const char *field, *label, *brief, *meaning;
+	bool rare; /* so the brief form, which has to fit one line, leaves out a 0 */
 } uses[] = {
 	{"items", "items", "items", "keys, values and item headers"},
 	{"rounding", "rounding", "rounding", "ends of chunks that items do not fill"},
 	{"free_chunks", "free chunks", "free chunks", "waiting for items of their size class"},
 	{"index", "index", "index", "the hash table"},
 	{"shadow_queues", "shadow queues", "shadows", "the allocator's sample and records"},
+	{"in_transit", "in transit", "in transit", "lent to large values that are being sent",
+	 true},
 	{"unused_pages", "unused pages", "unused", "free for any size class"},
 	{0},
 };
@@ -104,8 +107,10 @@ void report_usage_briefly(struct view *view, const json_t *result)
 	struct buffer line = {0};
 
 	for (const struct use *use = uses; usage && use->field; use++)
-		buffer_printf(&line, "%s%s %s", line.len ? ", " : "", use->brief,
-			      units_percent(field_number(usage, use->field) / memory, 0).text);
+		if (!use->rare || field_number(usage, use->field))
+			buffer_printf(
+				&line, "%s%s %s", line.len ? ", " : "", use->brief,
+				units_percent(field_number(usage, use->field) / memory, 0).text);
 	if (line.len)
 		view_line(view, STYLE_PLAIN, "  %.*s", (int)line.len, line.data);
 	buffer_free(&line);

@@ -49,7 +49,7 @@ def test_a_full_cache_looks_full(lab, count, size):
         return lab.local.run(program("belayctl"), "--socket", daemon.control_path, *words).stdout
 
     shares = re.findall(r"^  \w.* ([\d.]+)%", belayctl("memory"), re.M)
-    assert len(shares) == 6 and sum(map(float, shares)) == pytest.approx(100, abs=0.3)
+    assert len(shares) == 7 and sum(map(float, shares)) == pytest.approx(100, abs=0.35)
     frame = belayctl("top", "--interval", "10ms")
     assert float(re.search(r"Memory ([\d.]+) MiB of 4 MiB in use", frame)[1]) > 3.6
     shares = re.findall(r"(\d+)%", re.search(r"^  items .*", frame, re.M)[0])
@@ -65,3 +65,11 @@ def test_the_parts_add_up_while_the_cache_shrinks_and_after_a_flush(lab):
     daemon.control("flush")
     daemon.process.wait_for(lambda: not usage(daemon)["items"], "the sweep")
     assert usage(daemon)["unused_pages"] > 3 * MIB
+
+
+def test_memory_lent_to_paused_uploads_is_not_shown_as_unused(lab):
+    daemon = lab.belayd("-m", 16, "--max-pending", "1M")
+    for number in range(4):
+        daemon.tcp().send(set_command(f"up:{number}", b"x" * 900_000)[:-1000])
+    daemon.process.wait_for(lambda: usage(daemon)["in_transit"] > 3 * MIB, "the loan")
+    assert usage(daemon)["unused_pages"] < 13 * MIB

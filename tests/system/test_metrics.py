@@ -85,7 +85,7 @@ def test_memory_and_the_causes_of_misses(lab):
         assert causes == [0, 0, 30, 1]
         client.ask("stats reset\r\n")
     uses = [value for name, value in now.items() if name.startswith("belay_memory_bytes")]
-    assert len(uses) == 6 and sum(uses) == now["belay_limit_maxbytes"]
+    assert len(uses) == 7 and sum(uses) == now["belay_limit_maxbytes"]
     assert now['belay_memory_bytes{use="items"}'] == now["belay_bytes"] > 0
     assert now["belay_resident_bytes"] == pytest.approx(daemon.process.resident_bytes(), rel=0.2)
 
