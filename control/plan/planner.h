@@ -88,10 +88,23 @@ uint64_t planner_class_target_pages(const struct planner *planner, unsigned clas
 enum {
 	PLANNER_ALL = -1,
 	PLANNER_CURVE_POINTS = 65, /* one for each column of a plot */
+	PLANNER_CURVE_LIFTS = 3,   /* as many as fit under it */
 	PLANNER_MOVES_KEPT = 256,  /* some minutes of a busy cache */
 };
 
-/* The hit ratio that recent traffic would get under the policies in force. */
+/* The whole cache's hit ratio, at today's size, if one tenant's reserve or limit were removed. */
+struct planner_lift {
+	unsigned slot;
+	bool limit; /* or else the reserve */
+	uint64_t bytes;
+	double hit_ratio;
+};
+
+/*
+ * The hit ratio that recent traffic would get under the policies in force. The whole cache's curve
+ * keeps to the tenants' reserves, limits and weights. That of a tenant or a class goes by the
+ * memory that it holds, however it came by that.
+ */
 struct planner_curve {
 	uint64_t size; /* now */
 	double hit_ratio;
@@ -102,6 +115,19 @@ struct planner_curve {
 		uint64_t size;
 		double hit_ratio;
 	} points[PLANNER_CURVE_POINTS];
+
+	/* No smaller cache is allowed. Figures for one assume that all reserves are cut to fit. */
+	uint64_t reserved;
+
+	/* For the whole cache: with no reserves or limits, and the lifts that gain most, best
+	 * first. */
+	double hit_ratio_unbounded;
+	unsigned lift_count;
+	struct planner_lift lifts[PLANNER_CURVE_LIFTS];
+
+	/* For a tenant: its hit ratio if the whole cache had half or twice the memory. */
+	double hit_ratio_half_cache;
+	double hit_ratio_double_cache;
 };
 
 /* `slot` and `class_id` may each be PLANNER_ALL. */

@@ -1,21 +1,30 @@
 """What the curve promises, against what resizing the cache delivers."""
 
+import itertools
+
 import pytest
 
-from harness import program
+from harness import program, set_command
+
+pytestmark = pytest.mark.plain
+
+MIB = 1 << 20
 
 
-@pytest.mark.plain
+def hit_ratio(lab, daemon, *load):
+    before = daemon.stats()
+    server = ["--server", daemon.endpoint, "--tcp", "--multiget", 64, "--json"]
+    lab.local.run(program("belay-bench"), *server, *load)
+    after = daemon.stats()
+    return (after["get_hits"] - before["get_hits"]) / (after["cmd_get"] - before["cmd_get"])
+
+
 def test_the_curve_predicts_real_resizing(lab):
     daemon = lab.belayd("-m", 8)
-    load = ["--server", daemon.endpoint, "--tcp", "--look-aside", "--multiget", 64, "--json"]
-    load += ["--keys", "60k", "--zipf", 0.7, "--value-size", 400, "--duration", "1h"]
+    load = ["--look-aside", "--keys", "60k", "--zipf", 0.7, "--value-size", 400, "--duration", "1h"]
 
     def play(seed, requests):
-        before = daemon.stats()
-        lab.local.run(program("belay-bench"), *load, "--seed", seed, "--operations", requests)
-        after = daemon.stats()
-        return (after["get_hits"] - before["get_hits"]) / (after["cmd_get"] - before["cmd_get"])
+        return hit_ratio(lab, daemon, *load, "--seed", seed, "--operations", requests)
 
     play(1, "1M")
     curve = daemon.control("curve")
@@ -23,3 +32,37 @@ def test_the_curve_predicts_real_resizing(lab):
         daemon.control("memory", size=size << 20)
         play(size, "250k")
         assert play(size + 1, "100k") == pytest.approx(curve[prediction], abs=0.03)
+
+
+class Tenants:
+    """The default tenant reads 10 MiB of values at random, in a cache of 8 MiB."""
+
+    def __init__(self, lab, bound):
+        self.lab, self.daemon, self.seeds = lab, lab.belayd("-m", 8), itertools.count(1)
+        if bound == "limit":
+            self.daemon.control("tenant.set", name="default", limit="3M")
+        else:
+            self.daemon.control("tenant.add", name="quiet", prefix="quiet:", reserve="3M")
+            sets = (set_command(f"quiet:{i}", "x" * 1000, noreply=True) for i in range(3000))
+            assert self.daemon.tcp().exchange(b"".join(sets)) == b""
+
+    def settled_hit_ratio(self, settling="100k"):
+        load = ["--look-aside", "--keys", "22k", "--zipf", 0, "--value-size", 400]
+        for count in settling, "50k":
+            run = ["--duration", "1h", "--seed", next(self.seeds), "--operations", count]
+            ratio = hit_ratio(self.lab, self.daemon, *load, *run)
+        # So small a cache samples few keys, and its curve strays by up to 2.5 points.
+        return pytest.approx(ratio, abs=0.05)
+
+
+@pytest.mark.parametrize("bound", ["reserve", "limit"])
+def test_the_curve_predicts_real_resizing_with_tenants(lab, bound):
+    tenants = Tenants(lab, bound)
+    today = tenants.settled_hit_ratio("500k")
+    curve = tenants.daemon.control("curve")
+    assert curve["hit_ratio"] == today
+    at = {point["size"]: point["hit_ratio"] for point in curve["points"]}
+    assert (at[4 * MIB], at[16 * MIB]) == (curve["hit_ratio_half"], curve["hit_ratio_double"])
+    for size in 12 * MIB, 4 * MIB:
+        tenants.daemon.control("memory", size=size)
+        assert at[size] == tenants.settled_hit_ratio()
