@@ -6,7 +6,19 @@
 
 #include "app/belay-sim/replay.h"
 #include "app/belay-sim/report.h"
+#include "app/belay-sim/review.h"
 #include "app/belay-sim/search.h"
+
+static void complain(const char *kind, const char *text)
+{
+	struct buffer line = {0};
+
+	buffer_printf(&line, "belay-sim: %s", kind);
+	text_append_safe(&line, text, strlen(text));
+	buffer_puts(&line, "\n");
+	text_write(&line, STDERR_FILENO);
+	buffer_free(&line);
+}
 
 /* Before the run, so that a long one is not wasted. */
 static bool make_directory(const char *path, struct error *error)
@@ -19,8 +31,11 @@ static bool simulate(struct study *study, struct error *error)
 {
 	if (!make_directory(study->sim->svg_directory, error))
 		return false;
-	return study->sim->target_miss_ratio ? search_memory(study, error)
-					     : replay_runs(study, study->runs, study->count, error);
+	if (study->sim->target_miss_ratio ? !search_memory(study, error)
+					  : !replay_runs(study, study->runs, study->count, error))
+		return false;
+	review_study(study);
+	return true;
 }
 
 static bool present(const struct study *study, struct error *error)
@@ -40,6 +55,8 @@ static bool present(const struct study *study, struct error *error)
 		    error_set(error, "cannot write the results: %s", strerror(errno));
 
 	buffer_free(&out);
+	for (unsigned i = 0; i < study->warnings.count; i++)
+		complain("warning: ", study->warnings.texts[i]);
 	return good && (!sim->svg_directory || report_svg(study, sim->svg_directory, error));
 }
 
@@ -52,22 +69,16 @@ static int run_study(const struct sim_options *sim, struct error *error)
 		error_set(error, "out of memory");
 		return EXIT_FAILURE;
 	}
-	if (study_plan(study, sim, error))
+
+	/* A recording has the defaults for the runs, so it is opened first. */
+	study->workload = workload_open(&sim->workload, error);
+	if (!study->workload)
+		status = EXIT_FAILURE;
+	else if (study_plan(study, sim, error))
 		status = simulate(study, error) && present(study, error) ? 0 : EXIT_FAILURE;
 	study_free(study);
 	free(study);
 	return status;
-}
-
-static void complain(const struct error *error)
-{
-	struct buffer line = {0};
-
-	buffer_puts(&line, "belay-sim: ");
-	text_append_safe(&line, error->text, strlen(error->text));
-	buffer_puts(&line, "\n");
-	text_write(&line, STDERR_FILENO);
-	buffer_free(&line);
 }
 
 int main(int argc, char **argv)
@@ -85,6 +96,6 @@ int main(int argc, char **argv)
 	else
 		status = run_study(&sim, &error);
 	if (status)
-		complain(&error);
+		complain("", error.text);
 	return status;
 }

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "app/belay-sim/progress.h"
+#include "app/belay-sim/scale.h"
 #include "app/workload/records.h"
 
 bool replay_can_repeat(const struct workload_config *workload)
@@ -40,9 +41,17 @@ static long read_batch(struct workload *workload, const struct roster *roster, s
 	return count;
 }
 
-static bool feed(struct study *study, struct workload *workload, struct run *const *runs,
-		 unsigned count, struct error *error)
+static void take_census(struct study *study, const struct run *run, const struct batch *batch)
 {
+	for (size_t i = 0; i < batch->count; i++)
+		census_add(&study->census, batch->keys[i].digest,
+			   batch->requests[i].outcome == WORKLOAD_HIT &&
+				   run->now.requests + i >= run_warm_up(run));
+}
+
+static bool feed(struct study *study, struct run *const *runs, unsigned count, struct error *error)
+{
+	struct workload *workload = study->workload;
 	struct progress progress = progress_start(study->sim->progress, count);
 	struct batch *batch = malloc(sizeof(*batch));
 	long read;
@@ -50,13 +59,15 @@ static bool feed(struct study *study, struct workload *workload, struct run *con
 	if (!batch)
 		return error_set(error, "out of memory");
 	while ((read = read_batch(workload, &study->roster, batch, error)) > 0) {
+		if (study->passes == 1 && study_trace(study))
+			take_census(study, runs[0], batch);
 		for (unsigned i = 0; i < count; i++)
 			run_feed(runs[i], batch);
-		progress_show(&progress, runs[0]->now.requests, workload_progress(workload));
+		progress_show(&progress, runs[0]->now.requests * runs[0]->sample,
+			      workload_progress(workload));
 	}
 	progress_end(&progress);
 	free(batch);
-	study->skipped_lines = workload_skipped(workload);
 	if (read < 0)
 		return false;
 	if (!runs[0]->now.requests)
@@ -69,27 +80,32 @@ static bool feed(struct study *study, struct workload *workload, struct run *con
 static bool replay_pass(struct study *study, struct run *const *runs, unsigned count,
 			struct error *error)
 {
-	struct workload *workload = workload_open(&study->sim->workload, error);
+	if (study->passes++) {
+		workload_close(study->workload);
+		study->workload = workload_open(&study->sim->workload, error);
+	}
+
 	unsigned started = 0;
-	bool good = workload;
+	bool good = study->workload;
 
 	while (good && started < count)
 		good = run_start(runs[started++], &study->roster, error);
-	good = good && feed(study, workload, runs, count, error);
+	good = good && feed(study, runs, count, error);
 	while (started)
 		run_stop(runs[--started]);
-	workload_close(workload);
+	for (unsigned i = 0; good && runs[0]->sample > 1 && i < count; i++)
+		scale_results_up(runs[i], study_trace(study)->origin);
 	return good;
 }
 
 /* At least one. */
 static unsigned runs_that_fit(struct run *const *runs, unsigned count)
 {
-	uint64_t memory = runs[0]->settings.memory;
+	uint64_t memory = runs[0]->settings.memory / runs[0]->sample;
 	unsigned fit = 1;
 
 	for (; fit < count; fit++) {
-		memory += runs[fit]->settings.memory;
+		memory += runs[fit]->settings.memory / runs[fit]->sample;
 		if (memory > replay_memory_budget())
 			break;
 	}

@@ -4,6 +4,7 @@
 #include "app/belay-sim/study.h"
 #include "app/common/text.h"
 
+void report_trace(const struct trace_info *trace, struct buffer *out);
 void report_tables(const struct study *study, const struct terminal *terminal, struct buffer *out);
 void report_json(const struct study *study, struct buffer *out);
 

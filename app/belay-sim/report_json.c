@@ -25,11 +25,14 @@ static void set_count(json_t *object, const char *name, uint64_t count)
 	json_object_set_new(object, name, json_integer((json_int_t)count));
 }
 
-static void set_tally(json_t *object, struct tally tally)
+static void set_tally(const struct study *study, json_t *object, struct tally tally)
 {
 	set_count(object, "gets", tally.gets);
 	set_count(object, "misses", tally.misses);
 	json_object_set_new(object, "miss_ratio", real_or_null(tally_miss_ratio(tally)));
+	if (study_has_outcomes(study))
+		json_object_set_new(object, "recorded_miss_ratio",
+				    real_or_null(tally_recorded_miss_ratio(tally)));
 }
 
 static json_t *backend_json(const struct run_backend *backend)
@@ -54,7 +57,7 @@ static json_t *tenants_json(const struct study *study, const struct run *run)
 
 		json_t *object = json_pack("{so}", "name", safe_string(study->roster.names[i]));
 
-		set_tally(object, tenant->tally);
+		set_tally(study, object, tenant->tally);
 		if (tenant->slot >= 0) {
 			set_count(object, "bytes", tenant->last.bytes);
 			set_count(object, "target", tenant->last.target);
@@ -102,8 +105,8 @@ static json_t *run_json(const struct study *study, const struct run *run)
 		json_object_set_new(given, sim->axes[i].name, safe_string(run->values[i]));
 	if (sim->target_miss_ratio)
 		json_object_set_new(object, "target_reached", json_boolean(!run->unreachable));
-	set_tally(object, run->tally);
-	set_count(object, "refused", run->refused);
+	set_tally(study, object, run->tally);
+	set_count(object, "refused", run->client.refused);
 #define SET_STAT(name, kind, help) set_count(object, #name, run->summary.totals.name);
 	CACHE_STATS(SET_STAT)
 	if (sim->backend_count)
@@ -118,6 +121,48 @@ static json_t *run_json(const struct study *study, const struct run *run)
 	return object;
 }
 
+static json_t *remarks_json(const struct remarks *remarks)
+{
+	json_t *list = json_array();
+
+	for (unsigned i = 0; i < remarks->count; i++)
+		json_array_append_new(list, safe_string(remarks->texts[i]));
+	return list;
+}
+
+static json_t *trace_json(const struct trace_info *trace)
+{
+	const struct columns *columns = &trace->columns;
+	const struct trace_origin *origin = trace->origin;
+	json_t *used = json_object(), *units = json_object(), *ignored = json_array();
+
+	for (enum role role = 0; role < ROLES; role++) {
+		if (columns->of[role] == NO_COLUMN)
+			continue;
+		json_object_set_new(used, role_names[role],
+				    safe_string(columns->names[columns->of[role]]));
+		if (columns->units[role])
+			json_object_set_new(units, role_names[role],
+					    json_string(columns->units[role]->name));
+	}
+	for (unsigned i = 0; i < columns->count; i++)
+		if (columns_role(columns, i) == ROLES)
+			json_array_append_new(ignored, safe_string(columns->names[i]));
+
+	json_t *object =
+		json_pack("{ss ss? so so so so}", "format", trace->format, "compression",
+			  trace->compression, "columns", used, "units", units, "ignored_columns",
+			  ignored, "assumed", remarks_json(&trace->assumptions));
+
+	set_count(object, "dropped", trace->dropped);
+	set_count(object, "sample", origin ? origin->sample : 1);
+	if (origin) {
+		set_count(object, "memory", origin->memory);
+		set_count(object, "shards", origin->shards);
+	}
+	return object;
+}
+
 static int append(const char *text, size_t len, void *out)
 {
 	buffer_append(out, text, len);
@@ -127,14 +172,17 @@ static int append(const char *text, size_t len, void *out)
 void report_json(const struct study *study, struct buffer *out)
 {
 	const struct sample *end = &study->runs[0]->now;
+	const struct trace_info *trace = study_trace(study);
 	json_t *runs = json_array();
 
 	for (unsigned i = 0; i < study->count; i++)
 		json_array_append_new(runs, run_json(study, study->runs[i]));
 
-	json_t *root = json_pack("{sI sf sI so}", "requests", (json_int_t)end->requests, "seconds",
-				 end->time_us / 1e6, "skipped_lines",
-				 (json_int_t)study->skipped_lines, "runs", runs);
+	json_t *root = json_pack("{sI sf sI so so so}", "requests", (json_int_t)end->requests,
+				 "seconds", end->time_us / 1e6, "skipped_lines",
+				 (json_int_t)(trace ? trace->skipped : 0), "trace",
+				 trace ? trace_json(trace) : json_null(), "warnings",
+				 remarks_json(&study->warnings), "runs", runs);
 
 	out->failed |=
 		json_dump_callback(root, append, out, JSON_COMPACT | JSON_REAL_PRECISION(9)) != 0;

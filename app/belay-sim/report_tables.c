@@ -1,5 +1,6 @@
 #include <inttypes.h>
 #include <math.h>
+#include <sys/param.h>
 
 #include "app/belay-sim/report.h"
 #include "app/common/table.h"
@@ -52,6 +53,8 @@ static void runs_table(const struct study *study, struct table *table)
 	}
 	run_columns(sim, table);
 	table_number_column(table, "miss ratio");
+	if (study_has_outcomes(study))
+		table_number_column(table, "recorded");
 	if (compared)
 		table_number_column(table, sim->target_miss_ratio ? "memory vs static lru"
 								  : "vs static lru");
@@ -66,6 +69,9 @@ static void runs_table(const struct study *study, struct table *table)
 
 		run_cells(run, table);
 		table_cell(table, units_percent(tally_miss_ratio(run->tally), 2).text);
+		if (study_has_outcomes(study))
+			table_cell(table,
+				   units_percent(tally_recorded_miss_ratio(run->tally), 2).text);
 		if (compared)
 			change_cell(run, study_baseline(study, run), table);
 		table_cell(table, units_count(run->summary.totals.curr_items).text);
@@ -79,13 +85,17 @@ static void runs_table(const struct study *study, struct table *table)
 	}
 }
 
-static void tenant_row(const struct run *run, const char *name, const struct run_tenant *tenant,
+static void tenant_row(const struct study *study, const struct run *run, unsigned number,
 		       struct table *table)
 {
+	const struct run_tenant *tenant = &run->tenants[number];
+
 	run_cells(run, table);
-	table_cell(table, name);
+	table_cell(table, study->roster.names[number]);
 	table_cell(table, units_count(tenant->tally.gets).text);
 	table_cell(table, units_percent(tally_miss_ratio(tenant->tally), 2).text);
+	if (study_has_outcomes(study))
+		table_cell(table, units_percent(tally_recorded_miss_ratio(tenant->tally), 2).text);
 	table_cell(table, units_bytes(tenant->slot < 0 ? NAN : (double)tenant->last.bytes).text);
 	if (run->sim->backend_count)
 		table_cell(table,
@@ -103,6 +113,8 @@ static void tenants_table(const struct study *study, struct table *table)
 	table_text_column(table, "tenant");
 	table_number_column(table, "gets");
 	table_number_column(table, "miss ratio");
+	if (study_has_outcomes(study))
+		table_number_column(table, "recorded");
 	table_number_column(table, "holds");
 	if (study->sim->backend_count)
 		table_number_column(table, "P99");
@@ -111,21 +123,26 @@ static void tenants_table(const struct study *study, struct table *table)
 
 		for (unsigned t = 0; t < TENANTS_MAX; t++)
 			if (study_shows_tenant(study, run, t))
-				tenant_row(run, study->roster.names[t], &run->tenants[t], table);
+				tenant_row(study, run, t, table);
 	}
 }
 
 static void put_notes(const struct study *study, struct buffer *out)
 {
+	const struct trace_info *trace = study_trace(study);
 	bool unreachable = false;
 	uint64_t refused = 0;
 
 	for (unsigned i = 0; i < study->count; i++) {
 		unreachable |= study->runs[i]->unreachable;
-		refused = study->runs[i]->refused > refused ? study->runs[i]->refused : refused;
+		refused = MAX(study->runs[i]->client.refused, refused);
 	}
-	if (study->skipped_lines)
-		buffer_printf(out, "\nBad lines skipped: %" PRIu64 "\n", study->skipped_lines);
+	if (study_has_outcomes(study))
+		buffer_puts(
+			out,
+			"\n\"recorded\" is the miss ratio of the same gets in the real server.\n");
+	if (trace && trace->skipped)
+		buffer_printf(out, "\nBad lines skipped: %" PRIu64 "\n", trace->skipped);
 	if (refused)
 		buffer_printf(
 			out,
@@ -144,6 +161,8 @@ void report_tables(const struct study *study, const struct terminal *terminal, s
 	const struct run *first = study->runs[0];
 	struct table table = {0};
 
+	if (study_trace(study))
+		report_trace(study_trace(study), out);
 	buffer_printf(out, "%s requests in %s, of which %s gets are counted\n\n",
 		      units_count(first->now.requests).text,
 		      units_seconds(first->now.time_us / 1e6).text,

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "app/belay-sim/scale.h"
+
 static bool attach_backends(struct run *run, const struct roster *roster, struct error *error)
 {
 	for (unsigned i = 0; i < run->sim->backend_count; i++) {
@@ -24,15 +26,32 @@ static bool attach_backends(struct run *run, const struct roster *roster, struct
 	return true;
 }
 
+static bool open_node(struct run *run, struct error *error)
+{
+	struct settings *scaled = malloc(sizeof(*scaled));
+
+	if (!scaled)
+		return error_set(error, "out of memory");
+	*scaled = run->settings;
+	scale_settings_down(scaled, run->sample);
+
+	bool opened = node_open(&run->node, scaled, error);
+
+	free(scaled);
+	return opened;
+}
+
 bool run_start(struct run *run, const struct roster *roster, struct error *error)
 {
 	free(run->backends);
 	memset(&run->node, 0, sizeof(*run) - offsetof(struct run, node));
 	run->backends = calloc(run->sim->backend_count + 1, sizeof(*run->backends));
-	run->value = calloc(1, run->settings.max_item + 1);
-	if (!run->backends || !run->value)
+	run->client.node = &run->node;
+	run->client.max_item = run->settings.max_item;
+	run->client.value = calloc(1, run->settings.max_item + 1);
+	if (!run->backends || !run->client.value)
 		return error_set(error, "out of memory");
-	if (!node_open(&run->node, &run->settings, error))
+	if (!open_node(run, error))
 		return false;
 
 	/* In a cache without tenants, `default` is everyone, and so not the roster's. */
@@ -44,28 +63,14 @@ bool run_start(struct run *run, const struct roster *roster, struct error *error
 	return attach_backends(run, roster, error);
 }
 
-static bool warm(const struct run *run)
+uint64_t run_warm_up(const struct run *run)
 {
-	return run->now.requests >= run->sim->warm_up;
+	return run->sim->warm_up / run->sample;
 }
 
-static void store(struct run *run, const struct workload_request *request,
-		  const struct cache_key *key)
+static bool warm(const struct run *run)
 {
-	struct cache *cache = node_owner(&run->node, key);
-	uint64_t expires = run->node.tick + (uint64_t)request->ttl * CACHE_TICKS_PER_SECOND + 1;
-	struct cache_item item;
-	struct cache_write write = {
-		.value = run->value,
-		.value_len = request->value_size,
-		.expires = request->ttl ? MIN(expires, UINT32_MAX) : CACHE_NEVER,
-	};
-
-	if (request->value_size > run->settings.max_item)
-		alloc_delete(cache->alloc, key);
-	else if (cache_store(cache, key, &write, &item) == CACHE_STORED)
-		return;
-	run->refused++;
+	return run->now.requests >= run_warm_up(run);
 }
 
 static void report(struct run *run, int slot, uint64_t microseconds, bool blocked)
@@ -100,33 +105,26 @@ static void finish_fan(struct run *run)
 	run->fan = (struct fan){0};
 }
 
-static void count(struct tally *tally, bool hit)
+static void count(struct tally *tally, const struct workload_request *request, bool hit)
 {
 	tally->gets++;
 	tally->misses += !hit;
+	tally->recorded_misses += request->outcome >= WORKLOAD_MISS;
 }
 
 static void get(struct run *run, const struct workload_request *request,
 		const struct cache_key *key, struct run_tenant *tenant)
 {
-	struct cache *cache = node_owner(&run->node, key);
-	struct cache_item item;
-	bool hit = alloc_find(cache->alloc, key, &item);
+	bool hit = client_get(&run->client, request, key);
 
-	if (hit) {
-		alloc_hit(cache->alloc, key, &item);
-	} else {
-		cache_miss(cache, key);
-		if (request->op == WORKLOAD_GET)
-			store(run, request, key);
-		if (tenant->backend)
-			ask_backend(run, tenant, request->time_us);
-	}
+	if (!hit && tenant->backend)
+		ask_backend(run, tenant, request->time_us);
+	tenant->all_gets++;
 	run->now.gets++;
 	run->now.misses += !hit;
 	if (warm(run)) {
-		count(&run->tally, hit);
-		count(&tenant->tally, hit);
+		count(&run->tally, request, hit);
+		count(&tenant->tally, request, hit);
 	}
 	if (run->sim->fan_out && ++run->fan.gets == run->sim->fan_out)
 		finish_fan(run);
@@ -156,7 +154,7 @@ static void serve_burst(struct run *run, struct batch *batch, size_t first, size
 
 		node_set_time(&run->node, request->time_us);
 		if (request->op == WORKLOAD_SET)
-			store(run, request, key);
+			client_set(&run->client, request, key);
 		else if (request->op == WORKLOAD_DELETE)
 			alloc_delete(node_owner(&run->node, key)->alloc, key);
 		else
@@ -185,8 +183,8 @@ void run_stop(struct run *run)
 		timeline_finish(&run->timeline, &run->now);
 	}
 	node_close(&run->node);
-	free(run->value);
-	run->value = NULL;
+	free(run->client.value);
+	run->client.value = NULL;
 }
 
 void run_free(struct run *run)
@@ -199,6 +197,11 @@ void run_free(struct run *run)
 double tally_miss_ratio(struct tally tally)
 {
 	return tally.gets ? (double)tally.misses / tally.gets : NAN;
+}
+
+double tally_recorded_miss_ratio(struct tally tally)
+{
+	return tally.gets ? (double)tally.recorded_misses / tally.gets : NAN;
 }
 
 double run_worst_p99(const struct run *run)

@@ -1,7 +1,7 @@
 /* One configuration under a workload, and what came of it. */
 #pragma once
 
-#include "app/belay-sim/node.h"
+#include "app/belay-sim/client.h"
 #include "app/belay-sim/options.h"
 #include "app/belay-sim/roster.h"
 #include "app/belay-sim/timeline.h"
@@ -21,6 +21,7 @@ struct batch {
 
 struct tally {
 	uint64_t gets, misses;
+	uint64_t recorded_misses; /* of the same gets, in the server that wrote the trace */
 };
 
 struct run_backend {
@@ -31,7 +32,8 @@ struct run_backend {
 
 struct run_tenant {
 	struct tally tally;
-	int slot; /* in this run's planner, or -1 */
+	uint64_t all_gets; /* with the warm-up's */
+	int slot;	   /* in this run's planner, or -1 */
 	struct planner_tenant last;
 	struct run_backend *backend; /* or NULL */
 };
@@ -47,16 +49,16 @@ struct run {
 	const struct sim_options *sim;
 	struct settings settings;
 	const char *values[MAX_AXES]; /* of each axis */
+	unsigned sample;	      /* the trace has one key in so many */
 	bool baseline;		      /* static and lru, added for comparison */
 	bool unreachable;	      /* no memory reaches the target miss ratio */
 
 	struct node node; /* open only while it runs */
-	char *value;
+	struct client client;
 	struct fan fan;
 	struct sample now;
 
 	struct tally tally; /* these leave out the warm-up */
-	uint64_t refused;   /* values that were too large, or found no room */
 	struct run_tenant tenants[TENANTS_MAX];
 	struct run_backend *backends;
 	struct latencies fanned; /* of whole requests under --fan-out */
@@ -72,8 +74,12 @@ void run_feed(struct run *run, struct batch *batch);
 void run_stop(struct run *run);
 void run_free(struct run *run);
 
+/* How many of the trace's requests are left out of the totals. */
+uint64_t run_warm_up(const struct run *run);
+
 /* NAN without gets. */
 double tally_miss_ratio(struct tally tally);
+double tally_recorded_miss_ratio(struct tally tally);
 
 /* The highest P99 of any back end, in seconds. */
 double run_worst_p99(const struct run *run);

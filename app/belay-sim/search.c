@@ -30,7 +30,7 @@ static uint64_t middle(const struct bracket *bracket)
 }
 
 /* Takes in a run's result, and returns whether it is to run again at the size that it now has. */
-static bool advance(struct run *run, struct bracket *bracket)
+static bool advance(const struct study *study, struct run *run, struct bracket *bracket)
 {
 	uint64_t tried = run->settings.memory;
 	struct error invalid;
@@ -43,18 +43,18 @@ static bool advance(struct run *run, struct bracket *bracket)
 		bracket->too_small = tried;
 
 	uint64_t next = middle(bracket);
-	bool useful = bracket->enough
-			      ? bracket->enough > bracket->too_small * PRECISION &&
-					next > bracket->too_small && next < bracket->enough
-			      : run->summary.totals.evictions && next <= replay_memory_budget();
+	bool useful = bracket->enough ? bracket->enough > bracket->too_small * PRECISION &&
+						next > bracket->too_small && next < bracket->enough
+				      : run->summary.totals.evictions &&
+						next / run->sample <= replay_memory_budget();
 
-	if (useful && study_resize(run, next, &invalid))
+	if (useful && study_resize(study, run, next, &invalid))
 		return true;
 
 	/* Close enough, or as far as the settings or the machine allow. */
 	bracket->settled = true;
 	run->unreachable = !bracket->enough;
-	study_resize(run, bracket->enough ? bracket->enough : tried, &invalid);
+	study_resize(study, run, bracket->enough ? bracket->enough : tried, &invalid);
 	return run->settings.memory != tried;
 }
 
@@ -74,7 +74,7 @@ bool search_memory(struct study *study, struct error *error)
 			return false;
 		count = 0;
 		for (unsigned i = 0; i < study->count; i++)
-			if (advance(study->runs[i], &brackets[i]))
+			if (advance(study, study->runs[i], &brackets[i]))
 				pending[count++] = study->runs[i];
 	}
 	return true;

@@ -2,12 +2,54 @@
 
 #include <stdlib.h>
 
+#include "app/belay-sim/scale.h"
 #include "control/common/quantity.h"
 
-/* Later flags win, so `memory` and the baseline's policies replace what the axes say. */
-static bool load_settings(struct run *run, const char *memory, struct error *error)
+enum {
+	MAX_FLAGS = MAX_AXES + 5
+};
+
+const struct trace_info *study_trace(const struct study *study)
 {
-	struct settings_flag flags[MAX_AXES + 3];
+	return workload_trace_info(study->workload);
+}
+
+bool study_has_outcomes(const struct study *study)
+{
+	return study_trace(study) && study_trace(study)->columns.of[ROLE_HIT] != NO_COLUMN;
+}
+
+/*
+ * The recorded daemon gives what neither a flag nor a file does. The first load only finds out what
+ * that is, and may well fail for want of it.
+ */
+static bool load_over_origin(struct settings *settings, struct settings_source *source,
+			     struct settings_flag *flags, const struct trace_origin *origin,
+			     struct error *error)
+{
+	char memory[QUANTITY_TEXT_SIZE], shards[QUANTITY_TEXT_SIZE];
+
+	settings_load(settings, source, error);
+	snprintf(shards, sizeof(shards), "%u", origin->shards);
+	if (!settings_origin(settings, "memory"))
+		flags[source->flag_count++] = (struct settings_flag){
+			option_by_name("memory"), quantity_format_size(origin->memory, memory)};
+	if (!settings_origin(settings, "shards"))
+		flags[source->flag_count++] =
+			(struct settings_flag){option_by_name("shards"), shards};
+	if (!settings_load(settings, source, error))
+		return false;
+	if (!source->file)
+		settings->tenants = origin->tenants;
+	return settings_validate(settings, source->file, error);
+}
+
+/* Later flags win, so `memory` and the baseline's policies replace what the axes say. */
+static bool load_settings(const struct study *study, struct run *run, const char *memory,
+			  struct error *error)
+{
+	const struct trace_info *trace = study_trace(study);
+	struct settings_flag flags[MAX_FLAGS];
 	struct settings_source source = {.flags = flags};
 
 	for (unsigned i = 0; i < run->sim->axis_count; i++) {
@@ -28,14 +70,17 @@ static bool load_settings(struct run *run, const char *memory, struct error *err
 		flags[source.flag_count++] =
 			(struct settings_flag){option_by_name("eviction"), "lru"};
 	}
-	return settings_load(&run->settings, &source, error);
+	if (!trace || !trace->origin)
+		return settings_load(&run->settings, &source, error);
+	return load_over_origin(&run->settings, &source, flags, trace->origin, error) &&
+	       scale_check(run, error);
 }
 
-bool study_resize(struct run *run, uint64_t memory, struct error *error)
+bool study_resize(const struct study *study, struct run *run, uint64_t memory, struct error *error)
 {
 	char text[QUANTITY_TEXT_SIZE];
 
-	return load_settings(run, quantity_format_size(memory, text), error);
+	return load_settings(study, run, quantity_format_size(memory, text), error);
 }
 
 /* The first axis changes slowest. */
@@ -51,10 +96,11 @@ static bool add_run(struct study *study, unsigned combination, bool baseline, st
 	if (!run)
 		return error_set(error, "out of memory");
 	run->sim = sim;
+	run->sample = workload_sample(study->workload);
 	run->baseline = baseline;
 	for (unsigned i = sim->axis_count; i--; combination /= sim->axes[i].count)
 		run->values[i] = sim->axes[i].values[combination % sim->axes[i].count];
-	return load_settings(run, NULL, error);
+	return load_settings(study, run, NULL, error);
 }
 
 bool study_plan(struct study *study, const struct sim_options *sim, struct error *error)
@@ -65,6 +111,10 @@ bool study_plan(struct study *study, const struct sim_options *sim, struct error
 	double combinations = 1;
 
 	study->sim = sim;
+	if (sim->backend_count && workload_sample(study->workload) > 1)
+		return error_set(error,
+				 "--backend needs all the misses to load its queue, and this "
+				 "trace has only a sample of the keys");
 	for (unsigned i = 0; i < sim->axis_count; i++)
 		combinations *= sim->axes[i].count;
 	for (unsigned i = 0; i < combinations; i++)
@@ -82,6 +132,7 @@ void study_free(struct study *study)
 {
 	while (study->count)
 		run_free(study->runs[--study->count]);
+	workload_close(study->workload);
 }
 
 static bool axis_is_policy(const struct axis *axis)

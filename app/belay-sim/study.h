@@ -1,6 +1,7 @@
 /* The runs that the command line asks for: one for each combination of its values. */
 #pragma once
 
+#include "app/belay-sim/census.h"
 #include "app/belay-sim/run.h"
 
 enum {
@@ -13,15 +14,28 @@ struct study {
 	struct roster roster;
 	struct run *runs[MAX_RUNS];
 	unsigned count;
-	uint64_t skipped_lines;
+
+	struct workload *workload; /* of the latest pass, or waiting for the first */
+	unsigned passes;
+	struct census census; /* of a trace, in the first pass */
+	struct remarks warnings;
 };
 
-/* The study must be zeroed. Call study_free even if it fails. */
+/*
+ * The study must be zeroed, but for the open workload, which it takes over. Call study_free even if
+ * it fails.
+ */
 bool study_plan(struct study *study, const struct sim_options *sim, struct error *error);
 void study_free(struct study *study);
 
+/* NULL for a generated workload. */
+const struct trace_info *study_trace(const struct study *study);
+
+/* Whether the trace says which gets hit in the server that wrote it. */
+bool study_has_outcomes(const struct study *study);
+
 /* Loads the run's settings again, with another memory. */
-bool study_resize(struct run *run, uint64_t memory, struct error *error);
+bool study_resize(const struct study *study, struct run *run, uint64_t memory, struct error *error);
 
 /* The run with static and lru that is otherwise the same, or NULL. */
 const struct run *study_baseline(const struct study *study, const struct run *run);

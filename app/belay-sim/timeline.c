@@ -35,5 +35,5 @@ double timeline_miss_ratio(const struct timeline *timeline, unsigned index)
 	const struct sample *now = &timeline->samples[index];
 	uint64_t gets = now->gets - (index ? now[-1].gets : 0);
 
-	return gets ? (double)(now->misses - (index ? now[-1].misses : 0)) / gets : NAN;
+	return gets ? fmin((double)(now->misses - (index ? now[-1].misses : 0)) / gets, 1) : NAN;
 }

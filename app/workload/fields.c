@@ -42,6 +42,37 @@ struct span span_trim(struct span span)
 	return span;
 }
 
+bool span_take_prefix(struct span *span, const char *prefix)
+{
+	size_t len = strlen(prefix);
+
+	if (span->len < len || memcmp(span->text, prefix, len))
+		return false;
+	*span = (struct span){span->text + len, span->len - len};
+	return true;
+}
+
+bool span_unescape(struct span span, char *room, size_t size, struct span *plain)
+{
+	*plain = (struct span){room, 0};
+	for (size_t at = 0; at < span.len; at++) {
+		char byte = span.text[at];
+
+		if (byte == '%') {
+			if (span.len - at < 3 || !isxdigit((unsigned char)span.text[at + 1]) ||
+			    !isxdigit((unsigned char)span.text[at + 2]))
+				return false;
+			byte = (char)strtol((char[]){span.text[at + 1], span.text[at + 2], 0}, NULL,
+					    16);
+			at += 2;
+		}
+		if (plain->len == size)
+			return false;
+		room[plain->len++] = byte;
+	}
+	return true;
+}
+
 bool span_is_name(struct span span, const char *name)
 {
 	const unsigned char *a = (const unsigned char *)span.text, *end = a + span.len;
@@ -105,7 +136,18 @@ void fields_split(struct span line, char separator, struct fields *fields)
 	fields->unbalanced = true;
 }
 
-static bool plain_digits(struct span span, uint64_t *value)
+struct span fields_value(const struct fields *fields, const char *name)
+{
+	for (unsigned i = 0; i < fields->count; i++) {
+		struct span field = fields->at[i];
+
+		if (span_take_prefix(&field, name) && span_take_prefix(&field, "="))
+			return field;
+	}
+	return (struct span){0};
+}
+
+bool span_to_digits(struct span span, uint64_t *value)
 {
 	*value = 0;
 	for (size_t i = 0; i < span.len; i++) {
@@ -141,10 +183,10 @@ static bool grouped_digits(struct span span, uint64_t *value)
 		uint64_t group;
 
 		if (!at || at - span.text > 3 ||
-		    !plain_digits((struct span){span.text, at - span.text}, value) || !*value)
+		    !span_to_digits((struct span){span.text, at - span.text}, value) || !*value)
 			continue;
 		for (; (size_t)(end - at) >= len + 3 && !memcmp(at, marks[m], len) &&
-		       plain_digits((struct span){at + len, 3}, &group);
+		       span_to_digits((struct span){at + len, 3}, &group);
 		     at += len + 3)
 			*value = *value * 1000 + group;
 		if (at == end)
@@ -157,7 +199,7 @@ bool span_to_whole(struct span span, char separator, uint64_t *value)
 {
 	double real;
 
-	if (plain_digits(span, value))
+	if (span_to_digits(span, value))
 		return true;
 	if (grouped_digits(span, value)) {
 		char mark = span.text[span.len - 4];
@@ -188,15 +230,12 @@ static bool iso_time(struct span span, double *seconds)
 	return !*rest && isfinite(*seconds);
 }
 
-bool span_to_seconds(struct span span, double *seconds)
+bool span_to_time(struct span span, double *time)
 {
 	uint64_t whole;
 
-	if (plain_digits(span, &whole) || (span.len > 7 && grouped_digits(span, &whole)))
-		*seconds = (double)whole;
-	else if (!to_real(span, seconds))
-		return iso_time(span, seconds);
-	while (*seconds > 1e11)
-		*seconds /= 1000;
+	if (!span_to_digits(span, &whole) && (span.len <= 7 || !grouped_digits(span, &whole)))
+		return to_real(span, time) || iso_time(span, time);
+	*time = (double)whole;
 	return true;
 }

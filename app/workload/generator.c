@@ -227,6 +227,8 @@ bool generator_next(struct generator *g, struct workload_request *request)
 		    id);
 	request->value_size = value_size(recipe, bits);
 	request->op = choose_op(stream, &g->random);
+	request->write = WORKLOAD_STORE;
+	request->outcome = WORKLOAD_UNKNOWN;
 	request->ttl = recipe->ttl;
 	request->time_us = (uint64_t)(g->phase_start_us + g->phase_done++ * g->gap_us);
 	g->done++;

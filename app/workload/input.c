@@ -8,12 +8,8 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#include <zstd.h>
 
-enum {
-	MAGIC_SIZE = 10,
-	MAX_ZSTD_WINDOW_LOG = 31, /* what zstd --long can write */
-};
+#include "app/workload/decompress.h"
 
 /* Bytes on their way from one step of decoding to the next. */
 struct stage {
@@ -26,9 +22,8 @@ struct stage {
 struct input {
 	int fd;
 	uint64_t size, position;
-	ZSTD_DStream *zstd;
-	bool inside_frame;
-	iconv_t utf16; /* open when `last` is `text` */
+	struct decompressor *decompressor; /* or NULL */
+	iconv_t utf16;			   /* open when `last` is `text` */
 	struct stage raw, unpacked, text;
 	struct stage *encoded; /* what `text` is made from */
 	struct stage *last;
@@ -72,19 +67,14 @@ static bool refill_unpacked(struct input *input, struct error *error)
 	if (!fill(input, from, 1, error))
 		return false;
 
-	ZSTD_inBuffer in = {from->data, from->end, from->start};
-	ZSTD_outBuffer out = {to->data, sizeof(to->data), to->end};
-	size_t result = ZSTD_decompressStream(input->zstd, &out, &in);
+	struct decompress_step step = {from->data + from->start, from->data + from->end,
+				       to->data + to->end, to->data + sizeof(to->data)};
 
-	if (ZSTD_isError(result))
-		return error_set(error, "damaged zstd data: %s", ZSTD_getErrorName(result));
-	if (!held(from) && out.pos == to->end) {
-		to->ended = true;
-		return !input->inside_frame || error_set(error, "the zstd data is cut short");
-	}
-	input->inside_frame = result;
-	from->start = in.pos;
-	to->end = out.pos;
+	if (!decompressor_run(input->decompressor, &step, error))
+		return false;
+	to->ended = !held(from) && step.out == to->data + to->end;
+	from->start = step.in - from->data;
+	to->end = step.out - to->data;
 	return true;
 }
 
@@ -107,43 +97,19 @@ static bool refill_text(struct input *input, struct error *error)
 	return true;
 }
 
-static bool starts_with(const struct stage *stage, size_t offset, const char *magic, size_t len)
+static bool starts_with(const struct stage *stage, const char *mark)
 {
-	return held(stage) >= offset + len &&
-	       !memcmp(stage->data + stage->start + offset, magic, len);
+	return held(stage) >= strlen(mark) &&
+	       !memcmp(stage->data + stage->start, mark, strlen(mark));
 }
 
 static bool detect_compression(struct input *input, struct error *error)
 {
-	const struct stage *raw = &input->raw;
-	const char *tool = NULL;
-
-	if (!fill(input, &input->raw, MAGIC_SIZE, error))
+	if (!fill(input, &input->raw, DECOMPRESS_MAGIC_SIZE, error) ||
+	    !decompressor_create(input->raw.data, held(&input->raw), &input->decompressor, error))
 		return false;
-	if (starts_with(raw, 0, "\x1f\x8b\x08", 3))
-		tool = "zcat";
-	else if (starts_with(raw, 0,
-			     "\xfd"
-			     "7zXZ",
-			     6))
-		tool = "xzcat";
-	else if (starts_with(raw, 0, "BZh", 3) && starts_with(raw, 4, "1AY&SY", 6))
-		tool = "bzcat";
-	else if (starts_with(raw, 0, "PK\3\4", 4))
-		tool = "unzip -p";
-	if (tool)
-		return error_set(error,
-				 "of compressed files, only zstd is read directly; pipe this one "
-				 "through %s and give - as the trace",
-				 tool);
-	if (!starts_with(raw, 0, "\x28\xb5\x2f\xfd", 4) &&
-	    !starts_with(raw, 0, "\x50\x2a\x4d\x18", 4))
-		return true;
-	input->last = &input->unpacked;
-	input->zstd = ZSTD_createDStream();
-	if (!input->zstd)
-		return error_set(error, "out of memory");
-	ZSTD_DCtx_setParameter(input->zstd, ZSTD_d_windowLogMax, MAX_ZSTD_WINDOW_LOG);
+	if (input->decompressor)
+		input->last = &input->unpacked;
 	return true;
 }
 
@@ -184,7 +150,7 @@ void input_close(struct input *input)
 		close(input->fd);
 	if (input->last == &input->text)
 		iconv_close(input->utf16);
-	ZSTD_freeDStream(input->zstd);
+	decompressor_destroy(input->decompressor);
 	free(input);
 }
 
@@ -201,21 +167,25 @@ void input_skip(struct input *input, size_t len)
 	input->last->start += len;
 }
 
-/* Text has no zero character, which tells it from binary records that start like a mark. */
+/* Text has no character below a tab, which tells it from binary records that start like a mark. */
 static const char *utf16_encoding(const struct stage *stage)
 {
 	const char *data = stage->data + stage->start;
 	size_t units = held(stage) < 512 ? held(stage) / 2 : 256, zeros[2] = {0};
 
 	for (size_t i = 0; i < units; i++) {
-		if (!data[2 * i] && !data[2 * i + 1])
-			return NULL;
 		zeros[0] += !data[2 * i];
 		zeros[1] += !data[2 * i + 1];
 	}
-	if (starts_with(stage, 0, "\xff\xfe", 2) || zeros[1] > units * 3 / 4)
-		return "UTF-16LE";
-	return starts_with(stage, 0, "\xfe\xff", 2) || zeros[0] > units * 3 / 4 ? "UTF-16BE" : NULL;
+
+	bool little = starts_with(stage, "\xff\xfe") || zeros[1] > units * 3 / 4;
+
+	if (!little && !starts_with(stage, "\xfe\xff") && zeros[0] <= units * 3 / 4)
+		return NULL;
+	for (size_t i = 0; i < units; i++)
+		if (!data[2 * i + little] && (unsigned char)data[2 * i + !little] < '\t')
+			return NULL;
+	return little ? "UTF-16LE" : "UTF-16BE";
 }
 
 bool input_decode_text(struct input *input, struct error *error)
@@ -230,6 +200,11 @@ bool input_decode_text(struct input *input, struct error *error)
 	input->encoded = input->last;
 	input->last = &input->text;
 	return true;
+}
+
+const char *input_compression(const struct input *input)
+{
+	return input->decompressor ? decompressor_name(input->decompressor) : NULL;
 }
 
 double input_progress(const struct input *input)

@@ -1,4 +1,4 @@
-/* The bytes of a file or a pipe, with zstd and UTF-16 undone. */
+/* The bytes of a file or a pipe, with compression and UTF-16 undone. */
 #pragma once
 
 #include <stddef.h>
@@ -24,6 +24,9 @@ void input_skip(struct input *input, size_t len);
 
 /* If what input_peek has shown is UTF-16 text, gives it and the rest as UTF-8 from now on. */
 bool input_decode_text(struct input *input, struct error *error);
+
+/* Such as "gzip", or NULL. */
+const char *input_compression(const struct input *input);
 
 /* From 0 to 1, or negative for a pipe. */
 double input_progress(const struct input *input);

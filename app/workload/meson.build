@@ -1,8 +1,10 @@
 # Generated and recorded workloads, for belay-sim and belay-bench. It needs no DPDK.
-workload_needs = [control_common_dep, dependency('libzstd'), libm, xxhash]
+workload_needs = [config_dep, jansson, libm, xxhash,
+  dependency('liblzma'), dependency('libzstd'), dependency('zlib')]
 workload_dep = declare_dependency(
   dependencies: workload_needs,
   link_with: static_library('workload',
-    'csv_layout.c', 'csv_row.c', 'fields.c', 'generator.c', 'input.c', 'key.c', 'random.c',
-    'recipe.c', 'records.c', 'trace.c', 'workload.c',
+    'clock.c', 'columns.c', 'csv.c', 'decompress.c', 'evidence.c', 'fields.c', 'generator.c',
+    'input.c', 'jsonl.c', 'key.c', 'lines.c', 'random.c', 'recipe.c', 'recording.c', 'records.c',
+    'remarks.c', 'row.c', 'trace.c', 'watch.c', 'workload.c',
     dependencies: workload_needs))

@@ -1,71 +1,79 @@
 #include "app/workload/trace.h"
 
 #include <inttypes.h>
-#include <math.h>
 #include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 
 #include "app/workload/csv.h"
-#include "app/workload/input.h"
+#include "app/workload/jsonl.h"
 #include "app/workload/key.h"
+#include "app/workload/recording.h"
 #include "app/workload/records.h"
+#include "app/workload/watch.h"
+
+/* With a larger share of its events lost, a trace's miss ratio may be off by a point. */
+#define NOTABLE_LOSS 0.01
 
 enum {
-	DEFAULT_VALUE_SIZE = 100,
-	HEAD_LINES = 64,
+	DEFAULT_VALUE_SIZE = 100
 };
 
 enum format {
 	FORMAT_UNKNOWN,
 	FORMAT_CSV,
+	FORMAT_JSONL,
+	FORMAT_WATCH,
+	FORMAT_RECORDING,
 	FORMAT_KEYS,
-	FORMAT_ORACLE,
+	FORMAT_ORACLE, /* from here on they are binary */
 	FORMAT_RECORDS,
+	FORMATS,
 };
 
-enum step {
-	STEP_FAILED = -1,
-	STEP_END,
-	STEP_READ,
-	STEP_BAD_LINE,
+static const char *const format_names[FORMATS] = {
+	[FORMAT_CSV] = "csv",	      [FORMAT_JSONL] = "jsonl",
+	[FORMAT_WATCH] = "watch",     [FORMAT_RECORDING] = "belay-record",
+	[FORMAT_KEYS] = "keys",	      [FORMAT_ORACLE] = "oracleGeneral",
+	[FORMAT_RECORDS] = "records",
+};
+
+static const struct fixed_column fixed_columns[FORMATS][5] = {
+	[FORMAT_KEYS] = {{"line", ROLE_KEY}},
+	[FORMAT_ORACLE] = {{"time", ROLE_TIME},
+			   {"key", ROLE_KEY},
+			   {"size", ROLE_SIZE},
+			   {"next", ROLES}},
+	[FORMAT_RECORDS] = {{"tenant+key", ROLE_KEY}, {"size", ROLE_SIZE}},
 };
 
 struct trace {
 	struct workload_config config;
-	struct input *input;
 	enum format format;
+	struct lines lines; /* its number counts a binary format's records */
 	struct csv_layout layout;
-	char newline;
-	bool in_long_line;
-	uint64_t line; /* or record */
-	uint64_t requests, skipped;
-	double first_seconds;
-	uint64_t time_us;
+	struct watch *watch;
+	struct trace_clock clock;
+	struct trace_info info;
+	uint64_t requests;
+	uint32_t longest_ttl;
 	struct workload_request repeated;
 	uint64_t repeats;
 };
 
 static bool name_format(const char *name, enum format *format, struct error *error)
 {
-	static const struct {
-		const char *name;
-		enum format format;
-	} names[] = {{"csv", FORMAT_CSV},
-		     {"meta", FORMAT_CSV},
-		     {"twitter", FORMAT_CSV},
-		     {"keys", FORMAT_KEYS},
-		     {"oracleGeneral", FORMAT_ORACLE},
-		     {"records", FORMAT_RECORDS}};
-
-	for (size_t i = 0; name && i < sizeof(names) / sizeof(*names); i++)
-		if (!strcasecmp(name, names[i].name))
-			*format = names[i].format;
-	return !name || *format ||
-	       error_set(error,
-			 "no format '%s'; there are csv, meta, twitter, keys, oracleGeneral "
-			 "and records",
-			 name);
+	if (!name)
+		return true;
+	if (!strcasecmp(name, "meta") || !strcasecmp(name, "twitter"))
+		name = "csv";
+	for (*format = FORMAT_CSV; *format < FORMATS; ++*format)
+		if (!strcasecmp(name, format_names[*format]))
+			return true;
+	return error_set(
+		error,
+		"no format '%s'; there are csv, meta, twitter, jsonl, watch, belay-record, "
+		"keys, oracleGeneral and records",
+		name);
 }
 
 static bool detect_binary(struct trace *trace, const char *head, size_t len, struct error *error)
@@ -79,53 +87,51 @@ static bool detect_binary(struct trace *trace, const char *head, size_t len, str
 				"oracleGeneral or records; if it is one, say so with --format");
 }
 
-/* Leading blanks stay, since a tab there may follow an empty field. */
-static struct span clean_line(const char *text, size_t len)
+static bool detect_text(struct trace *trace, const char *bytes, size_t len, struct error *error)
 {
-	struct span trimmed = span_trim((struct span){text, len});
-	size_t mark = len >= 3 && !memcmp(text, "\xef\xbb\xbf", 3) ? 3 : 0;
+	const struct workload_config *config = &trace->config;
+	struct span head[HEAD_LINES];
+	size_t count = lines_start(&trace->lines, bytes, len, head);
 
-	return trimmed.len ? (struct span){text + mark, len - mark} : trimmed;
-}
-
-static bool detect_text(struct trace *trace, const char *head, size_t len, struct error *error)
-{
-	struct span lines[HEAD_LINES];
-	size_t count = 0;
-
-	trace->newline = memchr(head, '\n', len) || !memchr(head, '\r', len) ? '\n' : '\r';
-	if (trace->format == FORMAT_KEYS)
+	if (!trace->format && recording_recognise(head, count))
+		trace->format = FORMAT_RECORDING;
+	else if (!trace->format && watch_recognise(head, count))
+		trace->format = FORMAT_WATCH;
+	else if (!trace->format && jsonl_recognise(head, count))
+		trace->format = FORMAT_JSONL;
+	switch (trace->format) {
+	case FORMAT_RECORDING:
+		return recording_read_preamble(&trace->lines, &trace->info, error);
+	case FORMAT_WATCH:
+		return (trace->watch = watch_create(config, &trace->info, error));
+	case FORMAT_JSONL:
+		return jsonl_detect(head, count, config, &trace->info, error);
+	case FORMAT_KEYS:
 		return true;
-	for (size_t at = 0; at < len && count < HEAD_LINES;) {
-		const char *end = memchr(head + at, trace->newline, len - at);
-		size_t line_len = end ? (size_t)(end - head) - at : len - at;
-
-		lines[count++] = clean_line(head + at, line_len);
-		at += line_len + 1;
+	default:
+		break;
 	}
 
-	enum csv_verdict verdict = csv_detect(lines, count, &trace->config, &trace->layout, error);
+	enum csv_verdict verdict =
+		csv_detect(head, count, config, &trace->layout, &trace->info, error);
+	bool keys = verdict == CSV_NOT_DELIMITED && !trace->format && !config->columns;
 
-	if (verdict == CSV_NOT_DELIMITED && !trace->format && !trace->config.columns) {
-		trace->format = FORMAT_KEYS;
-		return true;
-	}
-	trace->format = FORMAT_CSV;
-	return verdict == CSV_FOUND;
+	trace->format = keys ? FORMAT_KEYS : FORMAT_CSV;
+	return keys || verdict == CSV_FOUND;
 }
 
 /* It judges by exactly the first INPUT_WINDOW bytes, so a pipe reads as a file does. */
 static bool detect(struct trace *trace, struct error *error)
 {
+	struct input *input = trace->lines.input;
 	size_t len;
 
 	if (trace->format >= FORMAT_ORACLE)
 		return true;
-	if (!input_peek(trace->input, INPUT_WINDOW, &len, error) ||
-	    !input_decode_text(trace->input, error))
+	if (!input_peek(input, INPUT_WINDOW, &len, error) || !input_decode_text(input, error))
 		return false;
 
-	const char *head = input_peek(trace->input, INPUT_WINDOW, &len, error);
+	const char *head = input_peek(input, INPUT_WINDOW, &len, error);
 
 	if (!head)
 		return false;
@@ -135,111 +141,136 @@ static bool detect(struct trace *trace, struct error *error)
 	return detect_text(trace, head, len, error);
 }
 
-static const char *name_of(const struct workload_config *config)
+static bool has(const struct trace *trace, enum role role)
 {
-	return strcmp(config->trace, "-") ? config->trace : "standard input";
+	return trace->info.columns.of[role] != NO_COLUMN;
+}
+
+static double rate_of(const struct trace *trace)
+{
+	return trace->config.rate ? trace->config.rate : WORKLOAD_DEFAULT_RATE;
+}
+
+static uint32_t value_size_of(const struct trace *trace)
+{
+	return trace->config.value_size ? trace->config.value_size : DEFAULT_VALUE_SIZE;
+}
+
+static bool start(struct trace *trace, struct error *error)
+{
+	const struct workload_config *config = &trace->config;
+	struct trace_info *info = &trace->info;
+
+	if (!name_format(config->format, &trace->format, error) ||
+	    !columns_init(&info->columns, config->columns, error))
+		return false;
+	trace->lines.input = input_open(config->trace, error);
+	if (!trace->lines.input || !detect(trace, error))
+		return false;
+	info->format = info->format ?: format_names[trace->format];
+	info->compression = input_compression(trace->lines.input);
+	if (config->columns && trace->format != FORMAT_CSV && trace->format != FORMAT_JSONL)
+		return error_set(
+			error, "--columns does not apply to the format %s, whose columns are fixed",
+			info->format);
+	if (fixed_columns[trace->format]->name)
+		columns_fix(&info->columns, fixed_columns[trace->format]);
+	trace->clock.unit =
+		has(trace, ROLE_TIME) ? info->columns.units[ROLE_TIME] : time_unit_second;
+	return true;
+}
+
+/* Puts the file before the error, and the line if one has been read. */
+static void locate(const struct trace *trace, bool at_line, struct error *error)
+{
+	if (at_line && trace->lines.number)
+		error_set(error, "%s, %s %" PRIu64 ": %s", trace->info.name,
+			  trace->format >= FORMAT_ORACLE ? "record" : "line", trace->lines.number,
+			  error->text);
+	else
+		error_set(error, "%s: %s", trace->info.name, error->text);
 }
 
 struct trace *trace_open(const struct workload_config *config, struct error *error)
 {
 	struct trace *trace = calloc(1, sizeof(*trace));
-	struct error cause = {"out of memory"};
 
-	if (trace) {
-		trace->config = *config;
-		if (name_format(config->format, &trace->format, &cause) &&
-		    (trace->input = input_open(config->trace, &cause)) && detect(trace, &cause))
-			return trace;
+	if (!trace) {
+		error_set(error, "out of memory");
+		return NULL;
 	}
-	error_set(error, "%s: %s", name_of(config), cause.text);
+	trace->config = *config;
+	trace->info.name = strcmp(config->trace, "-") ? config->trace : "standard input";
+	if (start(trace, error))
+		return trace;
+	locate(trace, true, error);
 	trace_close(trace);
 	return NULL;
 }
 
 void trace_close(struct trace *trace)
 {
-	if (trace)
-		input_close(trace->input);
+	if (!trace)
+		return;
+	input_close(trace->lines.input);
+	free(trace->watch);
+	free(trace->info.origin);
 	free(trace);
 }
 
-static enum step next_line(struct trace *trace, struct span *line, struct error *error)
+static bool read_line(struct trace *trace, struct span line, struct workload_request *request,
+		      struct row *row, struct error *error)
 {
-	const char *text, *end;
-	size_t len = 0, want;
-
-	do {
-		want = len + 1;
-		text = input_peek(trace->input, want, &len, error);
-		if (!text)
-			return STEP_FAILED;
-		end = memchr(text, trace->newline, len < INPUT_WINDOW ? len : INPUT_WINDOW);
-	} while (!end && len >= want && len < INPUT_WINDOW);
-	if (!len)
-		return STEP_END;
-
-	bool continued = trace->in_long_line;
-
-	trace->in_long_line = !end && len >= INPUT_WINDOW;
-	len = end ? (size_t)(end - text) : len < INPUT_WINDOW ? len : INPUT_WINDOW;
-	input_skip(trace->input, len + !!end);
-	*line = clean_line(text, continued ? 0 : len);
-	trace->line += !continued;
-	if (continued || (!trace->in_long_line && !memchr(text, '\0', len)))
-		return STEP_READ;
-	error_set(error, trace->in_long_line ? "the line is longer than 64 KiB"
-					     : "the line holds a zero byte, so it is not text");
-	return STEP_BAD_LINE;
+	switch (trace->format) {
+	case FORMAT_CSV:
+		return csv_read_row(&trace->layout, &trace->info.columns, line, request, row,
+				    error);
+	case FORMAT_JSONL:
+		return jsonl_read_row(&trace->info, line, request, row, error);
+	case FORMAT_WATCH:
+		return watch_read_row(trace->watch, line, request, row, error);
+	case FORMAT_RECORDING:
+		return recording_read_row(&trace->info, line, request, row, error);
+	default:
+		line = span_trim(line);
+		key_from_text(request, line.text, line.len, 0);
+		row->repeats = 1;
+		return true;
+	}
 }
 
-static void set_time(struct trace *trace, double seconds)
-{
-	if (!trace->requests)
-		trace->first_seconds = seconds;
-
-	double since = fmin((seconds - trace->first_seconds) * 1e6, 1e18);
-
-	if (since > trace->time_us)
-		trace->time_us = (uint64_t)since;
-}
-
-static enum step read_text(struct trace *trace, struct workload_request *request,
-			   struct csv_extras *extras, struct error *error)
+static enum step read_text(struct trace *trace, struct workload_request *request, struct row *row,
+			   struct error *error)
 {
 	struct span line;
-	enum step step = next_line(trace, &line, error);
+	enum step step = lines_next(&trace->lines, &line, error);
 
-	extras->repeats = 0;
-	if (step != STEP_READ || !line.len || trace->line <= trace->layout.preamble)
+	if (step == STEP_END && trace->watch && watch_drain(trace->watch, request, row))
+		return STEP_READ;
+	if (step != STEP_READ || !line.len || trace->lines.number <= trace->layout.preamble)
 		return step;
-	if (trace->format == FORMAT_CSV)
-		return csv_read_row(&trace->layout, line, request, extras, error) ? STEP_READ
-										  : STEP_BAD_LINE;
-	line = span_trim(line);
-	key_from_text(request, line.text, line.len, 0);
-	extras->repeats = 1;
-	return STEP_READ;
+	return read_line(trace, line, request, row, error) ? STEP_READ : STEP_BAD_LINE;
 }
 
-static enum step read_binary(struct trace *trace, struct workload_request *request,
-			     struct csv_extras *extras, struct error *error)
+static enum step read_binary(struct trace *trace, struct workload_request *request, struct row *row,
+			     struct error *error)
 {
 	size_t size = trace->format == FORMAT_ORACLE ? ORACLE_SIZE : RECORD_SIZE, len;
-	const char *bytes = input_peek(trace->input, size, &len, error);
+	const char *bytes = input_peek(trace->lines.input, size, &len, error);
 
 	if (!bytes || !len)
 		return bytes ? STEP_END : STEP_FAILED;
-	trace->line++;
-	input_skip(trace->input, len < size ? len : size);
+	trace->lines.number++;
+	input_skip(trace->lines.input, len < size ? len : size);
 	if (len < size) {
 		error_set(error, "the file ends after %zu of the record's %zu bytes", len, size);
 		return STEP_BAD_LINE;
 	}
 	if (trace->format == FORMAT_ORACLE)
-		extras->seconds = oracle_read(bytes, request);
+		row->time = oracle_read(bytes, request);
 	else
 		record_read(bytes, request);
-	extras->repeats = 1;
+	row->repeats = 1;
 	return STEP_READ;
 }
 
@@ -247,44 +278,35 @@ static enum step read_binary(struct trace *trace, struct workload_request *reque
 static enum step read_request(struct trace *trace, struct workload_request *request,
 			      struct error *error)
 {
-	struct csv_extras extras = {0};
+	struct row row = {0};
 
-	while (!extras.repeats) {
+	while (!row.repeats) {
 		request->op = WORKLOAD_GET;
+		request->write = WORKLOAD_STORE;
+		request->outcome = WORKLOAD_UNKNOWN;
 		request->ttl = 0;
-		request->value_size =
-			trace->config.value_size ? trace->config.value_size : DEFAULT_VALUE_SIZE;
-		extras.seconds = trace->requests / trace->config.rate;
+		request->value_size = value_size_of(trace);
+		row.time = trace->requests / rate_of(trace);
 
 		enum step step = trace->format >= FORMAT_ORACLE
-					 ? read_binary(trace, request, &extras, error)
-					 : read_text(trace, request, &extras, error);
+					 ? read_binary(trace, request, &row, error)
+					 : read_text(trace, request, &row, error);
 
 		if (step == STEP_BAD_LINE && trace->config.skip_bad_lines)
-			trace->skipped++;
+			trace->info.skipped++;
 		else if (step != STEP_READ)
 			return step;
 	}
-	set_time(trace, extras.seconds);
-	request->time_us = trace->time_us;
-	trace->requests += extras.repeats;
-	trace->repeats = extras.repeats - 1;
+	if (!trace_clock_advance(&trace->clock, row.time, error))
+		return STEP_FAILED;
+	request->time_us = trace->clock.now_us;
+	if (request->op != WORKLOAD_DELETE && request->ttl > trace->longest_ttl)
+		trace->longest_ttl = request->ttl;
+	trace->requests += row.repeats;
+	trace->repeats = row.repeats - 1;
 	if (trace->repeats)
 		trace->repeated = *request;
 	return STEP_READ;
-}
-
-static int explain(const struct trace *trace, enum step step, struct error *error)
-{
-	struct error cause = *error;
-
-	if (step == STEP_FAILED)
-		error_set(error, "%s: %s", name_of(&trace->config), cause.text);
-	else
-		error_set(error, "%s, %s %" PRIu64 ": %s", name_of(&trace->config),
-			  trace->format >= FORMAT_ORACLE ? "record" : "line", trace->line,
-			  cause.text);
-	return STEP_FAILED;
 }
 
 int trace_next(struct trace *trace, struct workload_request *request, struct error *error)
@@ -297,15 +319,65 @@ int trace_next(struct trace *trace, struct workload_request *request, struct err
 
 	enum step step = read_request(trace, request, error);
 
-	return step == STEP_READ || step == STEP_END ? step : explain(trace, step, error);
+	if (step == STEP_READ || step == STEP_END)
+		return step;
+	locate(trace, step == STEP_BAD_LINE, error);
+	return STEP_FAILED;
+}
+
+static void note_assumptions(struct trace *trace)
+{
+	struct remarks *assumptions = &trace->info.assumptions;
+
+	if (!has(trace, ROLE_OP))
+		remarks_add(assumptions, "every request is a get");
+	if (!has(trace, ROLE_SIZE))
+		remarks_add(assumptions, "values have %u bytes", value_size_of(trace));
+	if (!has(trace, ROLE_TIME))
+		remarks_add(assumptions, "%.10g requests come a second", rate_of(trace));
+	else
+		trace->info.columns.units[ROLE_TIME] = trace->clock.unit;
+}
+
+bool trace_review(struct trace *trace, struct error *error)
+{
+	struct trace_info *info = &trace->info;
+	double requests = (double)trace->requests;
+	double dropped = (double)info->dropped, skipped = (double)info->skipped;
+
+	note_assumptions(trace);
+	if (trace->longest_ttl && !has(trace, ROLE_TIME) && !trace->config.rate)
+		remarks_add(&info->warnings,
+			    "the trace has TTLs but no times, so what expires depends on the rate; "
+			    "give --rate, or --columns time=NAME");
+	if (time_unit_of_date(trace->longest_ttl))
+		remarks_add(
+			&info->warnings,
+			"a TTL of %u looks like a date, but was taken for seconds from the request",
+			trace->longest_ttl);
+	if (dropped > NOTABLE_LOSS * (dropped + requests))
+		remarks_add(&info->warnings,
+			    "the server dropped %.1f%% of the events (%" PRIu64
+			    ") while it wrote the trace, so the miss ratios are not reliable",
+			    100 * dropped / (dropped + requests), info->dropped);
+	if (skipped > NOTABLE_LOSS * (skipped + requests))
+		remarks_add(&info->warnings,
+			    "%.1f%% of the lines (%" PRIu64 ") were bad, and skipped",
+			    100 * skipped / (skipped + requests), info->skipped);
+	if (trace->watch)
+		watch_review(trace->watch);
+	if (trace_clock_review(&trace->clock, &info->warnings, error))
+		return true;
+	locate(trace, false, error);
+	return false;
+}
+
+const struct trace_info *trace_describe(const struct trace *trace)
+{
+	return &trace->info;
 }
 
 double trace_progress(const struct trace *trace)
 {
-	return input_progress(trace->input);
-}
-
-uint64_t trace_skipped(const struct trace *trace)
-{
-	return trace->skipped;
+	return input_progress(trace->lines.input);
 }

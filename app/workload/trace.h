@@ -11,5 +11,8 @@ void trace_close(struct trace *trace);
 /* Returns 1, 0 at the end, or -1. */
 int trace_next(struct trace *trace, struct workload_request *request, struct error *error);
 
+/* After the last request that is wanted: completes the description, or refuses the trace. */
+bool trace_review(struct trace *trace, struct error *error);
+const struct trace_info *trace_describe(const struct trace *trace);
+
 double trace_progress(const struct trace *trace);
-uint64_t trace_skipped(const struct trace *trace);

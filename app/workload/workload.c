@@ -24,15 +24,17 @@ struct workload *workload_open(const struct workload_config *config, struct erro
 	}
 	full.scale = full.scale ? full.scale : 1;
 	full.rate = full.rate ? full.rate : WORKLOAD_DEFAULT_RATE;
-	workload->limit = full.limit ? full.limit : UINT64_MAX;
 	if (full.generator)
 		workload->generator = generator_create(&full, error);
 	else
-		workload->trace = trace_open(&full, error);
-	if (workload->generator || workload->trace)
-		return workload;
-	free(workload);
-	return NULL;
+		workload->trace = trace_open(config, error);
+	if (!workload->generator && !workload->trace) {
+		free(workload);
+		return NULL;
+	}
+	workload->limit =
+		full.limit ? (full.limit - 1) / workload_sample(workload) + 1 : UINT64_MAX;
+	return workload;
 }
 
 void workload_close(struct workload *workload)
@@ -59,6 +61,8 @@ long workload_read(struct workload *workload, struct workload_request *requests,
 		if (!result)
 			break;
 	}
+	if (!filled && workload->trace && !trace_review(workload->trace, error))
+		return -1;
 	return (long)filled;
 }
 
@@ -72,18 +76,28 @@ double workload_progress(const struct workload *workload)
 	return fmax(own, (double)workload->done / workload->limit);
 }
 
-uint64_t workload_skipped(const struct workload *workload)
+const struct trace_info *workload_trace_info(const struct workload *workload)
 {
-	return workload->trace ? trace_skipped(workload->trace) : 0;
+	return workload->trace ? trace_describe(workload->trace) : NULL;
+}
+
+unsigned workload_sample(const struct workload *workload)
+{
+	const struct trace_info *info = workload_trace_info(workload);
+
+	return info && info->origin ? info->origin->sample : 1;
 }
 
 void workload_help(FILE *out)
 {
 	recipe_help(out);
-	fputs("\nTrace formats, told apart by their content, plain or zstd:\n"
+	fputs("\nTrace formats, told apart by their content, plain or in zstd, gzip or xz:\n"
 	      "  twitter        time, key, key size, value size, client, operation, TTL\n"
 	      "  meta, csv      a header names the key and size, and perhaps key_size, op,\n"
 	      "                 op_count, ttl and time\n"
+	      "  jsonl          one JSON object a line, with members of those names\n"
+	      "  watch          memcached's log, after 'watch fetchers mutations'\n"
+	      "  belay-record   a sample of the keys, with the daemon's memory and tenants\n"
 	      "  keys           one key a line\n"
 	      "  oracleGeneral  libCacheSim's binary records\n"
 	      "  records        three little-endian u32: key, value size, tenant\n",

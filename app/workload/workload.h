@@ -6,7 +6,7 @@
 #include <stdint.h>
 #include <stdio.h>
 
-#include "dataplane/error.h"
+#include "app/workload/trace_info.h"
 
 enum {
 	WORKLOAD_MAX_KEY = 250,
@@ -20,6 +20,23 @@ enum workload_op {
 	WORKLOAD_DELETE,
 };
 
+/* How a WORKLOAD_SET depends on the item that is there. Only a server's own traces say. */
+enum workload_write {
+	WORKLOAD_STORE,
+	WORKLOAD_ADD,	 /* only if there is none */
+	WORKLOAD_APPEND, /* it grows by the size */
+	WORKLOAD_COUNT,	 /* it keeps its expiry */
+	WORKLOAD_TOUCH,	 /* only its expiry changes */
+};
+
+/* What a get found in the server that wrote the trace. */
+enum workload_outcome {
+	WORKLOAD_UNKNOWN,
+	WORKLOAD_HIT,
+	WORKLOAD_MISS,
+	WORKLOAD_STALE, /* a miss of an item that had expired, or been flushed */
+};
+
 struct workload_request {
 	uint64_t time_us; /* since the first request; never goes back */
 	uint32_t value_size;
@@ -27,6 +44,8 @@ struct workload_request {
 	uint32_t id;	 /* in generated workloads and records, the key is made of id and tenant */
 	uint32_t tenant; /* 0 in other traces */
 	enum workload_op op;
+	uint8_t write;	 /* an enum workload_write */
+	uint8_t outcome; /* an enum workload_outcome */
 	uint8_t key_len;
 	char key[WORKLOAD_MAX_KEY]; /* valid in memcached's text protocol; no NUL follows */
 };
@@ -37,14 +56,14 @@ struct workload_config {
 	uint64_t seed;
 	double scale; /* multiplies the generator's keys and requests */
 
-	const char *trace;   /* a path, or "-" for standard input; plain or zstd */
+	const char *trace;   /* a path, or "-" for standard input; it may be compressed */
 	const char *format;  /* detected unless given */
-	const char *columns; /* a CSV's columns by name or number: "key=lbn,size=4" */
+	const char *columns; /* by name or number: "key=lbn,size=4,time=1:ms" */
 	uint32_t value_size; /* for a trace that has no sizes */
 	bool skip_bad_lines;
 
 	double rate;	/* requests a second, where the workload has no times of its own */
-	uint64_t limit; /* stop after this many requests */
+	uint64_t limit; /* stop after this many requests, counted before any sampling of keys */
 };
 
 struct workload;
@@ -60,8 +79,11 @@ long workload_read(struct workload *workload, struct workload_request *requests,
 /* From 0 to 1, or negative when the length is unknown, as in a pipe. */
 double workload_progress(const struct workload *workload);
 
-/* How many lines skip_bad_lines has passed over. */
-uint64_t workload_skipped(const struct workload *workload);
+/* NULL for a generated workload. It lasts until workload_close. */
+const struct trace_info *workload_trace_info(const struct workload *workload);
+
+/* Each request stands for this many, since the trace has only one key in so many. */
+unsigned workload_sample(const struct workload *workload);
 
 /* A decimal number that may end in k, M or G, as recipes have them. */
 bool workload_parse_number(const char *text, double min, double max, double *value,

@@ -10,11 +10,19 @@ static void check_request(const struct workload_request *request, uint64_t last_
 		FUZZ_CHECK((unsigned char)request->key[i] > ' ');
 }
 
+static void check_info(const struct trace_info *info)
+{
+	FUZZ_CHECK(info->format && info->columns.of[ROLE_KEY] != NO_COLUMN);
+	for (enum role role = 0; role < ROLES; role++)
+		FUZZ_CHECK(info->columns.of[role] < (int)info->columns.count);
+	FUZZ_CHECK(!info->origin || info->origin->sample);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-	static const char *const formats[8] = {
-		[3] = "csv", "twitter", "keys", "oracleGeneral", "records"};
-	static const char *const columns[4] = {[2] = "key=2,size=1", "key=k,size=3,op=o,time=t"};
+	static const char *const formats[8] = {[1] = "jsonl", "watch",	       "csv",	 "twitter",
+					       "keys",	      "oracleGeneral", "records"};
+	static const char *const columns[4] = {[2] = "key=2,size=1", "key=k,size=3,op=o,time=t:ms"};
 
 	if (!size)
 		return 0;
@@ -33,6 +41,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	     last_us = request.time_us)
 		check_request(&request, last_us);
 	FUZZ_CHECK(!read || *error.text);
+	if (workload)
+		check_info(workload_trace_info(workload));
 	workload_close(workload);
 	return 0;
 }

@@ -1,4 +1,6 @@
 foreach name, needs : {
+  'doubts': [workload_dep],
+  'formats': [workload_dep],
   'generator': [workload_dep],
   'output': [app_common_dep],
   'robinhood': [tenant_rules_dep],

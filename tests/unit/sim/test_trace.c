@@ -1,44 +1,10 @@
-#include "tests/unit/sim/check.h"
+#include "tests/unit/sim/describe.h"
 
+#include <lzma.h>
+#include <zlib.h>
 #include <zstd.h>
 
 #include "app/workload/records.h"
-#include "dataplane/buffer.h"
-#include "tests/unit/sim/memory_trace.h"
-
-/* Describes each request as "OP KEY SIZE [ttl=N] @MILLISECONDS;", and ends with any error. */
-static const char *describe(struct buffer *out, const void *bytes, size_t len,
-			    struct workload_config config)
-{
-	static const char *const ops[] = {"get", "probe", "set", "delete"};
-	struct memory_trace trace = {config};
-	struct workload_request r;
-	struct error error;
-	long read = -1;
-
-	trace.config.rate = 1;
-
-	struct workload *workload = memory_trace_open(&trace, bytes, len, &error);
-
-	buffer_clear(out);
-	while (workload && (read = workload_read(workload, &r, 1, &error)) > 0) {
-		buffer_printf(out, "%s %.*s %u", ops[r.op], r.key_len, r.key, r.value_size);
-		if (r.ttl)
-			buffer_printf(out, " ttl=%u", r.ttl);
-		buffer_printf(out, " @%lu;", r.time_us / 1000);
-	}
-	if (read < 0)
-		buffer_puts(out, error.text + strlen(trace.path));
-	else if (workload_skipped(workload))
-		buffer_printf(out, "skipped %lu", workload_skipped(workload));
-	buffer_append(out, "", 1);
-	workload_close(workload);
-	return out->data;
-}
-
-#define READ_BYTES(bytes, len, ...) \
-	describe(*state, bytes, len, (struct workload_config){__VA_ARGS__})
-#define READ(text, ...) READ_BYTES(text, strlen(text), __VA_ARGS__)
 
 static void twitter_keys_may_hold_commas(void **state)
 {
@@ -95,6 +61,7 @@ static void utf16_is_decoded(void **state)
 	assert_string_equal(READ_BYTES(little, sizeof(little) - 1),
 			    "get k 100 @0;get é 100 @1000;");
 	assert_string_equal(READ_BYTES(big, sizeof(big) - 1), "get k 100 @0;get é 100 @1000;");
+	assert_contains(READ_BYTES("\x88\0\2\0\x88\0\n\0", 8), "this is not text");
 }
 
 static void columns_go_by_name_or_number(void **state)
@@ -127,9 +94,9 @@ static void keys_that_memcached_refuses_stay_distinct(void **state)
 	assert_int_equal(strlen(first), strlen("get  100 @0;") + WORKLOAD_MAX_KEY);
 	line[299] = 'y';
 	assert_string_not_equal(READ(line), first);
-	snprintf(first, sizeof(first), "%s", READ("web:a b"));
+	snprintf(first, sizeof(first), "%s", READ("web:a b", .format = "keys"));
 	assert_int_equal(strcspn(first + 4, " "), strlen("web:a") + 16);
-	assert_string_not_equal(READ("web:a c"), first);
+	assert_string_not_equal(READ("web:a c", .format = "keys"), first);
 }
 
 static void a_bad_line_is_reported_with_its_number(void **state)
@@ -148,7 +115,8 @@ static void a_bad_line_is_reported_with_its_number(void **state)
 		{"1,a,1,1,1,get,0\n1,a,1\n", "line 2: the size should be in field 4"},
 		{"name,weight\na,1\n", "no column for the key in 'name,weight'"},
 		{"key,weight\na,1\n", "no column for the size in 'key,weight'"},
-		{"\x1f\x8b\x08 and so on", "through zcat"},
+		{"\x1f\x8b\x08 and so on", "gzip data"},
+		{"BZh91AY&SY and so on", "through bzcat"},
 	};
 
 	for (size_t i = 0; i < sizeof(cases) / sizeof(*cases); i++)
@@ -188,40 +156,79 @@ static void binary_formats_are_told_apart(void **state)
 			"get t0:0000000000000000 500 @0;get t0:9e3779b97f4a7c15 500 @1000;");
 }
 
-static void zstd_streams_across_frames_and_notices_a_cut(void **state)
+static size_t pack_zstd(char *out, size_t room, char *text, size_t len)
 {
+	ZSTD_CCtx *context = ZSTD_createCCtx();
+
+	ZSTD_CCtx_setParameter(context, ZSTD_c_checksumFlag, 1);
+	len = ZSTD_compress2(context, out, room, text, len);
+	ZSTD_freeCCtx(context);
+	return len;
+}
+
+static size_t pack_gzip(char *out, size_t room, char *text, size_t len)
+{
+	z_stream stream = {.next_in = (Bytef *)text,
+			   .avail_in = len,
+			   .next_out = (Bytef *)out,
+			   .avail_out = room};
+
+	deflateInit2(&stream, 1, Z_DEFLATED, MAX_WBITS + 16, 8, Z_DEFAULT_STRATEGY);
+	assert_int_equal(deflate(&stream, Z_FINISH), Z_STREAM_END);
+	deflateEnd(&stream);
+	return stream.total_out;
+}
+
+static size_t pack_xz(char *out, size_t room, char *text, size_t len)
+{
+	size_t packed = 0;
+
+	assert_int_equal(lzma_easy_buffer_encode(0, LZMA_CHECK_CRC64, NULL, (uint8_t *)text, len,
+						 (uint8_t *)out, &packed, room),
+			 LZMA_OK);
+	return packed;
+}
+
+static void archives_are_read_across_joins_and_their_damage_is_an_error(void **state)
+{
+	static const struct {
+		size_t (*pack)(char *out, size_t room, char *text, size_t len);
+		const char *cut, *damaged;
+	} kinds[] = {
+		{pack_zstd, "the zstd data is cut short", "damaged zstd data"},
+		{pack_gzip, "the gzip data is cut short", "damaged gzip data"},
+		{pack_xz, "the xz data is cut short", "damaged xz data"},
+	};
 	struct buffer text = {0}, packed = {0};
 
 	for (int i = 0; i < 40000; i++)
 		buffer_printf(&text, "key-%d\n", i * 7919);
-	for (size_t at = 0; at < text.len; at += 200000) {
-		size_t len = text.len - at < 200000 ? text.len - at : 200000;
-
-		packed.len += ZSTD_compress(buffer_reserve(&packed, text.len), text.len,
-					    text.data + at, len, 1);
-	}
 
 	char *plain = strdup(READ_BYTES(text.data, text.len));
 
 	assert_contains(plain, "get key-316752081 100 @39999000;");
-	assert_string_equal(READ_BYTES(packed.data, packed.len), plain);
-	assert_contains(READ_BYTES(packed.data, packed.len - 5), "the zstd data is cut short");
+	for (size_t i = 0; i < sizeof(kinds) / sizeof(*kinds); i++) {
+		buffer_clear(&packed);
+		for (size_t at = 0; at < text.len; at += 200000) {
+			size_t len = text.len - at < 200000 ? text.len - at : 200000;
+
+			packed.len += kinds[i].pack(buffer_reserve(&packed, text.len), text.len,
+						    text.data + at, len);
+		}
+		assert_string_equal(READ_BYTES(packed.data, packed.len), plain);
+		assert_contains(READ_BYTES(packed.data, packed.len - 1), kinds[i].cut);
+		assert_contains(READ_BYTES(packed.data, packed.len / 2, .skip_bad_lines = true),
+				kinds[i].cut);
+		buffer_puts(&packed, "some text after the archive");
+		assert_contains(READ_BYTES(packed.data, packed.len), kinds[i].damaged);
+		packed.data[packed.len / 2] ^= 1;
+		assert_contains(
+			READ_BYTES(packed.data, packed.len * 3 / 4 + 20000, .skip_bad_lines = true),
+			kinds[i].damaged);
+	}
 	free(plain);
 	buffer_free(&text);
 	buffer_free(&packed);
-}
-
-static int set_up(void **state)
-{
-	*state = calloc(1, sizeof(struct buffer));
-	return !*state;
-}
-
-static int tear_down(void **state)
-{
-	buffer_free(*state);
-	free(*state);
-	return 0;
 }
 
 int main(void)
@@ -237,7 +244,7 @@ int main(void)
 		cmocka_unit_test(a_bad_line_is_reported_with_its_number),
 		cmocka_unit_test(an_endless_line_costs_bounded_memory),
 		cmocka_unit_test(binary_formats_are_told_apart),
-		cmocka_unit_test(zstd_streams_across_frames_and_notices_a_cut),
+		cmocka_unit_test(archives_are_read_across_joins_and_their_damage_is_an_error),
 	};
 
 	return cmocka_run_group_tests(tests, set_up, tear_down);
