@@ -53,19 +53,6 @@ static void check_prefixes(struct study *study)
 	}
 }
 
-static void check_gets_known(struct study *study)
-{
-	const struct trace_origin *origin = study_trace(study)->origin;
-
-	for (unsigned i = 0; i < origin->tenants.count; i++)
-		if (origin->gets[i])
-			return;
-	remarks_add(
-		&study->warnings,
-		"the daemon's count of gets was not read from the recording's end, so a few hot keys in or out of "
-		"the sample can shift all miss ratios by several points; compare them with the recorded one");
-}
-
 void review_study(struct study *study)
 {
 	const struct trace_info *trace = study_trace(study);
@@ -77,8 +64,11 @@ void review_study(struct study *study)
 	check_cold_start(study);
 	if (trace->origin)
 		check_prefixes(study);
-	if (trace->origin && trace->origin->sample > 1)
-		check_gets_known(study);
+	if (trace->origin && trace->origin->sample > 1 && !scale_all_reads(trace->origin).sampled)
+		remarks_add(
+			&study->warnings,
+			"the daemon's count of reads, at the recording's end, was not reached, so a few hot keys in or out of "
+			"the sample can shift all miss ratios by several points");
 	for (unsigned i = 0; i < study->count; i++)
 		scale_review(study->runs[i], &study->warnings);
 }

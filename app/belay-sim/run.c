@@ -119,7 +119,6 @@ static void get(struct run *run, const struct workload_request *request,
 
 	if (!hit && tenant->backend)
 		ask_backend(run, tenant, request->time_us);
-	tenant->all_gets++;
 	run->now.gets++;
 	run->now.misses += !hit;
 	if (warm(run)) {

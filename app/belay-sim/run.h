@@ -32,8 +32,7 @@ struct run_backend {
 
 struct run_tenant {
 	struct tally tally;
-	uint64_t all_gets; /* with the warm-up's */
-	int slot;	   /* in this run's planner, or -1 */
+	int slot; /* in this run's planner, or -1 */
 	struct planner_tenant last;
 	struct run_backend *backend; /* or NULL */
 };

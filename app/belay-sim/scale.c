@@ -6,7 +6,8 @@
 #include "app/common/units.h"
 
 enum {
-	/* Below these, part-filled pages and the chance of the sample cost whole points of hits. */
+	/* scripts/check-sampling finds errors of up to 11 points at the first, and 1.5 at the
+	 * second. */
 	LEAST_MEMORY = 1 << 20,
 	FAITHFUL_MEMORY = 8 << 20,
 	FAITHFUL_ITEMS = 1000,
@@ -22,7 +23,7 @@ bool scale_check(const struct run *run, struct error *error)
 			 "with one key in %u, %s would be simulated in %s, which is too little to "
 			 "tell anything; give at least -m %uM, or record more of the keys",
 			 run->sample, units_bytes(memory).text,
-			 units_bytes(memory / run->sample).text,
+			 units_bytes((double)memory / run->sample).text,
 			 run->sample * (LEAST_MEMORY >> 20));
 }
 
@@ -42,12 +43,22 @@ void scale_settings_down(struct settings *settings, unsigned sample)
 
 /*
  * Whether a few hot keys fall in the sample changes its gets greatly, and its misses hardly at all.
- * So gets are scaled to the daemon's own count, where the trace has that, as in SHARDS (Waldspurger
- * et al., 2015).
+ * So gets are scaled to the daemon's own count, where the trace has that.
  */
-static double gets_factor(uint64_t real, uint64_t sampled, unsigned sample)
+static double gets_factor(struct trace_reads reads, unsigned sample)
 {
-	return real && sampled && sample > 1 ? (double)real / (double)sampled : sample;
+	return reads.all && reads.sampled ? (double)reads.all / (double)reads.sampled : sample;
+}
+
+struct trace_reads scale_all_reads(const struct trace_origin *origin)
+{
+	struct trace_reads sum = {0};
+
+	for (unsigned i = 0; i < origin->tenants.count; i++) {
+		sum.all += origin->reads[i].all;
+		sum.sampled += origin->reads[i].sampled;
+	}
+	return sum;
 }
 
 static uint64_t times(uint64_t count, double factor)
@@ -78,12 +89,7 @@ void scale_results_up(struct run *run, const struct trace_origin *origin)
 {
 	bool same_tenants = !sim_options_axis(run->sim, "config");
 	unsigned sample = run->sample;
-	uint64_t real_gets = 0;
-
-	for (unsigned i = 0; i < origin->tenants.count; i++)
-		real_gets += origin->gets[i];
-
-	double factor = gets_factor(real_gets, run->now.gets, sample);
+	double factor = gets_factor(scale_all_reads(origin), sample);
 
 	scale_tally(&run->tally, sample, factor);
 	scale_sample(&run->now, sample, factor);
@@ -93,8 +99,7 @@ void scale_results_up(struct run *run, const struct trace_origin *origin)
 		struct run_tenant *tenant = &run->tenants[i];
 
 		scale_tally(&tenant->tally, sample,
-			    same_tenants ? gets_factor(origin->gets[i], tenant->all_gets, sample)
-					 : factor);
+			    same_tenants ? gets_factor(origin->reads[i], sample) : factor);
 		tenant->last.bytes *= sample;
 		tenant->last.target *= sample;
 		tenant->last.evictions *= sample;
@@ -115,7 +120,7 @@ void scale_review(const struct run *run, struct remarks *warnings)
 	if (memory < FAITHFUL_MEMORY || items < FAITHFUL_ITEMS)
 		remarks_add(warnings,
 			    "%s was simulated in %s, which is too small for its items: miss ratios "
-			    "may be off by several points; record more of the keys",
+			    "may be several points too high; record more of the keys",
 			    units_bytes(run->settings.memory).text, units_bytes(memory).text);
 	for (const struct tenant_spec *tenant = tenants->specs;
 	     tenant < tenants->specs + tenants->count; tenant++) {
@@ -127,7 +132,7 @@ void scale_review(const struct run *run, struct remarks *warnings)
 				"the %s of tenant '%s' was simulated as %s, which is too small to be "
 				"faithful; record more of the keys",
 				tenant->reserve ? "reserve" : "limit", tenant->name,
-				units_bytes(bound / run->sample).text);
+				units_bytes((double)bound / run->sample).text);
 			break;
 		}
 	}

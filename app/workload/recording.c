@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #define SIGNATURE "belay-record"
-#define MAX_GETS (INT64_MAX / TENANTS_MAX)
+#define MAX_READS (INT64_MAX / TENANTS_MAX)
 #define HEADING "time,op,key,key_size,value_size,ttl,hit"
 
 enum {
@@ -155,18 +155,23 @@ bool recording_read_preamble(struct lines *lines, struct trace_info *info, struc
 	return false;
 }
 
-static bool read_gets(const struct fields *words, struct trace_origin *origin, struct error *error)
+/* The keys of a tenant that was added during the recording replay as the default tenant's. */
+static bool read_reads(const struct fields *words, struct trace_origin *origin, struct error *error)
 {
 	char name[TENANT_PREFIX_SIZE];
+	uint64_t all, sampled;
 
-	if (!read_text(words, "tenant", name, error))
+	if (!read_text(words, "tenant", name, error) ||
+	    !read_number(words, "all", 0, MAX_READS, &all, error) ||
+	    !read_number(words, "sampled", 0, MAX_READS, &sampled, error))
 		return false;
 
-	const struct tenant_spec *tenant =
-		tenants_find(&origin->tenants, *name ? name : "default", error);
+	const struct tenant_spec *tenant = tenants_find(&origin->tenants, name, NULL);
+	struct trace_reads *reads = &origin->reads[tenant ? tenant - origin->tenants.specs : 0];
 
-	return tenant && read_number(words, "gets", 0, MAX_GETS,
-				     &origin->gets[tenant - origin->tenants.specs], error);
+	reads->all += all;
+	reads->sampled += sampled;
+	return true;
 }
 
 static bool read_comment(struct trace_info *info, const struct fields *words, struct error *error)
@@ -179,7 +184,7 @@ static bool read_comment(struct trace_info *info, const struct fields *words, st
 	    !read_number(words, "dropped", 0, INT64_MAX, &dropped, error))
 		return false;
 	info->dropped += dropped;
-	return !fields_value(words, "gets").text || read_gets(words, info->origin, error);
+	return !span_is(words->at[0], "reads") || read_reads(words, info->origin, error);
 }
 
 /* A hash may be longer than the key that it stands for. The value gives way, so the item does not

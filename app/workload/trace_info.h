@@ -4,14 +4,18 @@
 #include "app/workload/columns.h"
 #include "control/config/tenants.h"
 
+/* How many reads the daemon served, and how many of them were for sampled keys. 0 if not known. */
+struct trace_reads {
+	uint64_t all, sampled;
+};
+
 /* The daemon that `belayctl record` recorded. */
 struct trace_origin {
 	unsigned sample; /* one key in so many was kept */
 	uint64_t memory;
 	unsigned shards;
 	struct tenant_list tenants;
-	uint64_t gets[TENANTS_MAX]; /* of each tenant, for all its keys; 0 if the trace does not say
-				     */
+	struct trace_reads reads[TENANTS_MAX]; /* by tenant */
 };
 
 struct trace_info {

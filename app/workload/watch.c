@@ -15,7 +15,7 @@ enum {
 struct event {
 	struct workload_request request;
 	struct row row;
-	uint64_t connection;
+	uint64_t connection; /* 0 if the line does not say */
 };
 
 struct watch {
@@ -60,8 +60,7 @@ struct watch *watch_create(const struct workload_config *config, struct trace_in
 	watch->info = info;
 	watch->size_given = config->value_size;
 	columns_fix(&info->columns, names);
-	remarks_add(&info->assumptions,
-		    "delete, incr and touch are gets, since memcached logs them alike");
+	remarks_add(&info->assumptions, "a lookup that no store or delete follows is a get");
 	return watch;
 }
 
@@ -94,6 +93,7 @@ static bool read_get(struct span status, struct workload_request *request, struc
 	return true;
 }
 
+/* An append is logged with the size and TTL of the whole new item, so it replays as a set. */
 static void read_store(const struct fields *words, struct event *event)
 {
 	struct workload_request *request = &event->request;
@@ -102,8 +102,6 @@ static void read_store(const struct fields *words, struct event *event)
 	request->op = WORKLOAD_SET;
 	if (span_is(command, "add"))
 		request->write = WORKLOAD_ADD;
-	else if (span_is(command, "append") || span_is(command, "prepend"))
-		request->write = WORKLOAD_APPEND;
 
 	/* An add that memcached refused would succeed in a cache that has lost the key. */
 	if (!span_is(status, "stored") && request->write != WORKLOAD_ADD)
@@ -124,7 +122,7 @@ static bool read_event(const struct watch *watch, const struct fields *words, st
 	if (!span_unescape(fields_value(words, "key"), key, sizeof(key), &picked[ROLE_KEY]))
 		return row_refuse(ROLE_KEY, fields_value(words, "key"),
 				  "percent-encoded, in up to 250 bytes", error);
-	if (!picked[ROLE_SIZE].text && !watch->size_given && !span_is(type, "deleted"))
+	if (!picked[ROLE_SIZE].text && !watch->size_given)
 		return error_set(error,
 				 "the line has no size: it is cut short, or from a memcached "
 				 "that logs none, which needs --value-size");
@@ -147,12 +145,15 @@ static bool is_lookup(const struct event *event)
 	return event->request.outcome != WORKLOAD_UNKNOWN;
 }
 
+/* A line that names no connection, as a delete's does not, goes with the one just before it. */
 static void cancel_own_lookup(struct watch *watch, const struct event *write)
 {
-	uint64_t last = watch->last_of[write->connection % CONNECTION_SLOTS];
+	uint64_t last = write->connection ? watch->last_of[write->connection % CONNECTION_SLOTS]
+					  : watch->taken - 1;
 	struct event *lookup = &watch->held[last % HELD_EVENTS];
 
-	if (last >= watch->given && is_lookup(lookup) && lookup->connection == write->connection &&
+	if (last >= watch->given && is_lookup(lookup) &&
+	    (!write->connection || lookup->connection == write->connection) &&
 	    lookup->request.key_len == write->request.key_len &&
 	    !memcmp(lookup->request.key, write->request.key, write->request.key_len))
 		lookup->row.repeats = 0;

@@ -13,6 +13,7 @@ from harness import set_command
 from test_sim import sim
 
 MIB = 1 << 20
+ITEM_HEADER = 24
 HEADING = "time,op,key,key_size,value_size,ttl,hit\n"
 
 
@@ -94,6 +95,8 @@ def test_memcacheds_watch_replays_as_memcached_counted(lab):
     assert (run["gets"], run["misses"]) == (stats["cmd_get"], stats["get_misses"])
     assert run["recorded_miss_ratio"] == pytest.approx(run["miss_ratio"])
     assert run["curr_items"] == stats["curr_items"]
+    held = clients[0].get_many([f"é%/{i}" for i in range(100)] + [f"fence{i}" for i in range(10)])
+    assert run["bytes"] == sum(ITEM_HEADER + len(key + value) for key, value in held.items())
 
 
 def recording(rows, sample=1, memory=64 * MIB, tenants=""):
@@ -158,8 +161,11 @@ def traffic():
 def sampled(traffic, sample):
     tenants = f"# tenant name=a prefix=a%3A reserve=0 limit={4 * MIB}\n"
     tenants += "# tenant name=b prefix=b%3A reserve=0 limit=0\n"
-    rows = (rows for key, rows in traffic if zlib.crc32(key.encode()) % sample == 0)
-    counts = (f"# gets={len(traffic) // 2} tenant={name}" for name in "ab")
+    rows = [rows for key, rows in traffic if zlib.crc32(key.encode()) % sample == 0]
+    kept = {name: sum(f",get,{name}%" in row for row in rows) for name in "ab"}
+    counts = (
+        f"# reads tenant={name} all={len(traffic) // 2} sampled={kept[name]}" for name in kept
+    )
     return recording([*rows, *counts], sample, 24 * MIB, tenants)
 
 
@@ -204,8 +210,8 @@ def test_a_hot_key_outside_the_sample_does_not_raise_the_miss_ratio():
     tenant = "# tenant name=hot prefix=hot reserve=0 limit=0\n"
     rows = [f"0,get,{key}{i},5,0,0,0" for key in ("hot", "cold") for i in (1, 1, 2, 3, 4)]
     result = study("-", stdin=recording(rows, 4, tenants=tenant))
-    assert result["runs"][0]["miss_ratio"] == 1 and "count of gets" in result["warnings"][0]
-    rows += ["# gets=20 tenant=default", "# gets=380 tenant=hot"]
+    assert result["runs"][0]["miss_ratio"] == 1 and "count of reads" in result["warnings"][0]
+    rows += ["# reads tenant=added all=20 sampled=5", "# reads tenant=hot all=380 sampled=5"]
     result = study("-", stdin=recording(rows, 4, tenants=tenant))
     (run,) = result["runs"]
     assert (result["requests"], result["warnings"]) == (400, [])

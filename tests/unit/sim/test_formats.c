@@ -76,14 +76,14 @@ static void watched_stores_do_what_they_did(void **state)
 {
 	static const char *const cases[][2] = {
 		{STORE("0", "a", "not_stored", "add", "0", "5"), "add a 7 @0;"},
-		{STORE("0", "a", "stored", "prepend", "0", "5"), "append a 7 @0;"},
+		{STORE("0", "a", "stored", "prepend", "0", "5"), "set a 7 @0;"},
 		{STORE("0", "a", "exists", "cas", "0", "5") GET("1", "a", "found", "5", "3"),
 		 "get a 3 hit @0;"},
 		{STORE("0", "a", "stored", "set", "4294967290", "5"),
 		 "delete a 7 ttl=4294967290 @0;"},
 		{GET("0", "a", "found", "5",
-		     "3") "ts=1797750000.1 gid=2 type=deleted key=a cfd=5\n",
-		 "delete a 100 @0;"},
+		     "3") "ts=1797750000.1 gid=2 type=deleted key=a size=3\n",
+		 "delete a 3 @0;"},
 		{GET("0", "a", "found", "5", "3") "ts=1797750000.1 gid=2 type=item_get key=a sta",
 		 ", line 2: the line has no size: it is cut short, or from a memcached that logs none, "
 		 "which needs --value-size"},
@@ -157,7 +157,7 @@ static void a_bad_recording_is_named(void **state)
 		{DAEMON HEADING "0,get,a,1,0,0", "line 3: 6 fields"},
 		{DAEMON HEADING "0,get,a,1,0,0,yes\n", "line 3: the hit is 'yes'"},
 		{DAEMON HEADING "#N/A,get,a,1,0,0,1\n", "line 3: the time is '#N/A'"},
-		{DAEMON HEADING "# gets=5 tenant=web\n", "line 3: there is no tenant 'web'"},
+		{DAEMON HEADING "# reads tenant=web all=5\n", "line 3: it needs sampled="},
 		{DAEMON HEADING "0,flush,a,1,0,0,1\n", "line 3: the op is 'flush'"},
 		{DAEMON HEADING "0,get,a,1,0,0,0\n" DAEMON, "line 4: a second recording"},
 		{DAEMON HEADING "0,get,a,1,0,0,0\n# dropped=1\n", "!the server dropped 50.0%"},
