@@ -60,7 +60,8 @@ struct settings *control_draft(struct control *control)
 
 bool control_commit(struct control *control, struct error *error)
 {
-	if (!settings_validate(&control->draft, NULL, error))
+	if (!settings_validate(&control->draft, NULL, error) ||
+	    !review_file_limit(&control->settings, &control->draft, error))
 		return false;
 	apply(control, log_change);
 	return true;

@@ -34,18 +34,16 @@ static void obey(void *context, const struct order *order)
 	case ORDER_REPORT_DUE:
 		steering_start_round(&control->steering, PACE_SERVING);
 		break;
-	case ORDER_STATS_RESET:
-		control->unknown_reports = control->reload_failures = 0;
-		break;
 	case ORDER_LATENCY:
 	case ORDER_BLOCKED:
 		control_report_latency(control, order->tenant, order->value,
 				       order->kind == ORDER_BLOCKED);
 		break;
+	case ORDER_STATS_RESET:
 	case ORDER_MEMORY:
 	case ORDER_AUTOMOVE:
 	case ORDER_VERBOSITY:
-		orders_change_setting(control, order);
+		orders_obey(control, order);
 		break;
 	}
 }

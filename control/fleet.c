@@ -19,8 +19,7 @@ static void dispatch(struct fleet_shard *shard)
 
 	if (shard->away_since || !shard->tasks)
 		return;
-	visit_prepare(&shard->visit, shard->tasks, fleet->directives, &shard->reassignments,
-		      &shard->flushes);
+	visit_prepare(&shard->visit, shard->tasks, fleet->directives, &shard->flushes);
 	shard->tasks = 0;
 	shard->ticket_sent = fleet->ticket;
 	shard->away_since = loop_now_ms();
@@ -167,19 +166,6 @@ void fleet_flush_tenant(struct fleet *fleet, unsigned slot)
 		if (!flushes_add_tenant(&shard->flushes, fleet->directives->tenants, slot, 1))
 			flushes_reset(&shard->flushes, 1);
 	fleet_send(fleet, VISIT_FLUSH_TENANTS, NULL);
-}
-
-bool fleet_reassign(struct fleet *fleet, int from, int to)
-{
-	struct fleet_shard *shard = &fleet->shards[fleet->next_to_reassign++ % fleet->count];
-	struct reassignments *waiting = &shard->reassignments;
-
-	if (waiting->count == VISIT_MAX_REASSIGNMENTS)
-		return false;
-	waiting->moves[waiting->count++] = (struct reassignment){from, to};
-	shard->tasks |= VISIT_REASSIGN;
-	dispatch(shard);
-	return true;
 }
 
 void fleet_forget(struct fleet *fleet, struct errand *errand)

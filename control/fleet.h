@@ -29,9 +29,8 @@ struct fleet_shard {
 	struct visit visit;	   /* the shard's, while `away_since` is not 0 */
 	struct shard_facts facts;  /* the last known */
 	struct memory_usage usage; /* as of the last visit for both a report and statistics */
-	struct reassignments reassignments; /* for the next visit */
-	struct flushes flushes;		    /* for the next visit */
-	unsigned tasks;			    /* for the next visit */
+	struct flushes flushes;	   /* for the next visit */
+	unsigned tasks;		   /* for the next visit */
 	uint64_t away_since;
 	uint64_t ticket_sent;
 	uint64_t ticket_done;
@@ -48,7 +47,6 @@ struct fleet {
 	struct fleet_shard *shards;
 	struct history *history;
 	unsigned count;
-	unsigned next_to_reassign;
 	uint64_t ticket;
 	TAILQ_HEAD(, errand) errands;
 	struct timer timer;
@@ -65,9 +63,6 @@ void fleet_send(struct fleet *fleet, unsigned tasks, struct errand *errand);
 
 /* `slot` is in the directives' table of tenants as it is now, however that changes later. */
 void fleet_flush_tenant(struct fleet *fleet, unsigned slot);
-
-/* Asks the next shard in turn to move a page. Returns false if too many are waiting. */
-bool fleet_reassign(struct fleet *fleet, int from, int to);
 
 /* The tasks still get done, but the errand never finishes. */
 void fleet_forget(struct fleet *fleet, struct errand *errand);

@@ -27,9 +27,12 @@ static const struct hint {
 	HINT(drop_rate_limited, "a client is over --udp-source-rate"),
 	HINT(udp_replies_refused,
 	     "replies were too long for UDP. Ask for fewer keys, use TCP, or raise --udp-max-reply"),
-	HINT(rejected_connections, "the connection limit is reached. Raise -c"),
+	HINT(rejected_connections,
+	     "the connection limit is reached. Raise -c with `belayctl connections`, or set --idle-timeout"),
+	HINT(rejected_by_source,
+	     "a client is at --conn-limit-per-source; `stats conns` shows which"),
 	HINT(shed_connections,
-	     "clients that stalled were closed to bound memory. Raise --max-pending if they are sound"),
+	     "clients that stalled in large values were closed. Raise --max-pending if they are sound"),
 };
 
 static bool may_speak(uint64_t *quiet_until)

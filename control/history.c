@@ -66,6 +66,14 @@ void history_restart(struct history *history)
 	history->started_ms = loop_now_ms();
 }
 
+void history_reset_totals(struct history *history)
+{
+	for (unsigned slot = 0; slot < ALLOC_MAX_TENANTS; slot++)
+		if (!slot || history->tenants[slot].serial) /* the others' pages stay untouched */
+			memset(history->tenants[slot].totals, 0,
+			       sizeof(history->tenants[slot].totals));
+}
+
 void read_counts_add(struct read_counts *sum, const struct read_counts *part)
 {
 	sum->hits += part->hits;

@@ -1,6 +1,6 @@
 /*
  * Each tenant's reads in each of the last seconds, so that a first look can tell today's trouble
- * from last week's. It adds up the shards' reports, which `stats reset` does not touch.
+ * from last week's. It adds up the shards' reports, and `stats reset` leaves its seconds alone.
  */
 #pragma once
 
@@ -35,6 +35,9 @@ struct history *history_create(void);
 /* Forgets the recent seconds, and keeps the totals. */
 void history_restart(struct history *history);
 
+/* The reverse. */
+void history_reset_totals(struct history *history);
+
 /* Unless `recent`, the report counts only toward the totals. */
 void history_add_report(struct history *history, const struct tenant_table *tenants,
 			const struct alloc_report *report, bool recent);
@@ -54,7 +57,8 @@ double history_span(const struct history *history, unsigned seconds);
 /* Whether a restart is what makes them fewer. */
 bool history_is_cut_short(const struct history *history, unsigned seconds);
 
-/* Since the tenant was added. It never falls, so it is not scaled to the counted misses. */
+/* Since the tenant was added, or the reset. It only rises, so it is not scaled to the counted
+ * misses. */
 uint64_t history_total(const struct history *history, const struct tenant_table *tenants,
 		       unsigned slot, enum miss_reason cause);
 

@@ -22,9 +22,19 @@ static void send_verdict(struct errand *errand)
 	dataplane_call(pending->control->dataplane, pending->shard, &pending->verdict);
 }
 
-void orders_change_setting(struct control *control, const struct order *order)
+/* The shards have handed over what they counted before their reset, so that goes too. */
+static void reset_own_counters(struct errand *errand)
 {
-	struct pending_order *pending = &control->orders[order->shard];
+	struct control *control = OWNER_OF(errand, struct pending_order, applied)->control;
+
+	control->unknown_reports = control->reload_failures = control->steering.plans = 0;
+	planner_reset_counts(control->steering.planner);
+	history_reset_totals(control->steering.fleet.history);
+	send_verdict(errand);
+}
+
+static bool change_setting(struct control *control, const struct order *order)
+{
 	struct settings *draft = control_draft(control);
 	struct error error;
 
@@ -34,15 +44,24 @@ void orders_change_setting(struct control *control, const struct order *order)
 		draft->automove = order->value;
 	else
 		draft->verbosity = MIN(order->value, SETTINGS_MAX_VERBOSITY);
+	if (control_commit(control, &error))
+		return true;
+	log_write(control->log, LOG_WARNING, "refused a client's cache_memlimit: %s", error.text);
+	return false;
+}
+
+void orders_obey(struct control *control, const struct order *order)
+{
+	struct pending_order *pending = &control->orders[order->shard];
+	bool resets = order->kind == ORDER_STATS_RESET;
+
 	*pending = (struct pending_order){
 		.control = control,
 		.shard = order->shard,
-		.obeyed = control_commit(control, &error),
-		.applied.finish = send_verdict,
+		.obeyed = resets || change_setting(control, order),
+		.applied.finish = resets ? reset_own_counters : send_verdict,
 		.verdict = {give_verdict, forget},
 	};
-	if (!pending->obeyed)
-		log_write(control->log, LOG_WARNING, "refused a client's cache_memlimit: %s",
-			  error.text);
-	fleet_send(&control->steering.fleet, VISIT_SETTINGS, &pending->applied);
+	fleet_send(&control->steering.fleet,
+		   resets ? VISIT_REPORT | VISIT_RESET_STATS : VISIT_SETTINGS, &pending->applied);
 }

@@ -1,4 +1,5 @@
-/* Carries out the clients' commands that change a setting, and gives their shard the verdict. */
+/* Carries out the clients' commands that need the control core, and gives their shard the verdict.
+ */
 #pragma once
 
 #include "control/fleet.h"
@@ -14,4 +15,4 @@ struct pending_order {
 	struct shard_call verdict;
 };
 
-void orders_change_setting(struct control *control, const struct order *order);
+void orders_obey(struct control *control, const struct order *order);

@@ -5,6 +5,7 @@
 
 #include "control/config/assign.h"
 #include "control/config/ini.h"
+#include "dataplane/net/listener.h"
 
 enum {
 	MAX_BAD_LINES = 100 /* each costs a pass over the file, and so many mean the wrong file */
@@ -184,6 +185,13 @@ static void check_only_live_changes(struct review *review, const char *path,
 	}
 }
 
+bool review_file_limit(const struct settings *running, const struct settings *draft,
+		       struct error *error)
+{
+	return draft->max_connections <= running->max_connections ||
+	       listener_raise_file_limit(draft->max_connections, running->threads, error);
+}
+
 void review_file(struct review *review, const struct settings_source *source,
 		 const struct settings *running, struct settings *draft)
 {
@@ -199,6 +207,8 @@ void review_file(struct review *review, const struct settings_source *source,
 	}
 	if (usable) {
 		check_only_live_changes(review, source->file, running, draft);
+		if (!review_file_limit(running, draft, &error))
+			refuse(review, &error);
 		return;
 	}
 	review->partial = true;

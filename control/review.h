@@ -17,3 +17,8 @@ const char *review_next(const struct review *review, const char *text);
 /* Leaves in `draft` what the file and the flags ask for. Free the review's buffer. */
 void review_file(struct review *review, const struct settings_source *source,
 		 const struct settings *running, struct settings *draft);
+
+/* Whether the process may open the files that a higher -c needs. It raises its limit to find out.
+ */
+bool review_file_limit(const struct settings *running, const struct settings *draft,
+		       struct error *error);

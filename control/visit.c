@@ -1,7 +1,7 @@
 #include "control/visit.h"
 
 void visit_prepare(struct visit *visit, unsigned tasks, const struct directives *directives,
-		   struct reassignments *reassignments, struct flushes *flushes)
+		   struct flushes *flushes)
 {
 	visit->tasks = tasks;
 	if (tasks & VISIT_SETTINGS)
@@ -15,10 +15,6 @@ void visit_prepare(struct visit *visit, unsigned tasks, const struct directives 
 	}
 	if (tasks & VISIT_PLAN)
 		memcpy(&visit->plan, directives->plan, alloc_plan_size(directives->plan));
-	if (tasks & VISIT_REASSIGN) {
-		visit->reassignments = *reassignments;
-		reassignments->count = 0;
-	}
 }
 
 static void take_settings(const struct live_settings *settings, const struct shard_view *shard)
@@ -41,7 +37,6 @@ static void take_settings(const struct live_settings *settings, const struct sha
 void visit_run(struct visit *visit, const struct shard_view *shard)
 {
 	struct executor *executor = shard->executor;
-	const struct reassignment *moves = visit->reassignments.moves;
 	struct cache *cache = executor->cache;
 
 	if (visit->tasks & VISIT_SETTINGS)
@@ -56,10 +51,10 @@ void visit_run(struct visit *visit, const struct shard_view *shard)
 	}
 	if (visit->tasks & VISIT_PLAN)
 		cache_apply(cache, &visit->plan);
-	for (unsigned i = 0; visit->tasks & VISIT_REASSIGN && i < visit->reassignments.count; i++)
-		alloc_reassign(cache->alloc, moves[i].from, moves[i].to);
 	if (visit->tasks & VISIT_REPORT)
 		alloc_report(cache->alloc, &visit->report);
+	if (visit->tasks & VISIT_RESET_STATS)
+		exec_reset_stats(executor);
 	if (visit->tasks & VISIT_STATS) {
 		exec_snapshot(executor, &visit->facts.stats);
 		alloc_summarize(cache->alloc, &visit->facts.classes);

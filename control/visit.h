@@ -11,14 +11,10 @@ enum visit_task {
 	VISIT_FLUSH_TENANTS = 1 << 2,
 	VISIT_FLUSH = 1 << 3,
 	VISIT_PLAN = 1 << 4,
-	VISIT_REASSIGN = 1 << 5,
-	VISIT_REPORT = 1 << 6,
+	VISIT_REPORT = 1 << 5,
+	VISIT_RESET_STATS = 1 << 6,
 	VISIT_STATS = 1 << 7,
 	VISIT_HOTKEYS = 1 << 8,
-};
-
-enum {
-	VISIT_MAX_REASSIGNMENTS = 1024
 };
 
 struct live_settings {
@@ -37,16 +33,6 @@ struct directives {
 	struct live_settings settings;
 	const struct tenant_table *tenants;
 	const struct alloc_plan *plan;
-};
-
-struct reassignment {
-	int from; /* -1 for any class */
-	int to;
-};
-
-struct reassignments {
-	unsigned count;
-	struct reassignment moves[VISIT_MAX_REASSIGNMENTS];
 };
 
 struct shard_place {
@@ -70,14 +56,13 @@ struct visit {
 	struct tenant_table tenants;
 	struct flushes flushes;
 	struct alloc_plan plan;
-	struct reassignments reassignments;
 	struct alloc_report report;
 	struct shard_facts facts;
 };
 
-/* On the control core. Empties `reassignments` and `flushes`. */
+/* On the control core. Empties `flushes`. */
 void visit_prepare(struct visit *visit, unsigned tasks, const struct directives *directives,
-		   struct reassignments *reassignments, struct flushes *flushes);
+		   struct flushes *flushes);
 
 /* On the shard. */
 void visit_run(struct visit *visit, const struct shard_view *shard);

@@ -234,3 +234,30 @@ void report_hotkeys(struct view *view, json_t *result)
 	view_table(view, columns, json_object_get(result, "by_bytes"));
 	buffer_puts(&view->out, "\n~ estimated from a sample of the requests\n");
 }
+
+json_t *report_fetch_connections(struct session *session, json_t *arguments)
+{
+	json_t *request = json_pack(
+		"{sO* sO* sO*}", "conn_limit", json_object_get(arguments, "conn-limit"),
+		"conn_limit_per_source", json_object_get(arguments, "conn-limit-per-source"),
+		"idle_timeout", json_object_get(arguments, "idle-timeout"));
+	json_t *result = session_ask(session, "connections", request);
+
+	json_decref(request);
+	return result;
+}
+
+void report_connections(struct view *view, json_t *result)
+{
+	static const struct column lines[] = {
+		{"open", "open", CELL_EXACT},
+		{"limit", "conn_limit", CELL_EXACT},
+		{"limit per source", "conn_limit_per_source", CELL_EXACT},
+		{"idle timeout", "idle_timeout", CELL_SECONDS},
+		{0}};
+
+	for (const struct column *line = &lines[2]; line->field; line++)
+		if (!field_number(result, line->field))
+			json_object_del(result, line->field);
+	view_record(view, lines, result);
+}

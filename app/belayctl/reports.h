@@ -4,7 +4,8 @@
 #include "app/belayctl/view.h"
 
 /* report_service.c */
-render_fn report_stats, report_shards, report_ports, report_hotkeys;
+render_fn report_stats, report_shards, report_ports, report_hotkeys, report_connections;
+json_t *report_fetch_connections(struct session *session, json_t *arguments);
 json_t *report_fetch_shards(struct session *session, json_t *arguments);
 
 /* One line of alarm, if any of the shards has stalled. */

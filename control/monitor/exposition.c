@@ -9,6 +9,8 @@
 #define MEMORY_METRIC "belay_memory_bytes"
 #define CAUSES_METRIC "belay_tenant_miss_causes_total"
 #define CAUSES_HELP "Misses by cause, estimated from a sample of the keys"
+#define LATENCY_METRIC "belay_request_duration_seconds"
+#define LATENCY_HELP "Time from when a shard takes a request until it sends the reply"
 #define SHARD_PREFIX "shard_"
 
 enum {
@@ -234,6 +236,25 @@ static void write_miss_causes(const struct control *control, struct buffer *out)
 	}
 }
 
+static void write_latency(const struct fleet *fleet, struct buffer *out)
+{
+	uint64_t count = 0, sum_ns = 0;
+
+	write_head(out, LATENCY_METRIC, "histogram", LATENCY_HELP);
+	for (unsigned bucket = 0; bucket < REQUEST_TIME_BUCKETS; bucket++) {
+		for (unsigned i = 0; i < fleet->count; i++)
+			count += fleet->shards[i].facts.latency.counts[bucket];
+		if (bucket + 1 < REQUEST_TIME_BUCKETS)
+			buffer_printf(out, LATENCY_METRIC "_bucket{le=\"%.6f\"} %" PRIu64 "\n",
+				      1e-6 * (REQUEST_TIME_FIRST_US << bucket), count);
+	}
+	for (unsigned i = 0; i < fleet->count; i++)
+		sum_ns += fleet->shards[i].facts.latency.sum_ns;
+	buffer_printf(out, LATENCY_METRIC "_bucket{le=\"+Inf\"} %" PRIu64 "\n", count);
+	buffer_printf(out, LATENCY_METRIC "_sum %.9f\n", 1e-9 * (double)sum_ns);
+	buffer_printf(out, LATENCY_METRIC "_count %" PRIu64 "\n", count);
+}
+
 void exposition_write(const struct control *control, struct buffer *out)
 {
 	struct scrape scrape = {
@@ -246,6 +267,7 @@ void exposition_write(const struct control *control, struct buffer *out)
 	write_drops(&scrape.stats, out);
 	write_memory(&control->steering.fleet, out);
 	write_miss_causes(control, out);
+	write_latency(&control->steering.fleet, out);
 	for (const struct group *group = groups; group->table; group++) {
 		FOR_EACH_FIGURE (row, group->table) {
 			if (group->takes && !group->takes(row))
@@ -277,6 +299,8 @@ void exposition_print_markdown(FILE *out)
 	}
 	print_title(out, "Causes of misses");
 	fputs("| | `" CAUSES_METRIC "{tenant,cause}` | counter | " CAUSES_HELP " |\n", out);
+	print_title(out, "Latency");
+	fputs("| | `" LATENCY_METRIC "` | histogram | " LATENCY_HELP " |\n", out);
 	print_title(out, "Memory by use");
 	FOR_EACH_FIGURE (row, &usage_table)
 		fprintf(out, "| `%s` | `" MEMORY_METRIC "{use=\"%s\"}` | gauge | %s |\n", row->name,

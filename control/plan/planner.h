@@ -81,6 +81,7 @@ struct planner_tenant {
 };
 
 void planner_tenant(const struct planner *planner, unsigned slot, struct planner_tenant *tenant);
+void planner_reset_counts(struct planner *planner); /* of every tenant */
 
 /* Classes count from 1. */
 uint64_t planner_class_target_pages(const struct planner *planner, unsigned class_id);

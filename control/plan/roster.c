@@ -106,6 +106,12 @@ static uint64_t misses_by(const struct tenant_counts *counts, enum miss_reason r
 			  (double)sampled);
 }
 
+void planner_reset_counts(struct planner *planner)
+{
+	for (unsigned slot = 0; slot < planner->tenant_count; slot++)
+		planner->tenants[slot].counts = (struct tenant_counts){0};
+}
+
 void planner_tenant(const struct planner *planner, unsigned slot, struct planner_tenant *tenant)
 {
 	const struct tenant_state *state = &planner->tenants[slot];

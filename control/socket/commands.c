@@ -37,23 +37,41 @@ static bool change_memory(struct query *query, struct control *control)
 	       commit(query, control);
 }
 
-static bool change_policies(struct query *query, struct control *control)
+/* The command's arguments are options' names, with _ for -. */
+static bool change_options(struct query *query, struct control *control)
 {
 	struct settings *draft = NULL;
 
 	for (const char *const *name = query->command->arguments; *name; name++) {
 		struct argument value;
+		char option[32];
 
 		if (!query_argument(query, *name, &value))
 			return false;
-		if (value.text && !draft)
+		if (!value.text)
+			continue;
+		snprintf(option, sizeof(option), "%s", *name);
+		for (char *bar = option; (bar = strchr(bar, '_'));)
+			*bar = '-';
+		if (!draft)
 			draft = control_draft(control);
-		if (value.text &&
-		    !set_option(query, draft, strcmp(*name, "protect_new") ? *name : "protect-new",
-				value.text))
+		if (!set_option(query, draft, option, value.text))
 			return false;
 	}
 	return !draft || commit(query, control);
+}
+
+static json_t *answer_connections(struct query *query, struct control *control)
+{
+	const struct settings *settings = &control->settings;
+	struct stats_snapshot stats;
+
+	(void)query;
+	fleet_sum_stats(&control->steering.fleet, &stats);
+	return json_pack("{sI sI sI sf}", "open", (json_int_t)stats.net.curr_connections,
+			 "conn_limit", (json_int_t)settings->max_connections,
+			 "conn_limit_per_source", (json_int_t)settings->max_per_source,
+			 "idle_timeout", (double)settings->idle_timeout / 1000);
 }
 
 static bool put_tenant(struct query *query, struct control *control, struct tenant_spec *spec)
@@ -185,9 +203,14 @@ const struct query_command query_commands[] = {
 	{"memory", {"size"}, change_memory, VISIT_STATS | VISIT_REPORT, answer_memory},
 	{"allocator",
 	 {"allocator", "eviction", "objective", "protect_new"},
-	 change_policies,
+	 change_options,
 	 VISIT_REPORT,
 	 answer_allocator},
+	{"connections",
+	 {"conn_limit", "conn_limit_per_source", "idle_timeout"},
+	 change_options,
+	 VISIT_STATS,
+	 answer_connections},
 	{"curve", {"tenant", "class"}, NULL, VISIT_STATS | VISIT_REPORT, answer_curve},
 	{"misses", {"seconds"}, NULL, VISIT_STATS | VISIT_REPORT, answer_misses},
 	{"evictions", {NULL}, NULL, VISIT_STATS | VISIT_REPORT, answer_evictions},

@@ -45,7 +45,7 @@ static void flush(struct executor *executor, uint32_t delay)
 		cache_flush(executor->cache, now + delay * CACHE_TICKS_PER_SECOND);
 }
 
-static void reset_stats(struct executor *executor)
+void exec_reset_stats(struct executor *executor)
 {
 	executor->counters = (struct command_counters){0};
 	memset(executor->classes, 0, sizeof(executor->classes));
@@ -66,8 +66,6 @@ void exec_scatter(struct executor *executor, const struct request *request, stru
 {
 	if (request->command == COMMAND_STATS)
 		give_stats(executor, part);
-	else if (request->command == COMMAND_STATS_RESET)
-		reset_stats(executor);
 	else if (!executor->service.no_flush)
 		flush(executor, request->expiry);
 }
@@ -90,10 +88,6 @@ void exec_gather(struct executor *executor, const struct request *request,
 	case COMMAND_FLUSH:
 		executor->counters.cmd_flush++;
 		reply_status(request, executor->service.no_flush ? STATUS_NO_FLUSH : STATUS_OK, 0,
-			     out);
-		break;
-	case COMMAND_STATS_RESET:
-		reply_status(request, post(executor, &(struct order){.kind = ORDER_STATS_RESET}), 0,
 			     out);
 		break;
 	case COMMAND_CACHEDUMP:
@@ -136,19 +130,27 @@ void command_reassign(struct executor *executor, const struct request *request,
 
 static bool send_order(struct executor *executor, const struct request *request)
 {
-	struct order order = {.kind = ORDER_VERBOSITY, .value = request->number};
+	static const enum order_kind kinds[] = {
+		[COMMAND_STATS_RESET] = ORDER_STATS_RESET,
+		[COMMAND_VERBOSITY] = ORDER_VERBOSITY,
+		[COMMAND_MEMLIMIT] = ORDER_MEMORY,
+		[COMMAND_AUTOMOVE] = ORDER_AUTOMOVE,
+	};
 
-	if (request->command != COMMAND_VERBOSITY)
-		order.kind = request->command == COMMAND_MEMLIMIT ? ORDER_MEMORY : ORDER_AUTOMOVE;
-	return executor->post(executor->context, &order);
+	return executor->post(executor->context, &(struct order){.kind = kinds[request->command],
+								 .value = request->number});
 }
 
-static bool conclude(struct request *request, const char *line)
+/* The binary protocol has only `stats reset`, and a status in place of a line. */
+static bool conclude(struct request *request, const char *line, enum status status)
 {
+	bool binary = request->protocol == PROTOCOL_BINARY;
+
 	request->route = ROUTE_HERE;
-	request->command = COMMAND_ANSWER;
+	request->command = binary && status != STATUS_OK ? COMMAND_REFUSE : COMMAND_ANSWER;
+	request->mode = status;
 	request->value = line;
-	request->value_len = strlen(line);
+	request->value_len = binary ? 0 : strlen(line);
 	return true;
 }
 
@@ -160,19 +162,21 @@ bool exec_order(struct executor *executor, struct request *request, struct order
 		wait->since = executor->now;
 	if (wait->sent && state != ORDER_SENT) {
 		executor->order = ORDER_NONE;
-		return conclude(
-			request,
-			state == ORDER_OBEYED
-				? "OK"
-				: "MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust");
+		if (state == ORDER_REFUSED)
+			return conclude(request,
+					"MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust",
+					STATUS_INVALID);
+		return conclude(request, request->command == COMMAND_STATS_RESET ? "RESET" : "OK",
+				STATUS_OK);
 	}
 	if (state == ORDER_ABANDONED || executor->now - wait->since > VERDICT_TICKS) {
 		if (wait->sent)
 			executor->order = ORDER_ABANDONED;
 		executor->counters.orders_refused++;
-		return conclude(request, wait->sent
-						 ? "SERVER_ERROR busy, the change may yet be made"
-						 : "SERVER_ERROR busy, try again");
+		return conclude(request,
+				wait->sent ? "SERVER_ERROR busy, the change may yet be made"
+					   : "SERVER_ERROR busy, try again",
+				STATUS_BUSY);
 	}
 	if (state == ORDER_NONE && send_order(executor, request)) {
 		executor->order = ORDER_SENT;

@@ -49,6 +49,7 @@ void exec_fini(struct executor *executor);
 
 /* Takes the shard's statistics. On its own thread, as every call here. */
 void exec_snapshot(const struct executor *executor, struct stats_snapshot *snapshot);
+void exec_reset_stats(struct executor *executor);
 
 /*
  * ROUTE_KEY, ROUTE_HERE and ROUTE_ANY: appends the reply, if there is one. `key` is for ROUTE_KEY

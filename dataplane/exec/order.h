@@ -5,12 +5,12 @@
 #include <stdint.h>
 
 enum order_kind {
-	ORDER_REPORT_DUE,  /* the shard's cache has credits to collect */
-	ORDER_STATS_RESET, /* the shards have zeroed their counters */
-	ORDER_LATENCY,	   /* the back end of `tenant` took `value` microseconds */
-	ORDER_BLOCKED,	   /* it was the slowest part of a request of `value` microseconds */
+	ORDER_REPORT_DUE, /* the shard's cache has credits to collect */
+	ORDER_LATENCY,	  /* the back end of `tenant` took `value` microseconds */
+	ORDER_BLOCKED,	  /* it was the slowest part of a request of `value` microseconds */
 
 	/* Each of these gets a verdict, and a shard sends no other of them until then. */
+	ORDER_STATS_RESET,
 	ORDER_MEMORY,	 /* cache_memlimit: `value` bytes */
 	ORDER_AUTOMOVE,	 /* slabs automove: `value` 0 stops moving pages, others resume */
 	ORDER_VERBOSITY, /* `value` */

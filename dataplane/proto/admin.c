@@ -76,7 +76,7 @@ bool admin_stats_group(struct word name, struct request *request)
 	};
 
 	if (word_is(name, "reset")) {
-		route(request, ROUTE_ALL, COMMAND_STATS_RESET);
+		route(request, ROUTE_CONTROL, COMMAND_STATS_RESET);
 		return true;
 	}
 	route(request, ROUTE_ALL, COMMAND_STATS);

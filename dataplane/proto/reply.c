@@ -51,8 +51,6 @@ static const char *text_line(const struct request *request, enum status status)
 		return "DELETED";
 	case COMMAND_TOUCH:
 		return "TOUCHED";
-	case COMMAND_STATS_RESET:
-		return "RESET";
 	default:
 		return "OK";
 	}

@@ -55,10 +55,10 @@ enum command {
 	/* ROUTE_ALL */
 	COMMAND_FLUSH,
 	COMMAND_STATS, /* `mode` is an enum stats_group */
-	COMMAND_STATS_RESET,
 
-	/* ROUTE_CONTROL: these take `number` */
-	COMMAND_VERBOSITY,
+	/* ROUTE_CONTROL */
+	COMMAND_STATS_RESET,
+	COMMAND_VERBOSITY, /* these three take `number` */
 	COMMAND_MEMLIMIT,
 	COMMAND_AUTOMOVE,
 

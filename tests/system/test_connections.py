@@ -1,10 +1,11 @@
-"""The idle timeout, the limits on connections, `stats conns`, and commands that wait for a verdict."""
+"""The idle timeout, limits on connections, `stats conns`, and commands that await a verdict."""
 
 import pytest
 
-from harness import set_command, wait_until
+from harness import ControlError, program, set_command, wait_until
 from harness.checks import noise
 from harness.faults import stalled_control_core
+from harness.host import privileged
 
 REFUSAL = b"ERROR Too many open connections\r\n"
 OK = b"OK\r\n"
@@ -64,6 +65,25 @@ def test_the_limits_follow_a_reload(lab):
     path.write_text("[belayd]\nidle-timeout = 100ms\n")
     daemon.control("reload")
     daemon.wait_for_stat("idle_kicks", 600)
+
+
+def test_belayctl_changes_the_limits_as_far_as_the_files_allow(lab):
+    user = ("-u", "nobody") if privileged() else ()
+    daemon = lab.belayd("-c", 1, *user, prefix=("prlimit", "--nofile=64:512"))
+    first = daemon.tcp()
+    assert serves(first) and daemon.tcp().read_to_close() == REFUSAL
+    limits = ["--conn-limit", 200, "--conn-limit-per-source", 150, "--idle-timeout", "5min"]
+    done = lab.local.run(program("belayctl"), "-s", daemon.control_path, "connections", *limits)
+    assert "200" in done.stdout and "150" in done.stdout
+    assert all(map(serves, clients := [daemon.tcp() for _ in range(149)]))
+    with pytest.raises(ControlError, match="refused: -c 1000 needs more open files"):
+        daemon.control("connections", conn_limit=1000)
+    assert daemon.control("connections") == {
+        "open": len(clients) + 1,
+        "conn_limit": 200,
+        "conn_limit_per_source": 150,
+        "idle_timeout": 300,
+    }
 
 
 def connections(tcp):
@@ -132,8 +152,8 @@ def test_a_stalled_control_core_holds_up_only_the_admin_command(lab):
 
 def test_a_negative_expiry_printed_as_unsigned_has_passed(lab):
     commands = "".join(
-        f"set a 0 {expiry} 1\r\nv\r\nset b 0 0 1\r\nv\r\ntouch b {expiry}\r\nms c 1 T{expiry}\r\nv\r\n"
-        f"set d 0 0 1\r\nv\r\ngat {expiry} d\r\nget a b c d\r\n"
+        f"set a 0 {expiry} 1\r\nv\r\nset b 0 0 1\r\nv\r\ntouch b {expiry}\r\n"
+        f"ms c 1 T{expiry}\r\nv\r\nset d 0 0 1\r\nv\r\ngat {expiry} d\r\nget a b c d\r\n"
         for expiry in (2**32 - 1, 2**32 - 2, 2**32 - 86400 * 365)
     )
     replies = lab.belayd().tcp().exchange(commands)

@@ -28,7 +28,8 @@ def path(lab):
 
 
 def test_check_names_file_line_and_cause(lab, path):
-    assert "is valid" in lab.local.run(program("belayd"), "--check", "--config", path).stdout
+    check = program("belayd"), "--check", "-p", lab.local.free_port(), "--config", path
+    assert "is valid" in lab.local.run(*check).stdout
     for text, words in [
         (FILE.replace("threads", "thraeds"), ":3: unknown key 'thraeds'; did you mean 'threads'?"),
         ("\nlisten = 127.0.0.1:0", ":2: --listen: the port '0'"),

@@ -54,7 +54,8 @@ def test_the_metrics_pass_promtool_and_are_those_of_the_manual(lab):
     assert lab.local.run("promtool", "check", "metrics", input=text).stderr == ""
     manual = (ROOT / "docs/metrics.md").read_text()
     documented = set(re.findall(r"`(belay_\w+)[{`]", manual)) - {"belay_version"}
-    assert set(re.findall(r"^belay_\w+", text, re.M)) == documented
+    assert set(re.findall(r"^# TYPE (belay_\w+)", text, re.M)) == documented
+    assert all(re.search(f"^{name}", text, re.M) for name in documented)
 
 
 def test_each_scrape_is_fresh_on_one_connection(lab):
@@ -79,10 +80,10 @@ def test_memory_and_the_causes_of_misses(lab):
     client.exchange(b"".join(b"delete %b\r\n" % key for key in keys[:30]))
     client.get_many([*keys, "absent"])
     series = 'belay_tenant_miss_causes_total{{tenant="default",cause="{}"}}'
-    for _ in range(2):
+    for expected in [0, 0, 30, 1], [0, 0, 0, 0]:
         now = samples(web_client(daemon))
         causes = [now[series.format(c)] for c in ("evicted", "expired", "deleted", "never_seen")]
-        assert causes == [0, 0, 30, 1]
+        assert causes == expected
         client.ask("stats reset\r\n")
     uses = [value for name, value in now.items() if name.startswith("belay_memory_bytes")]
     assert len(uses) == 7 and sum(uses) == now["belay_limit_maxbytes"]
@@ -138,3 +139,32 @@ def test_dpdks_telemetry_has_the_counters(lab):
     assert counters["get_hits"] == 64 and counters["drop_bad_checksum"] == 0
     daemon.process.stop()
     assert not os.path.exists(directory)
+
+
+def test_latency_shows_a_stall_and_a_reset_zeroes_every_counter(lab):
+    daemon = start(lab)
+    web, name = web_client(daemon), "belay_request_duration_seconds"
+    daemon.control("tenant.add", name="keys", prefix="key:")
+    keys, tcp = [*fill(daemon), *(b"key:absent%d" % n for n in range(500))], daemon.tcp()
+    tcp.get_many(keys)
+    before = samples(web)
+    assert before[name + "_count"] == before[name + '_bucket{le="+Inf"}'] == 65 + len(keys)
+
+    # Of several clients, some reach the shard that runs, and wait there for the other.
+    clients = [daemon.udp() for _ in range(20)]
+    with stalled_shard(daemon, 1):
+        asked = [udp.send(b"get %b\r\n" % b" ".join(keys[:64])) for udp in clients]
+        daemon.wait_for_stat("stalled_shards")
+    for udp, request in zip(clients, asked):
+        udp.receive(request)
+    after = samples(web)
+    assert after[name + "_count"] - after[name + '_bucket{le="0.524288"}'] >= 64
+    assert after[name + "_sum"] - before[name + "_sum"] > 32
+
+    tcp.get_many(keys)
+    assert tcp.ask("stats reset\r\n") == b"RESET\r\n"
+    tcp.get(keys[0])
+    counted = {n: v for n, v in samples(web).items() if v and re.search(r"_total\b", n)}
+    assert counted.pop('belay_tenant_hits_total{tenant="keys"}') == 1
+    assert counted.pop("belay_get_hits_total") == counted.pop("belay_cmd_get_total") == 1
+    assert not [n for n in counted if not re.search("shard_|bytes_|plans|class_hits|yields", n)]

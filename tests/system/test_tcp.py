@@ -1,6 +1,5 @@
 """TCP that holds up: any segmentation, many connections, and clients that misbehave."""
 
-import contextlib
 import os
 import select
 import socket

@@ -261,7 +261,7 @@ static void burst(struct model *model)
 {
 	char texts[BURST][CACHE_MAX_KEY];
 	struct cache_key keys[BURST];
-	struct cache_key *pointers[BURST];
+	struct cache_key *pointers[BURST] = {0};
 	uint32_t numbers[BURST];
 	uint32_t count = 1 + take(model, BURST);
 	uint32_t first = take(model, KEYS) >> take(model, 8);
