@@ -35,6 +35,30 @@ json_t *answer_allocator(struct query *query, struct control *control)
 				   &control->settings);
 }
 
+/* What the reserves and limits mean for the curve of the whole cache, or of a tenant. */
+static json_t *curve_bounds(const struct control *control, const struct tenant_spec *tenant,
+			    const struct planner_curve *curve)
+{
+	if (tenant)
+		return json_pack("{sI sI sI s{sI sf sf}}", "reserved", wide(curve->reserved),
+				 "reserve", wide(tenant->reserve), "limit", wide(tenant->limit),
+				 "cache", "size", wide(control->settings.memory), "hit_ratio_half",
+				 curve->hit_ratio_half_cache, "hit_ratio_double",
+				 curve->hit_ratio_double_cache);
+
+	json_t *lifts = json_array();
+
+	for (const struct planner_lift *lift = curve->lifts;
+	     lift < curve->lifts + curve->lift_count; lift++)
+		lifts = answer_append(
+			lifts, json_pack("{ss ss sI sf}", "tenant",
+					 planner_tenant_name(control->steering.planner, lift->slot),
+					 "bound", lift->limit ? "limit" : "reserve", "bytes",
+					 wide(lift->bytes), "hit_ratio", lift->hit_ratio));
+	return json_pack("{sI sf so}", "reserved", wide(curve->reserved), "hit_ratio_unbounded",
+			 curve->hit_ratio_unbounded, "lifts", lifts);
+}
+
 json_t *answer_curve(struct query *query, struct control *control)
 {
 	struct planner *planner = control->steering.planner;
@@ -55,10 +79,18 @@ json_t *answer_curve(struct query *query, struct control *control)
 		points = answer_append(points,
 				       json_pack("{sI sf}", "size", wide(curve.points[i].size),
 						 "hit_ratio", curve.points[i].hit_ratio));
-	return json_pack("{ss? so sI sf sf sf so}", "tenant", tenant ? tenant->name : NULL, "class",
-			 class ? json_integer(wide(class)) : json_null(), "size", wide(curve.size),
-			 "hit_ratio", curve.hit_ratio, "hit_ratio_half", curve.hit_ratio_half,
-			 "hit_ratio_double", curve.hit_ratio_double, "points", points);
+
+	json_t *answer = json_pack(
+		"{ss? so sI sf sf sf so}", "tenant", tenant ? tenant->name : NULL, "class",
+		class ? json_integer(wide(class)) : json_null(), "size", wide(curve.size),
+		"hit_ratio", curve.hit_ratio, "hit_ratio_half", curve.hit_ratio_half,
+		"hit_ratio_double", curve.hit_ratio_double, "points", points);
+
+	if (!class && json_object_update_new(answer, curve_bounds(control, tenant, &curve))) {
+		json_decref(answer);
+		return NULL;
+	}
+	return answer;
 }
 
 static json_t *add_evictions(json_t *object, uint64_t evictions, uint64_t young, uint64_t seconds)

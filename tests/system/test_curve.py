@@ -1,6 +1,7 @@
 """What the curve promises, against what resizing the cache delivers."""
 
 import itertools
+import re
 
 import pytest
 
@@ -66,3 +67,31 @@ def test_the_curve_predicts_real_resizing_with_tenants(lab, bound):
     for size in 12 * MIB, 4 * MIB:
         tenants.daemon.control("memory", size=size)
         assert at[size] == tenants.settled_hit_ratio()
+
+
+def report(lab, daemon, *words):
+    argv = program("belayctl"), "--socket", daemon.control_path, "curve", *words
+    return lab.local.run(*argv).stdout
+
+
+def test_belayctl_names_the_limit_that_costs_more_than_memory(lab):
+    tenants = Tenants(lab, "limit")
+    tenants.settled_hit_ratio("500k")
+    daemon = tenants.daemon
+    (lift,) = daemon.control("curve")["lifts"]
+    assert (lift["tenant"], lift["bound"], lift["bytes"]) == ("default", "limit", 3 * MIB)
+    text = report(lab, daemon)
+    assert re.search(r"^no limit for default +8 MiB +[\d.]+% +\+\d\d\.\d points$", text, re.M)
+    assert "Lifting this limit of 3 MiB would gain more than twice the memory" in text
+    assert len(text.splitlines()) < 24
+    own = report(lab, daemon, "--tenant", "default")
+    assert re.search(r"^twice the whole cache +16 MiB +[\d.]+% +[+-]0\.\d points$", own, re.M)
+    assert "Its limit of 3 MiB" in own
+
+    _, *advice = text.splitlines()[-1].split()
+    lab.local.run(program("belayctl"), "--socket", daemon.control_path, *advice)
+    assert lift["hit_ratio"] == tenants.settled_hit_ratio()
+    daemon.control("tenant.add", name="idle", prefix="idle:", reserve="5M")
+    text = report(lab, daemon)
+    assert re.search(r"^half +4 MiB +- +refused$", text, re.M)
+    assert "reserves add up to 5 MiB" in text and "Lifting" not in text
