@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "control/record/recording.h"
+
 enum {
 	PULSE_MS = 1000
 };
@@ -132,6 +134,7 @@ void control_start(struct control *control)
 
 void control_close(struct control *control)
 {
+	recording_close_all(control);
 	steering_close(&control->steering);
 	loop_close(&control->loop);
 	free(control);

@@ -11,7 +11,8 @@ control_dep = declare_dependency(
     'hints.c', 'history.c', 'log.c', 'loop.c', 'orders.c', 'review.c', 'steering.c', 'usage.c',
     'visit.c',
     'monitor/exposition.c', 'monitor/http.c', 'monitor/telemetry.c',
+    'record/recording.c', 'record/siphash.c', 'record/trace.c',
     'socket/answers.c', 'socket/answers_allocation.c', 'socket/answers_dataplane.c',
     'socket/answers_misses.c', 'socket/commands.c', 'socket/peer.c', 'socket/query.c',
-    'socket/reload.c', 'socket/server.c',
+    'socket/reload.c', 'socket/record.c', 'socket/server.c',
     dependencies: control_deps))

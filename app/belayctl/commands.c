@@ -3,6 +3,7 @@
 #include "app/belayctl/command.h"
 #include "app/belayctl/help.h"
 #include "app/belayctl/probe.h"
+#include "app/belayctl/record.h"
 #include "app/belayctl/reports.h"
 #include "app/belayctl/top.h"
 
@@ -70,6 +71,17 @@ const struct command commands[] = {
 	 .examples = "hotkeys --count 5\n",
 	 .parameters = {{"count", PARAMETER_COUNT, FORM_OPTION, "N", "keys in each list (default 10)"}},
 	 .request = "hotkeys", .render = report_hotkeys},
+	{.name = "record", .summary = "Write a trace of live traffic, for belay-sim",
+	 .details = "It takes every request for a sample of the keys, and no values. It runs until\n"
+		    "Ctrl-C, or the first limit. Keys are hashed, but for their tenant's prefix.",
+	 .examples = "record today.csv --duration 1h\n" "record - --sample 100 | zstd > today.csv.zst\n",
+	 .parameters = {
+		{"file", PARAMETER_BYTES, FORM_OPERAND, "FILE", "a new file, or - for standard output"},
+		{"duration", PARAMETER_SECONDS, FORM_OPTION, "TIME", "stop after this long"},
+		{"count", PARAMETER_COUNT, FORM_OPTION, "N", "stop after this many rows"},
+		{"sample", PARAMETER_COUNT, FORM_OPTION, "N", "take 1 key in N (default: -m divided by 64M)"},
+		{"plain-keys", PARAMETER_SWITCH, .help = "write the keys themselves"}},
+	 .run = record_run, .render = record_render},
 	{.name = "classes", .summary = "Show each size class's pages and credits",
 	 .details = "A credit is a miss that more memory would have prevented. Pages move to the\n"
 		    "classes that earn the most credits for their size.",

@@ -3,7 +3,7 @@ belayctl_dep = declare_dependency(
   dependencies: belayctl_deps,
   link_with: static_library('belayctl',
     'arguments.c', 'command.c', 'commands.c', 'complete.c', 'datagram.c', 'exchange.c', 'help.c',
-    'probe.c', 'rates.c', 'report_config.c', 'report_curve.c', 'report_memory.c', 'report_misses.c',
+    'probe.c', 'rates.c', 'record.c', 'report_config.c', 'report_curve.c', 'report_memory.c', 'report_misses.c',
     'report_service.c', 'session.c', 'stream.c', 'top.c', 'top_render.c', 'view.c',
     dependencies: belayctl_deps))
 

@@ -3,6 +3,7 @@
 
 #include "control/config/options.h"
 #include "control/socket/answers.h"
+#include "control/socket/record.h"
 #include "control/socket/reload.h"
 
 #define MAX_MICROSECONDS 1e12
@@ -222,6 +223,9 @@ const struct query_command query_commands[] = {
 	{"tenant.remove", {"name"}, remove_tenant, VISIT_STATS},
 	{"tenant.flush", {"name"}, flush_tenant, VISIT_STATS, confirm_flush},
 	{"latency", {"tenant", "microseconds", "blocked"}, report_latency},
+	{"record.start", {"sample", "plain_keys", "timeout"}, record_start, VISIT_REPORT, answer_record_start},
+	{"record.read", {NULL}, NULL, 0, answer_record_read},
+	{"record.status", {NULL}, NULL, VISIT_REPORT, answer_record_status},
 	{"config", {NULL}, NULL, 0, answer_config},
 	{"reload", {"dry_run"}, reload_config, VISIT_STATS},
 	{"reopen-log", {NULL}, reload_log},

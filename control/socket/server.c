@@ -7,6 +7,7 @@
 
 #include "control/socket/peer.h"
 #include "control/socket/query.h"
+#include "control/socket/record.h"
 
 enum {
 	ACCEPT_PAUSE_MS = 100,
@@ -47,6 +48,7 @@ static void drop(struct client *client)
 	loop_cancel_timer(&client->deadline);
 	loop_cancel_timer(&client->next_turn);
 	fleet_forget(&server->control->steering.fleet, &client->errand);
+	record_hang_up(&client->query, server->control);
 	query_clear(&client->query);
 	buffer_free(&client->in);
 	buffer_free(&client->out);
