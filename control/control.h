@@ -29,8 +29,8 @@ struct control {
 	struct pending_order orders[DATAPLANE_MAX_SHARDS];
 	struct hints hints;
 	LIST_HEAD(, recording) recordings; /* newest first */
-	uint64_t requests; /* as of the last checkup */
-	bool idle;	   /* none came between the last two */
+	uint64_t requests;		   /* as of the last checkup */
+	bool idle;			   /* none came between the last two */
 	bool port_lost; /* the daemon must end, and fail, so that its service manager restarts it */
 	uint64_t started_ns;
 	uint64_t unknown_reports;

@@ -2,7 +2,8 @@ subdir('common')
 subdir('config')
 subdir('plan')
 
-control_deps = [config_dep, plan_dep, dataplane_dep, jansson, libm, dependency('libmicrohttpd')]
+control_deps = [config_dep, plan_dep, dataplane_dep, jansson, libm,
+  dependency('libmicrohttpd'), dependency('libsodium')]
 
 control_dep = declare_dependency(
   dependencies: control_deps,
@@ -11,7 +12,7 @@ control_dep = declare_dependency(
     'hints.c', 'history.c', 'log.c', 'loop.c', 'orders.c', 'review.c', 'steering.c', 'usage.c',
     'visit.c',
     'monitor/exposition.c', 'monitor/http.c', 'monitor/telemetry.c',
-    'record/recording.c', 'record/siphash.c', 'record/trace.c',
+    'record/recording.c', 'record/trace.c',
     'socket/answers.c', 'socket/answers_allocation.c', 'socket/answers_dataplane.c',
     'socket/answers_misses.c', 'socket/commands.c', 'socket/peer.c', 'socket/query.c',
     'socket/reload.c', 'socket/record.c', 'socket/server.c',

@@ -128,8 +128,8 @@ static unsigned count_recordings(const struct control *control)
 	const struct recording *recording;
 	unsigned count = 0;
 
-	LIST_FOREACH(recording, &control->recordings, link)
-	count++;
+	LIST_FOREACH (recording, &control->recordings, link)
+		count++;
 	return count;
 }
 

@@ -1,10 +1,10 @@
 #include "control/record/trace.h"
 
 #include <inttypes.h>
+#include <sodium.h>
 #include <sys/param.h>
 
 #include "control/common/quantity.h"
-#include "control/record/siphash.h"
 
 /* Prefixes are UTF-8, so none holds this byte. */
 #define SEPARATOR "%FF"
@@ -72,6 +72,19 @@ void trace_put_head(const struct trace *trace, const struct settings *settings, 
 	buffer_puts(out, "time,op,key,key_size,value_size,ttl,hit\n");
 }
 
+/* A key's digest is not cryptographic, and could give the daemon's secret away. */
+static uint64_t conceal(const struct trace *trace, uint64_t digest)
+{
+	uint64_t hash;
+
+	_Static_assert(sizeof(hash) == crypto_shorthash_siphash24_BYTES &&
+			       sizeof(trace->hash_key) == crypto_shorthash_siphash24_KEYBYTES,
+		       "SipHash's sizes");
+	crypto_shorthash_siphash24((unsigned char *)&hash, (const unsigned char *)&digest,
+				   sizeof(digest), trace->hash_key);
+	return hash;
+}
+
 void trace_put_row(struct trace *trace, const struct recorder_event *event, struct buffer *out)
 {
 	/* A shard that loses its CPU between the clock and the ring delivers an event late. */
@@ -88,8 +101,7 @@ void trace_put_row(struct trace *trace, const struct recorder_event *event, stru
 		put_percent_encoded(tenant->spec.prefix, strlen(tenant->spec.prefix), out);
 		if (tenant->needs_separator)
 			buffer_puts(out, SEPARATOR);
-		/* The digest is not cryptographic, and could give its secret away. */
-		buffer_printf(out, "%016" PRIx64, siphash_word(trace->hash_key, event->digest));
+		buffer_printf(out, "%016" PRIx64, conceal(trace, event->digest));
 	}
 	buffer_printf(out, ",%u,%" PRIu32 ",%" PRIu32 ",%d\n", event->key_len, event->value_len,
 		      event->ttl, event->found);

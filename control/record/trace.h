@@ -14,7 +14,7 @@ struct trace_tenant {
 struct trace {
 	uint32_t sample;
 	bool plain_keys;
-	uint64_t hash_key[2];
+	unsigned char hash_key[16];
 	uint64_t start_ns;
 	uint64_t last_ns; /* the time of the last row */
 	uint64_t dropped;

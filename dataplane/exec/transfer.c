@@ -49,8 +49,7 @@ static void rescue(void *context, const struct cache_item *item)
 	struct transfer *transfer;
 	struct copy *copy = NULL;
 
-	LIST_FOREACH(transfer, &executor->transfers, link)
-	{
+	LIST_FOREACH (transfer, &executor->transfers, link) {
 		if (transfer->item_gone || transfer->key.len != item->key_len ||
 		    memcmp(transfer->key_text, item->key, item->key_len) != 0)
 			continue;

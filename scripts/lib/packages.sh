@@ -13,6 +13,7 @@ build_packages=(
 	libmicrohttpd-dev
 	libnl-route-3-dev
 	libnuma-dev
+	libsodium-dev
 	libsystemd-dev
 	libxxhash-dev
 	libzstd-dev

@@ -123,7 +123,9 @@ def test_a_replay_predicts_the_miss_ratio_at_this_size_and_another(lab):
     recorder.interrupt()
 
     ratios = []
-    for daemon, run in zip(daemons, simulate(lab, recorder.path, "-m", "48,24", *policy), strict=True):
+    for daemon, run in zip(
+        daemons, simulate(lab, recorder.path, "-m", "48,24", *policy), strict=True
+    ):
         stats = daemon.stats()
         ratios.append(stats["get_misses"] / stats["cmd_get"])
         assert run["memory"] == stats["limit_maxbytes"]
@@ -132,8 +134,6 @@ def test_a_replay_predicts_the_miss_ratio_at_this_size_and_another(lab):
         for tenant in daemon.control("tenant.list")["tenants"][1:]:
             real = tenant["misses"] / (tenant["hits"] + tenant["misses"])
             assert predicted[tenant["name"]] == pytest.approx(real, abs=0.04)
-            print("ERR", tenant["name"], real, predicted[tenant["name"]] - real)
-    print("ERR", ratios)
     assert ratios[1] - ratios[0] > 0.07
 
 
