@@ -11,7 +11,7 @@ from benchlib import scenarios  # noqa: E402
 pytestmark = pytest.mark.plain
 
 SCALE = 1 / 16
-# These lose more than 2% in a cache below 16 MiB, as the page says.
+# These lose more than 2% in a cache below 16 MiB.
 LARGER_SCALES = {"mostly writes, read soon after": 1 / 4, "new keys in each phase": 1 / 4}
 
 
