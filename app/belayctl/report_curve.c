@@ -10,7 +10,8 @@
 enum {
 	MAX_COLUMNS = 120,
 	MAX_ROWS = 28,
-	MIN_ROWS = 10,
+	MIN_ROWS = 9,
+	TITLE_SIZE = 160,
 	OTHER_ROWS = 4, /* the table's heading, blank lines and the shell's prompt */
 };
 
@@ -40,12 +41,12 @@ static void write_title(const json_t *curve, char *title, size_t size)
 		 tenant, of_class);
 }
 
-/* Draws SVG when there is no terminal. */
+/* Draws SVG when there is no terminal. On one the caller writes the title, which may wrap. */
 static void draw(const json_t *curve, const struct terminal *terminal, struct buffer *out)
 {
 	json_t *given = json_object_get(curve, "points"), *point;
 	struct chart_point *points = calloc(json_array_size(given) + 1, sizeof(*points));
-	char title[160], subtitle[160], today[48];
+	char title[TITLE_SIZE], subtitle[TITLE_SIZE], today[48];
 	double size = field_number(curve, "size");
 	size_t i, count = 0;
 
@@ -67,7 +68,7 @@ static void draw(const json_t *curve, const struct terminal *terminal, struct bu
 		 units_percent(field_number(curve, "hit_ratio_double"), 1).text);
 
 	struct chart chart = {
-		.title = title,
+		.title = terminal ? NULL : title,
 		.subtitle = terminal ? NULL : subtitle,
 		.x = {"Memory", UNIT_BYTES},
 		.y = {"Hit ratio", UNIT_RATIO, .max = 1},
@@ -209,6 +210,15 @@ static void add_cache_sizes(json_t *rows, struct view *notes, const json_t *curv
 			  units_bytes(limit).text);
 }
 
+static unsigned count_lines(const struct view *view)
+{
+	unsigned lines = 0;
+
+	for (size_t i = 0; i < view->out.len; i++)
+		lines += view->out.data[i] == '\n';
+	return lines;
+}
+
 void report_curve(struct view *view, json_t *curve)
 {
 	static const struct column columns[] = {{"", "label", CELL_TEXT},
@@ -218,6 +228,7 @@ void report_curve(struct view *view, json_t *curve)
 						{0}};
 	struct terminal area = *view->terminal;
 	struct view notes = {.terminal = view->terminal};
+	char title[TITLE_SIZE];
 
 	if (!json_array_size(json_object_get(curve, "points"))) {
 		view_line(view, STYLE_PLAIN, "%s", NO_CURVE);
@@ -232,12 +243,13 @@ void report_curve(struct view *view, json_t *curve)
 	else if (json_is_object(json_object_get(curve, "cache")))
 		add_cache_sizes(rows, &notes, curve);
 
-	unsigned below = OTHER_ROWS + json_array_size(rows);
+	write_title(curve, title, sizeof(title));
+	view_line(view, STYLE_PLAIN, "%s", title);
 
-	for (size_t i = 0; i < notes.out.len; i++)
-		below += notes.out.data[i] == '\n';
+	unsigned others = OTHER_ROWS + json_array_size(rows) + count_lines(view) + count_lines(&notes);
+
 	area.columns = MIN(area.columns, MAX_COLUMNS);
-	area.rows = MIN(MAX(area.rows, MIN_ROWS + below) - below, MAX_ROWS);
+	area.rows = MIN(MAX(area.rows, MIN_ROWS + others) - others, MAX_ROWS);
 	draw(curve, &area, &view->out);
 	buffer_puts(&view->out, "\n");
 	view_table(view, columns, rows);

@@ -144,18 +144,10 @@ static void put_label(const struct canvas *c, int *column, int centre, const cha
 
 static void put_text_line(const struct canvas *c, int centre, const char *text)
 {
-	struct buffer safe = {0};
-	size_t edge = LEFT + c->columns;
-
-	if (!text)
-		return;
-	text_append_safe(&safe, text, strlen(text));
-	if (text_width(safe.data, safe.len) > edge)
-		text_wrap(c->out, safe.data, safe.len, (struct text_margins){.edge = edge});
-	else
+	if (text) {
 		put_label(c, &(int){0}, centre, text);
-	buffer_puts(c->out, "\n");
-	buffer_free(&safe);
+		buffer_puts(c->out, "\n");
+	}
 }
 
 static void put_marks(const struct canvas *c)
