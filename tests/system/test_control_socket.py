@@ -63,7 +63,8 @@ def test_replies_are_as_documented(lab):
     manual = (ROOT / "docs/control-socket.md").read_text()
     examples = re.findall(r"^### ([\w.]+)[^\n]*(?:(?!^#).)*?```json\n(.*?)```", manual, re.M | re.S)
     shown = {command: json.loads(text) for command, text in examples}
-    real = {command: daemon.control(command) for command in shown}
+    arguments = {"curve": {"tenant": shown["curve"]["tenant"]}}
+    real = {command: daemon.control(command, **arguments.get(command, {})) for command in shown}
     assert len(shown) >= 14
     for command in shown:
         assert not shape(shown[command]) - shape(real[command]), command

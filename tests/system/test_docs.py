@@ -175,11 +175,6 @@ def test_examples_work_in_their_order(lab, name):
         reader.follow(example)
 
 
-@pytest.fixture(scope="module")
-def shared_reader(module_lab):
-    return Reader(module_lab)
-
-
 @pytest.mark.parametrize(
     "block, complaint",
     [
@@ -193,10 +188,11 @@ def shared_reader(module_lab):
         ("ruby\nputs 1", "nothing runs"),
     ],
 )
-def test_an_untrue_example_is_noticed(shared_reader, block, complaint):
+def test_an_untrue_example_is_noticed(lab, block, complaint):
     (example,) = Page("docs/new.md", f"```{block}\n```\n").examples()
+    reader = Reader(lab)
     with pytest.raises(AssertionError, match=complaint):
-        shared_reader.follow(example)
+        reader.follow(example)
 
 
 def test_every_exception_is_still_needed():
