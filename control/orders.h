@@ -1,5 +1,4 @@
-/* Carries out the clients' commands that need the control core, and gives their shard the verdict.
- */
+/* Carries out clients' commands that need the control core, and gives their shard the verdict. */
 #pragma once
 
 #include "control/fleet.h"

@@ -7,12 +7,14 @@
 
 struct copy {
 	struct buffer value;
+	uint64_t last_slice; /* of any of its readers */
 	unsigned readers;
 };
 
 struct transfer {
 	LIST_ENTRY(transfer) link;
 	struct value_cursor cursor;
+	uint64_t last_slice;
 	uint32_t value_len;
 	bool item_gone;
 	struct copy *copy; /* once the item is gone, unless there was no memory for it */
@@ -20,41 +22,90 @@ struct transfer {
 	char key_text[CACHE_MAX_KEY];
 };
 
-static struct copy *make_copy(struct executor *executor, const struct cache_item *item,
-			      uint32_t len)
+static void leave_copy(struct transfers *transfers, struct transfer *transfer)
 {
-	struct buffer_pool *pool = &executor->transit.pool;
+	struct copy *copy = transfer->copy;
 
-	if (!transit_could_hold(executor, buffer_mapping_size(len)))
-		return NULL;
+	transfer->copy = NULL;
+	if (!copy || --copy->readers)
+		return;
+	transfers->copied -= copy->value.len;
+	buffer_free(&copy->value);
+	free(copy);
+}
+
+/* Frees the copy that has gone unread longest, if that is since before slice number `before`. */
+static bool drop_stalest_copy(struct transfers *transfers, uint64_t before)
+{
+	struct transfer *transfer;
+	uint64_t stalest = before;
+
+	LIST_FOREACH (transfer, &transfers->all, link)
+		if (transfer->copy)
+			stalest = MIN(stalest, transfer->copy->last_slice);
+	if (stalest == before)
+		return false;
+	LIST_FOREACH (transfer, &transfers->all, link)
+		if (transfer->copy && transfer->copy->last_slice == stalest)
+			leave_copy(transfers, transfer);
+	return true;
+}
+
+/* `reader` is the one of this item's that took a slice last. */
+static struct copy *make_copy(struct executor *executor, const struct cache_item *item,
+			      const struct transfer *reader)
+{
+	struct transfers *transfers = &executor->transfers;
+	uint32_t len = reader->value_len;
+	/* Uploads may fill the pool of a cache that cannot lend, and they are what replaces items.
+	 */
+	size_t assured = transit_budget(executor) + 2 * executor->cache->max_item;
+
+	while (transfers->copied + len > assured &&
+	       !transit_could_hold(executor, buffer_mapping_size(len)))
+		if (!drop_stalest_copy(transfers, reader->last_slice))
+			return NULL;
 
 	struct copy *copy = calloc(1, sizeof(*copy));
 
 	if (!copy)
 		return NULL;
-	copy->value.pool = pool;
+	copy->value.pool = &executor->transit.pool;
 	if (!buffer_reserve(&copy->value, len)) {
 		free(copy);
 		return NULL;
 	}
 	alloc_read_part(executor->cache->alloc, item, &(struct value_cursor){0}, len,
 			copy->value.data);
+	copy->value.len = len;
+	copy->last_slice = reader->last_slice;
+	transfers->copied += len;
 	return copy;
 }
 
-/* A key has one item at a time, so the transfers of that key that still read an item read this. */
+/* A key has one item at a time, so a transfer of that key that still reads an item reads this. */
+static bool reads(const struct transfer *transfer, const struct cache_item *item)
+{
+	return !transfer->item_gone && transfer->key.len == item->key_len &&
+	       !memcmp(transfer->key_text, item->key, item->key_len);
+}
+
 static void rescue(void *context, const struct cache_item *item)
 {
 	struct executor *executor = context;
-	struct transfer *transfer;
-	struct copy *copy = NULL;
+	struct transfer *transfer, *latest = NULL;
 
-	LIST_FOREACH (transfer, &executor->transfers, link) {
-		if (transfer->item_gone || transfer->key.len != item->key_len ||
-		    memcmp(transfer->key_text, item->key, item->key_len) != 0)
+	LIST_FOREACH (transfer, &executor->transfers.all, link)
+		if (reads(transfer, item) && (!latest || transfer->last_slice > latest->last_slice))
+			latest = transfer;
+	if (!latest)
+		return;
+
+	struct copy *copy = make_copy(executor, item, latest);
+
+	LIST_FOREACH (transfer, &executor->transfers.all, link) {
+		if (!reads(transfer, item))
 			continue;
-		if (!copy)
-			copy = make_copy(executor, item, transfer->value_len);
 		if (copy)
 			copy->readers++;
 		transfer->copy = copy;
@@ -72,25 +123,22 @@ static struct transfer *begin(struct executor *executor, const struct cache_key 
 	memcpy(transfer->key_text, key->text, key->len);
 	transfer->key = (struct cache_key){transfer->key_text, key->digest, .len = key->len};
 	transfer->value_len = value_len;
-	LIST_INSERT_HEAD(&executor->transfers, transfer, link);
+	transfer->last_slice = ++executor->transfers.slices;
+	LIST_INSERT_HEAD(&executor->transfers.all, transfer, link);
 	alloc_watch_values(executor->cache->alloc, rescue, executor);
 	return transfer;
 }
 
 static void end(struct executor *executor, struct transfer *transfer)
 {
-	if (transfer->copy && !--transfer->copy->readers) {
-		buffer_free(&transfer->copy->value);
-		free(transfer->copy);
-	}
+	leave_copy(&executor->transfers, transfer);
 	LIST_REMOVE(transfer, link);
 	free(transfer);
-	if (LIST_EMPTY(&executor->transfers))
+	if (LIST_EMPTY(&executor->transfers.all))
 		alloc_watch_values(executor->cache->alloc, NULL, NULL);
 }
 
-/* Carries the request out. If its value is too long, the reply stops there and a transfer begins.
- */
+/* Carries the request out. At a value that is too long, the reply stops and a transfer begins. */
 static void start(struct executor *executor, const struct request *request, struct exec_tour *tour,
 		  size_t room, struct buffer *out)
 {
@@ -117,12 +165,14 @@ static bool read_slice(struct executor *executor, struct transfer *transfer, uin
 
 	if (!at)
 		return false;
+	transfer->last_slice = ++executor->transfers.slices;
 	/* The lookup itself frees an item that has expired or been flushed, and that copies it. */
 	if (!transfer->item_gone && alloc_find(executor->cache->alloc, &transfer->key, &item)) {
 		alloc_read_part(executor->cache->alloc, &item, &transfer->cursor, len, at);
 	} else if (transfer->copy) {
 		memcpy(at, transfer->copy->value.data + transfer->cursor.offset, len);
 		transfer->cursor.offset += len;
+		transfer->copy->last_slice = transfer->last_slice;
 	} else {
 		executor->net->shed_connections++;
 		return false;
@@ -157,7 +207,7 @@ bool transfer_slice(struct executor *executor, const struct request *request,
 
 void transfers_fini(struct executor *executor)
 {
-	for (struct transfer *transfer = LIST_FIRST(&executor->transfers), *next; transfer;
+	for (struct transfer *transfer = LIST_FIRST(&executor->transfers.all), *next; transfer;
 	     transfer = next) {
 		next = LIST_NEXT(transfer, link);
 		end(executor, transfer);

@@ -20,7 +20,11 @@ struct executor;
 struct exec_tour;
 
 /* Those of one shard's items. */
-LIST_HEAD(transfers, transfer);
+struct transfers {
+	LIST_HEAD(, transfer) all;
+	uint64_t slices; /* sent so far, which orders the readers by their last */
+	size_t copied;	 /* bytes of values in copies */
+};
 
 /* Appends up to `room` bytes of the value that the request reads. Returns true after the last. */
 bool transfer_slice(struct executor *executor, const struct request *request,

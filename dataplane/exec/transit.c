@@ -23,7 +23,10 @@ size_t transit_budget(const struct executor *executor)
 	       2;
 }
 
-/* The cache keeps the tenants' reserves and half of the rest. With -M it gives up nothing. */
+/*
+ * The cache keeps the tenants' reserves. Of the rest it keeps half, and room to store the largest
+ * value that may be on its way. With -M it gives up nothing.
+ */
 static size_t most_borrowed(const struct executor *executor)
 {
 	const struct cache_config *config = &executor->service.cache;
@@ -32,7 +35,13 @@ static size_t most_borrowed(const struct executor *executor)
 
 	for (unsigned slot = 0; slot < tenants->slots; slot++)
 		unreserved -= MIN(tenants->entries[slot].reserve, unreserved);
-	return unreserved / config->shards / 2;
+	unreserved /= config->shards;
+	if (unreserved < CACHE_MIN_SHARD_MEMORY)
+		return 0;
+
+	size_t room = cache_largest_value(unreserved);
+
+	return MIN(unreserved / 2, room - MIN(config->max_item, room));
 }
 
 void transit_review(struct executor *executor)
@@ -60,8 +69,6 @@ void transit_tick(struct executor *executor)
 
 bool transit_could_hold(const struct executor *executor, size_t size)
 {
-	size_t used = executor->transit.pool.used, budget = transit_budget(executor);
-
-	/* However low the budget is set, one value of any size may pass. */
-	return used < budget || used + size <= budget + most_borrowed(executor);
+	return executor->transit.pool.used + size <=
+	       transit_budget(executor) + most_borrowed(executor);
 }

@@ -234,7 +234,7 @@ void connection_trim(struct connection *connection)
 	if (!unparsed(connection)) {
 		buffer_free(in);
 		connection->parsed = 0;
-	} else if (connection_has_grant(connection)) {
+	} else if (connection_grant_size(connection)) {
 		drop_parsed_input(connection);
 		connection->broken |= !buffer_grow(in, 0);
 	}
@@ -290,7 +290,9 @@ void connection_grant(struct connection *connection)
 		!buffer_grow(&connection->in, input_needed(connection) - connection->in.len);
 }
 
-bool connection_has_grant(const struct connection *connection)
+size_t connection_grant_size(const struct connection *connection)
 {
-	return connection->in.capacity > BUFFER_SMALLEST;
+	size_t capacity = connection->in.capacity;
+
+	return capacity > BUFFER_SMALLEST ? capacity + BUFFER_SLACK : 0;
 }

@@ -47,13 +47,15 @@ struct connection {
 	enum connection_state state;
 	unsigned slot;
 	struct admission_ticket ticket;
-	bool uploading; /* it is in that list */
+	size_t granted; /* as counted in the shard's grants */
 	uint64_t moved_ns;
 	uint64_t listed_ns; /* when it went to the end of by_activity */
 	TAILQ_ENTRY(connection) queue;
 	TAILQ_ENTRY(connection) by_activity;
-	TAILQ_ENTRY(connection) upload;
+	TAILQ_ENTRY(connection) holder;
 };
+
+TAILQ_HEAD(connection_list, connection);
 
 void connection_open(struct connection *connection, int fd, struct executor *executor,
 		     struct buffer_pool *replies);
@@ -83,8 +85,8 @@ bool connection_needs_verdict(const struct connection *connection);
 
 /*
  * A connection reads into the smallest buffer unless it is granted more. These give the size of the
- * mapping that it needs to go on, or 0; grant that; and tell whether it has a grant.
+ * mapping that it needs to go on, or 0; grant that; and give the size of its grant, or 0.
  */
 size_t connection_needs_memory(const struct connection *connection);
 void connection_grant(struct connection *connection);
-bool connection_has_grant(const struct connection *connection);
+size_t connection_grant_size(const struct connection *connection);

@@ -33,10 +33,9 @@ bool streams_init(struct streams *streams, const struct streams_config *config,
 	streams->replies.limit = transit_budget(router->executor);
 	TAILQ_INIT(&streams->free);
 	TAILQ_INIT(&streams->ready);
-	TAILQ_INIT(&streams->need_memory);
 	TAILQ_INIT(&streams->need_verdict);
 	TAILQ_INIT(&streams->by_activity);
-	TAILQ_INIT(&streams->uploads);
+	grants_init(&streams->grants, &router->executor->transit);
 	return pipeline_init(&streams->pipeline, router);
 }
 
@@ -75,15 +74,6 @@ static void enqueue(struct connection_list *list, struct connection *connection,
 		TAILQ_INSERT_TAIL(list, connection, queue);
 }
 
-static void set_uploading(struct streams *streams, struct connection *connection, bool uploading)
-{
-	if (uploading && !connection->uploading)
-		TAILQ_INSERT_TAIL(&streams->uploads, connection, upload);
-	else if (!uploading && connection->uploading)
-		TAILQ_REMOVE(&streams->uploads, connection, upload);
-	connection->uploading = uploading;
-}
-
 static void relist(struct streams *streams, struct connection *connection)
 {
 	connection->listed_ns = streams->now_ns;
@@ -94,7 +84,7 @@ static void relist(struct streams *streams, struct connection *connection)
 /* For a connection that is in no queue and no batch. */
 static void drop(struct streams *streams, struct connection *connection)
 {
-	set_uploading(streams, connection, false);
+	grants_count(&streams->grants, connection, 0);
 	TAILQ_REMOVE(&streams->by_activity, connection, by_activity);
 	/* Counted out first, so that a client who sees the close finds the place free. */
 	admission_leave(streams->config.admission, &connection->ticket);
@@ -212,20 +202,15 @@ static void settle(struct streams *streams, struct connection *connection, bool 
 		drop(streams, connection);
 		return;
 	}
-
-	size_t memory = connection_needs_memory(connection);
-
 	if (connection->moved) {
 		connection->moved = false;
 		connection->moved_ns = streams->now_ns;
 		relist(streams, connection);
 	}
-	set_uploading(streams, connection, connection_has_grant(connection) && !memory);
-	if (memory) {
-		/* One that holds a grant already goes first, so that it ends and frees it. */
-		enqueue(&streams->need_memory, connection, CONNECTION_NEEDS_MEMORY,
-			connection_has_grant(connection));
-		streams->executor->transit.awaited += memory;
+	grants_count(&streams->grants, connection, connection_grant_size(connection));
+	if (connection_needs_memory(connection)) {
+		connection->state = CONNECTION_NEEDS_MEMORY;
+		grants_await(&streams->grants, connection, streams->now_ns);
 	} else if (connection_needs_verdict(connection)) {
 		enqueue(&streams->need_verdict, connection, CONNECTION_NEEDS_VERDICT, false);
 	} else if (connection_has_work(connection)) {
@@ -297,22 +282,12 @@ static bool grant_memory(struct streams *streams)
 
 	if (transit->awaited || transit->pool.used < transit->lasting)
 		transit_review(streams->executor);
-	for (struct connection *connection; (connection = TAILQ_FIRST(&streams->need_memory));
-	     worked = true) {
-		size_t size = connection_needs_memory(connection);
-
-		/* However low the limit is, one upload may always go on. */
-		if (transit->pool.used + size > transit->pool.limit &&
-		    !TAILQ_EMPTY(&streams->uploads))
-			break;
-		TAILQ_REMOVE(&streams->need_memory, connection, queue);
-		transit->awaited -= size;
+	for (struct connection *connection;
+	     (connection = grants_next(&streams->grants, streams->now_ns)); worked = true) {
 		connection_grant(connection);
 		connection->moved = true; /* the wait was not its client's silence */
 		settle(streams, connection, true);
 	}
-	if (worked || !transit->awaited)
-		streams->granted_ns = streams->now_ns;
 	return worked;
 }
 
@@ -320,11 +295,11 @@ static bool grant_memory(struct streams *streams)
 static void shed_stalled_uploads(struct streams *streams, uint64_t polled_ns)
 {
 	const struct transit *transit = &streams->executor->transit;
-	struct connection *connection = TAILQ_FIRST(&streams->uploads), *next;
+	struct connection *connection = TAILQ_FIRST(&streams->grants.holders), *next;
 
 	for (; connection && transit->pool.used + transit->awaited > transit->pool.limit;
 	     connection = next) {
-		next = TAILQ_NEXT(connection, upload);
+		next = TAILQ_NEXT(connection, holder);
 		if (connection->state != CONNECTION_IDLE ||
 		    polled_ns < connection->moved_ns + (uint64_t)STALLED_MS * NS_PER_MS)
 			continue;
@@ -380,8 +355,7 @@ bool streams_serve(struct streams *streams, uint64_t now_ns, uint64_t polled_ns)
 void streams_tick(struct streams *streams, uint64_t polled_ns)
 {
 	transit_tick(streams->executor);
-	if (streams->executor->transit.awaited &&
-	    streams->now_ns > streams->granted_ns + STARVED_NS)
+	if (grants_longest_wait(&streams->grants, streams->now_ns) > STARVED_NS)
 		shed_stalled_uploads(streams, polled_ns);
 	streams->replies.limit = transit_budget(streams->executor);
 	buffer_pool_trim(&streams->replies);

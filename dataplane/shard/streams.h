@@ -1,9 +1,7 @@
 /* A shard's table of connections: whose turn it is, who waits for what, and who is closed. */
 #pragma once
 
-#include "dataplane/shard/connection.h"
-
-TAILQ_HEAD(connection_list, connection);
+#include "dataplane/shard/grants.h"
 
 struct streams_config {
 	int poller; /* an epoll; a connection's events carry its slot */
@@ -18,16 +16,14 @@ struct streams {
 	int spare_fd;	     /* given up to refuse a client when no file can be opened */
 	struct buffer_pool replies;
 	uint64_t now_ns;
-	uint64_t granted_ns; /* when memory was last granted, or nobody needed any */
 
 	/* A connection that is neither idle nor in flight is in one of these. */
 	struct connection_list free;
 	struct connection_list ready;
-	struct connection_list need_memory;
 	struct connection_list need_verdict;
+	struct grants grants;
 
 	struct connection_list by_activity; /* all that are open, longest silent first */
-	struct connection_list uploads;	    /* those that have a grant and need no other */
 	struct pipeline pipeline;
 };
 

@@ -129,18 +129,65 @@ def test_readers_that_leave_in_the_middle_leave_nothing_behind(lab):
     wait_until(lambda: wanted.items() <= daemon.stats().items(), "their memory to be freed")
 
 
-def test_a_reader_is_closed_if_its_value_goes_and_there_is_no_memory_for_a_copy(lab):
+def test_without_memory_for_a_copy_the_reader_that_paused_first_is_closed(lab):
     daemon = lab.belayd("-M", "-I", "12m")
     tcp, readers = daemon.tcp(), []
-    for seed in range(3):
+    for seed in range(4):
         tcp.set(f"huge{seed}", noise(HUGE, seed))
         readers.append(begin_reading(daemon, f"huge{seed}"))
-    assert tcp.exchange("delete huge0\r\ndelete huge1\r\n") == b"DELETED\r\n" * 2
-    cut = readers[1].read_to_close()
-    assert len(cut) < HUGE and noise(HUGE, 1).startswith(cut)
-    assert daemon.stats()["shed_connections"] == 1
-    for seed in 0, 2:
+    for seed in 1, 2, 3, 0:  # 3 displaces the copy of 1, and 0 displaces none
+        assert tcp.ask(f"delete huge{seed}\r\n") == b"DELETED\r\n"
+    for seed in 0, 1:
+        cut = readers[seed].read_to_close()
+        assert len(cut) < HUGE and noise(HUGE, seed).startswith(cut)
+    assert daemon.stats()["shed_connections"] == 2
+    for seed in 2, 3:
         assert readers[seed].read(HUGE) == noise(HUGE, seed)
+
+
+@pytest.mark.parametrize("flags", [["-M"], ["-t", 2]])
+def test_a_reader_outlives_the_upload_that_replaces_its_value(lab, flags):
+    daemon = lab.belayd("-m", 64, "-I", "16m", *flags)
+    tcp, readers = daemon.tcp(), []
+    tcp.set("huge", noise(HUGE, 0))
+    for seed in 1, 2:
+        readers.append(begin_reading(daemon, "huge"))
+        tcp.set("huge", noise(HUGE, seed))
+    for seed, reader in enumerate(readers):
+        assert reader.read(HUGE) == noise(HUGE, seed)
+
+
+def test_a_slow_upload_does_not_borrow_the_room_for_its_own_item(lab):
+    daemon = lab.belayd("-m", 64, "-I", "20m", shards=2)
+    tcp = daemon.tcp()
+    for n in range(6):  # some of these belong to the shard that receives them
+        command = set_command(f"huge{n}", bytes(18_000_000))
+        tcp.send(command[:-1000])
+        daemon.wait_for_stat("borrowed_bytes")
+        assert tcp.ask(command[-1000:]) == b"STORED\r\n"
+        wait_until(lambda: daemon.stats()["borrowed_bytes"] == 0, "the memory to go back")
+
+
+def test_a_multiget_that_is_being_read_holds_up_no_upload(lab):
+    daemon = lab.belayd("-M", "-I", "12m")
+    tcp, reader = daemon.tcp(), narrow(daemon)
+    tcp.set("k" * 50, bytes(50_000))
+    reader.send("get" + f" {'k' * 50}" * 1000 + "\r\n")
+    first = reader.read_line()
+    tcp.set("huge", noise(HUGE))
+    tcp.set("small", noise(60_000))
+    whole = value_reply("k" * 50, bytes(50_000)) * 1000
+    assert first + reader.read(len(whole) - len(first)) == whole
+
+
+def test_a_small_upload_passes_large_ones_that_wait_for_memory(lab):
+    daemon = lab.belayd("-M", "--max-pending", "2M")
+    other, paused = daemon.tcp(), [daemon.tcp() for _ in range(20)]
+    for n, tcp in enumerate(paused):
+        tcp.send(set_command(f"up:{n}", bytes(BIG))[:20_000])
+    daemon.wait_for_stat("bytes_read", 20 * 16_000)
+    other.set("small", noise(20_000))
+    assert daemon.stats()["shed_connections"] == 0
 
 
 @pytest.mark.parametrize("size", [10_000, 200_000, BIG])
