@@ -4,6 +4,7 @@
 #include <sysexits.h>
 #include <unistd.h>
 
+#include "app/belay-sim/prose.h"
 #include "app/belay-sim/replay.h"
 #include "app/belay-sim/report.h"
 #include "app/belay-sim/review.h"
@@ -15,9 +16,7 @@ static void complain(const char *kind, const char *text)
 
 	buffer_printf(&line, "belay-sim: %s", kind);
 	text_append_safe(&line, text, strlen(text));
-	buffer_puts(&line, "\n");
-	text_write(&line, STDERR_FILENO);
-	buffer_free(&line);
+	prose_print(&line, STDERR_FILENO);
 }
 
 /* Before the run, so that a long one is not wasted. */

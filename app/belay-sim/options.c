@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "app/belay-sim/prose.h"
 #include "control/common/quantity.h"
 #include "control/common/suggest.h"
 
@@ -58,7 +59,7 @@ static const struct flag {
 	{"ageing", FLAG_AXIS, "NAMES", "How the curves' buckets age"},
 	{"hill-climbing", FLAG_AXIS, "on,off", "One half of cliffhanger"},
 	{"cliff-scaling", FLAG_AXIS, "on,off", "The other half"},
-	{"max-item-size", 'I', "SIZES", "Largest value (1M)"},
+	{"max-item-size", 'I', "SIZES", "Largest value (1M, or as recorded)"},
 	{"slab-growth-factor", 'f', "FACTORS", "Ratio of one size class to the one before"},
 
 	{"target-miss-ratio", FLAG_TARGET, "RATIO", "Find the memory that reaches it: 0.2 or 20%",
@@ -76,26 +77,45 @@ static const struct flag {
 	{0},
 };
 
-static void print_help(void)
+static void write_help(FILE *out)
 {
-	puts("Usage: belay-sim [OPTION]... TRACE\n"
-	     "  or:  belay-sim [OPTION]... --workload NAME\n"
-	     "Runs belayd's own cache and allocator on a workload, and reports the misses.\n"
-	     "A TRACE of - is standard input.\n\nExamples:\n"
-	     "  belay-sim -m 256M,1G,4G --svg charts cluster52.zst\n"
-	     "  belay-sim -w cliff --allocator all --eviction s3fifo,lru\n"
-	     "  belay-sim -w etc --target-miss-ratio 25%");
+	fputs("Usage: belay-sim [OPTION]... TRACE\n"
+	      "  or:  belay-sim [OPTION]... --workload NAME\n"
+	      "Runs belayd's own cache and allocator on a workload, and reports the misses.\n"
+	      "A TRACE of - is standard input.\n\nExamples:\n"
+	      "  belay-sim -m 256M,1G,4G --svg charts cluster52.zst\n"
+	      "  belay-sim -w cliff --allocator all --eviction s3fifo,lru\n"
+	      "  belay-sim -w etc --target-miss-ratio 25%\n",
+	      out);
 	for (const struct flag *flag = flags; flag->name; flag++) {
 		if (flag->heading)
-			printf("\n%s:\n", flag->heading);
+			fprintf(out, "\n%s:\n", flag->heading);
 
-		int width = flag->id < FLAG_AXIS ? printf("  -%c, ", flag->id) : printf("      ");
+		int width = flag->id < FLAG_AXIS ? fprintf(out, "  -%c, ", flag->id)
+						 : fprintf(out, "      ");
 
-		width += printf("--%s %s", flag->name, flag->argument ? flag->argument : "");
-		printf("%*s%s\n", 37 - width, "", flag->help);
+		width += fprintf(out, "--%s %s", flag->name, flag->argument ? flag->argument : "");
+		fprintf(out, "%*s%s\n", 37 - width, "", flag->help);
 	}
-	putchar('\n');
-	workload_help(stdout);
+	fputc('\n', out);
+	workload_help(out);
+}
+
+static bool print_help(void)
+{
+	struct buffer lines = {0};
+	char *text;
+	size_t len;
+	FILE *out = open_memstream(&text, &len);
+
+	if (!out)
+		return false;
+	write_help(out);
+	if (fclose(out))
+		return false;
+	buffer_append(&lines, text, len);
+	free(text);
+	return prose_print(&lines, STDOUT_FILENO);
 }
 
 const struct axis *sim_options_axis(const struct sim_options *sim, const char *name)
@@ -202,8 +222,7 @@ static bool take_flag(const struct flag *flag, char *text, struct sim_options *s
 {
 	switch (flag->id) {
 	case 'h':
-		print_help();
-		exit(0);
+		exit(print_help() ? 0 : EXIT_FAILURE);
 	case 'V':
 		puts("belay-sim " BELAY_VERSION);
 		exit(0);

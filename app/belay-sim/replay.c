@@ -87,14 +87,21 @@ static bool replay_pass(struct study *study, struct run *const *runs, unsigned c
 
 	unsigned started = 0;
 	bool good = study->workload;
+	const struct trace_origin *origin = good ? study_origin(study) : NULL;
 
 	while (good && started < count)
 		good = run_start(runs[started++], &study->roster, error);
+	for (unsigned i = 0; good && origin && i < count; i++)
+		ballast_load(runs[i], origin);
 	good = good && feed(study, runs, count, error);
 	while (started)
 		run_stop(runs[--started]);
-	for (unsigned i = 0; good && runs[0]->sample > 1 && i < count; i++)
-		scale_results_up(runs[i], study_trace(study)->origin);
+	for (unsigned i = 0; good && origin && i < count; i++) {
+		if (origin->sample > 1)
+			scale_results_up(runs[i], origin);
+		if (run_is_as_recorded(runs[i], origin))
+			study->as_recorded = runs[i]->tally;
+	}
 	return good;
 }
 

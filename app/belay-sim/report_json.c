@@ -103,8 +103,10 @@ static json_t *run_json(const struct study *study, const struct run *run)
 		return NULL;
 	for (unsigned i = 0; i < sim->axis_count; i++)
 		json_object_set_new(given, sim->axes[i].name, safe_string(run->values[i]));
-	if (sim->target_miss_ratio)
+	if (sim->target_miss_ratio) {
 		json_object_set_new(object, "target_reached", json_boolean(!run->unreachable));
+		json_object_set_new(object, "less_might_do", json_boolean(run->at_floor));
+	}
 	set_tally(study, object, run->tally);
 	set_count(object, "refused", run->client.refused);
 #define SET_STAT(name, kind, help) set_count(object, #name, run->summary.totals.name);
@@ -128,6 +130,18 @@ static json_t *remarks_json(const struct remarks *remarks)
 	for (unsigned i = 0; i < remarks->count; i++)
 		json_array_append_new(list, safe_string(remarks->texts[i]));
 	return list;
+}
+
+static json_t *options_json(const struct settings *settings)
+{
+	json_t *object = json_object();
+	char value[OPTION_TEXT_SIZE];
+
+	for (const struct option_spec *option = options; option->name; option++)
+		if (settings_origin(settings, option->name))
+			json_object_set_new(object, option->name,
+					    json_string(option_format(option, settings, value)));
+	return object;
 }
 
 static json_t *trace_json(const struct trace_info *trace)
@@ -157,8 +171,9 @@ static json_t *trace_json(const struct trace_info *trace)
 	set_count(object, "dropped", trace->dropped);
 	set_count(object, "sample", origin ? origin->sample : 1);
 	if (origin) {
-		set_count(object, "memory", origin->memory);
-		set_count(object, "shards", origin->shards);
+		set_count(object, "memory", origin->settings.memory);
+		set_count(object, "shards", origin->settings.threads);
+		json_object_set_new(object, "options", options_json(&origin->settings));
 	}
 	return object;
 }

@@ -2,9 +2,17 @@
 #include <math.h>
 #include <sys/param.h>
 
+#include "app/belay-sim/prose.h"
 #include "app/belay-sim/report.h"
 #include "app/common/table.h"
 #include "app/common/units.h"
+
+/* The last columns of the table of runs, which a narrow terminal does without. */
+enum details {
+	DETAILS_NONE,
+	DETAILS_ITEMS,
+	DETAILS_ALL,
+};
 
 static void run_columns(const struct sim_options *sim, struct table *table)
 {
@@ -18,7 +26,10 @@ static void run_columns(const struct sim_options *sim, struct table *table)
 
 static void run_cells(const struct run *run, struct table *table)
 {
-	table_cellf(table, "%s%s", run->unreachable ? "not at " : "",
+	table_cellf(table, "%s%s",
+		    run->unreachable ? "not at "
+		    : run->at_floor  ? "<= "
+				     : "",
 		    units_bytes(run->settings.memory).text);
 	table_cell(table, run_allocator(run));
 	table_cell(table, run_eviction(run));
@@ -31,7 +42,7 @@ static void run_cells(const struct run *run, struct table *table)
 static void change_cell(const struct run *run, const struct run *baseline, struct table *table)
 {
 	if (!baseline || baseline == run || baseline->unreachable || run->unreachable ||
-	    !baseline->tally.misses)
+	    baseline->at_floor || run->at_floor || !baseline->tally.misses)
 		table_cell(table, "");
 	else if (run->sim->target_miss_ratio)
 		table_cellf(table, "%+.1f%%",
@@ -41,7 +52,7 @@ static void change_cell(const struct run *run, const struct run *baseline, struc
 			    100.0 * run->tally.misses / baseline->tally.misses - 100);
 }
 
-static void runs_table(const struct study *study, struct table *table)
+static void runs_table(const struct study *study, enum details details, struct table *table)
 {
 	const struct sim_options *sim = study->sim;
 	bool compared = false;
@@ -58,8 +69,10 @@ static void runs_table(const struct study *study, struct table *table)
 	if (compared)
 		table_number_column(table, sim->target_miss_ratio ? "memory vs static lru"
 								  : "vs static lru");
-	table_number_column(table, "items");
-	table_number_column(table, "pages moved");
+	if (details >= DETAILS_ITEMS)
+		table_number_column(table, "items");
+	if (details == DETAILS_ALL)
+		table_number_column(table, "pages moved");
 	if (sim->backend_count)
 		table_number_column(table, "worst P99");
 	if (sim->fan_out)
@@ -74,8 +87,10 @@ static void runs_table(const struct study *study, struct table *table)
 				   units_percent(tally_recorded_miss_ratio(run->tally), 2).text);
 		if (compared)
 			change_cell(run, study_baseline(study, run), table);
-		table_cell(table, units_count(run->summary.totals.curr_items).text);
-		table_cell(table, units_count(run->summary.totals.slabs_moved).text);
+		if (details >= DETAILS_ITEMS)
+			table_cell(table, units_count(run->summary.totals.curr_items).text);
+		if (details == DETAILS_ALL)
+			table_cell(table, units_count(run->summary.totals.slabs_moved).text);
 		if (sim->backend_count)
 			table_cell(table, units_seconds(run_worst_p99(run)).text);
 		if (sim->fan_out)
@@ -153,26 +168,50 @@ static void put_notes(const struct study *study, struct buffer *out)
 		buffer_puts(
 			out,
 			"\n\"not at\": the target is out of reach, since nothing was evicted at that "
-			"size\nor no more fits in this machine.\n");
+			"size or no more fits in this machine.\n");
+}
+
+static void put_runs(const struct study *study, const struct terminal *terminal, struct buffer *out)
+{
+	size_t width = prose_width(terminal);
+
+	for (enum details details = DETAILS_ALL;; details--) {
+		struct table table = {.fold = true};
+
+		runs_table(study, details, &table);
+
+		size_t needed = 0;
+
+		for (unsigned i = 0; i < table.columns; i++)
+			needed += table.width[i] + (i ? strlen("  ") : 0);
+		if (!width || needed <= width || details == DETAILS_NONE) {
+			table_finish(&table, width, terminal->colour, out);
+			return;
+		}
+		buffer_free(&table.cells);
+	}
 }
 
 void report_tables(const struct study *study, const struct terminal *terminal, struct buffer *out)
 {
 	const struct run *first = study->runs[0];
-	struct table table = {0};
+	struct buffer lines = {0};
 
 	if (study_trace(study))
-		report_trace(study_trace(study), out);
-	buffer_printf(out, "%s requests in %s, of which %s gets are counted\n\n",
+		report_trace(study_trace(study), &lines);
+	buffer_printf(&lines, "%s requests in %s, of which %s gets are counted\n\n",
 		      units_count(first->now.requests).text,
 		      units_seconds(first->now.time_us / 1e6).text,
 		      units_count(first->tally.gets).text);
-	runs_table(study, &table);
-	table_finish(&table, 0, terminal->colour, out);
+	prose_wrap(&lines, terminal, out);
+	put_runs(study, terminal, out);
 	if (study->roster.by_prefix || study->sim->backend_count > 1) {
+		struct table table = {.fold = true};
+
 		buffer_puts(out, "\n");
 		tenants_table(study, &table);
-		table_finish(&table, 0, terminal->colour, out);
+		table_finish(&table, prose_width(terminal), terminal->colour, out);
 	}
-	put_notes(study, out);
+	put_notes(study, &lines);
+	prose_wrap(&lines, terminal, out);
 }

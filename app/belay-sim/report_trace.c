@@ -1,5 +1,6 @@
 /* Says how the trace was read, above the tables. */
 #include <inttypes.h>
+#include <sys/param.h>
 
 #include "app/belay-sim/report.h"
 #include "app/common/units.h"
@@ -39,12 +40,46 @@ static void put_ignored(const struct columns *columns, struct buffer *out)
 	buffer_puts(out, ignored ? "\n" : "none\n");
 }
 
+/* The three that every replay turns on, and the others where they are not belayd's defaults. */
+static void put_options(const struct settings *settings, struct buffer *out)
+{
+	char value[OPTION_TEXT_SIZE];
+
+	for (const struct option_spec *option = options; option->name; option++) {
+		bool always = option->letter == 'I' || !strcmp(option->name, "allocator") ||
+			      !strcmp(option->name, "eviction");
+
+		if (!settings_origin(settings, option->name))
+			continue;
+		option_format(option, settings, value);
+		if (!always && option->initial && !strcmp(value, option->initial))
+			continue;
+		if (option->letter)
+			buffer_printf(out, ", -%c", option->letter);
+		else
+			buffer_printf(out, ", --%s", option->name);
+		if (option->argument)
+			buffer_printf(out, " %s", value);
+	}
+}
+
 static void put_origin(const struct trace_info *trace, struct buffer *out)
 {
 	const struct trace_origin *origin = trace->origin;
+	const struct settings *settings = &origin->settings;
+	double reserved = 0;
 
-	buffer_printf(out, "recorded with:    -m %s, -t %u, tenants: %u\n",
-		      units_bytes(origin->memory).text, origin->shards, origin->tenants.count - 1);
+	buffer_printf(out, "recorded with:    -m %s, -t %u", units_bytes(settings->memory).text,
+		      settings->threads);
+	put_options(settings, out);
+	buffer_printf(out, ", tenants: %u\n", settings->tenants.count - 1);
+	for (unsigned i = 0; i < settings->tenants.count; i++)
+		reserved += (double)MIN(origin->held[i].bytes, settings->tenants.specs[i].reserve);
+	if (reserved)
+		buffer_printf(
+			out,
+			"at the start:     reserves held %s, for which unread items stand in\n",
+			units_bytes(reserved).text);
 	if (origin->sample > 1)
 		buffer_printf(out,
 			      "sample:           1 key in %u, simulated in 1/%u of the memory; "

@@ -150,14 +150,16 @@ static void serve_burst(struct run *run, struct batch *batch, size_t first, size
 	for (size_t i = first; i < end; i++, run->now.requests++) {
 		const struct workload_request *request = &batch->requests[i];
 		const struct cache_key *key = &batch->keys[i];
+		struct run_tenant *tenant = &run->tenants[batch->tenants[i]];
 
 		node_set_time(&run->node, request->time_us);
+		ballast_give_way(&tenant->ballast, &run->node, request, key);
 		if (request->op == WORKLOAD_SET)
 			client_set(&run->client, request, key);
 		else if (request->op == WORKLOAD_DELETE)
 			alloc_delete(node_owner(&run->node, key)->alloc, key);
 		else
-			get(run, request, key, &run->tenants[batch->tenants[i]]);
+			get(run, request, key, tenant);
 	}
 	run->now.time_us = batch->requests[end - 1].time_us;
 	node_end_burst(&run->node);

@@ -1,6 +1,7 @@
 /* One configuration under a workload, and what came of it. */
 #pragma once
 
+#include "app/belay-sim/ballast.h"
 #include "app/belay-sim/client.h"
 #include "app/belay-sim/options.h"
 #include "app/belay-sim/roster.h"
@@ -34,6 +35,7 @@ struct run_tenant {
 	struct tally tally;
 	int slot; /* in this run's planner, or -1 */
 	struct planner_tenant last;
+	struct ballast ballast;
 	struct run_backend *backend; /* or NULL */
 };
 
@@ -51,6 +53,8 @@ struct run {
 	unsigned sample;	      /* the trace has one key in so many */
 	bool baseline;		      /* static and lru, added for comparison */
 	bool unreachable;	      /* no memory reaches the target miss ratio */
+	bool at_floor;		      /* the least memory that can be tried reaches it */
+	struct error floor;	      /* why no less can be */
 
 	struct node node; /* open only while it runs */
 	struct client client;

@@ -54,7 +54,7 @@ struct trace_reads scale_all_reads(const struct trace_origin *origin)
 {
 	struct trace_reads sum = {0};
 
-	for (unsigned i = 0; i < origin->tenants.count; i++) {
+	for (unsigned i = 0; i < origin->settings.tenants.count; i++) {
 		sum.all += origin->reads[i].all;
 		sum.sampled += origin->reads[i].sampled;
 	}

@@ -1,6 +1,7 @@
 #include "app/belay-sim/search.h"
 
 #include <math.h>
+#include <sys/param.h>
 
 #include "app/belay-sim/replay.h"
 
@@ -29,6 +30,34 @@ static uint64_t middle(const struct bracket *bracket)
 	return (uint64_t)(round(size / grain) * grain);
 }
 
+/* The least size from `wanted` up that the settings allow, as they do `allowed`. */
+static uint64_t least_allowed(const struct study *study, struct run *run, uint64_t wanted,
+			      uint64_t allowed)
+{
+	if (study_resize(study, run, wanted, &run->floor))
+		return wanted;
+
+	uint64_t low = wanted / GRAIN, high = howmany(allowed, GRAIN);
+
+	while (high - low > 1) {
+		uint64_t half = (low + high) / 2;
+		struct error refusal;
+
+		if (study_resize(study, run, half * GRAIN, &refusal)) {
+			high = half;
+		} else {
+			low = half;
+			run->floor = refusal;
+		}
+	}
+	return MIN(high * GRAIN, allowed);
+}
+
+static bool was_full(const struct run *run)
+{
+	return run->summary.totals.evictions || (run->settings.no_evict && run->client.refused);
+}
+
 /* Takes in a run's result, and returns whether it is to run again at the size that it now has. */
 static bool advance(const struct study *study, struct run *run, struct bracket *bracket)
 {
@@ -43,10 +72,14 @@ static bool advance(const struct study *study, struct run *run, struct bracket *
 		bracket->too_small = tried;
 
 	uint64_t next = middle(bracket);
-	bool useful = bracket->enough ? bracket->enough > bracket->too_small * PRECISION &&
-						next > bracket->too_small && next < bracket->enough
-				      : run->summary.totals.evictions &&
-						next / run->sample <= replay_memory_budget();
+
+	if (!bracket->too_small)
+		next = least_allowed(study, run, next, tried);
+
+	bool useful = bracket->enough
+			      ? bracket->enough > bracket->too_small * PRECISION &&
+					next > bracket->too_small && next < bracket->enough
+			      : was_full(run) && next / run->sample <= replay_memory_budget();
 
 	if (useful && study_resize(study, run, next, &invalid))
 		return true;
@@ -54,6 +87,7 @@ static bool advance(const struct study *study, struct run *run, struct bracket *
 	/* Close enough, or as far as the settings or the machine allow. */
 	bracket->settled = true;
 	run->unreachable = !bracket->enough;
+	run->at_floor = !bracket->too_small;
 	study_resize(study, run, bracket->enough ? bracket->enough : tried, &invalid);
 	return run->settings.memory != tried;
 }

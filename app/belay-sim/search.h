@@ -4,5 +4,6 @@
 
 #include "app/belay-sim/study.h"
 
-/* Leaves each run at the least memory that is enough, to within 2%, or marks it unreachable. */
+/* Leaves each run at the least memory that is enough, to within 2%, or marks it unreachable or at
+ * its floor. */
 bool search_memory(struct study *study, struct error *error);

@@ -4,14 +4,24 @@
 
 #include "app/belay-sim/scale.h"
 #include "control/common/quantity.h"
+#include "control/record/options.h"
+
+static const char *const recorded[] = {"memory", "shards", RECORDED_OPTIONS};
 
 enum {
-	MAX_FLAGS = MAX_AXES + 5
+	RECORDED_COUNT = sizeof(recorded) / sizeof(*recorded),
+	MAX_FLAGS = MAX_AXES + RECORDED_COUNT +
+		    3, /* with a search's memory and a baseline's policies */
 };
 
 const struct trace_info *study_trace(const struct study *study)
 {
 	return workload_trace_info(study->workload);
+}
+
+const struct trace_origin *study_origin(const struct study *study)
+{
+	return study_trace(study) ? study_trace(study)->origin : NULL;
 }
 
 bool study_has_outcomes(const struct study *study)
@@ -27,20 +37,21 @@ static bool load_over_origin(struct settings *settings, struct settings_source *
 			     struct settings_flag *flags, const struct trace_origin *origin,
 			     struct error *error)
 {
-	char memory[QUANTITY_TEXT_SIZE], shards[QUANTITY_TEXT_SIZE];
+	char values[RECORDED_COUNT][OPTION_TEXT_SIZE];
 
 	settings_load(settings, source, error);
-	snprintf(shards, sizeof(shards), "%u", origin->shards);
-	if (!settings_origin(settings, "memory"))
-		flags[source->flag_count++] = (struct settings_flag){
-			option_by_name("memory"), quantity_format_size(origin->memory, memory)};
-	if (!settings_origin(settings, "shards"))
-		flags[source->flag_count++] =
-			(struct settings_flag){option_by_name("shards"), shards};
+	for (unsigned i = 0; i < RECORDED_COUNT; i++) {
+		const struct option_spec *option = option_by_name(recorded[i]);
+
+		if (!settings_origin(settings, recorded[i]) &&
+		    option_differs(option, settings, &origin->settings))
+			flags[source->flag_count++] = (struct settings_flag){
+				option, option_format(option, &origin->settings, values[i])};
+	}
 	if (!settings_load(settings, source, error))
 		return false;
 	if (!source->file)
-		settings->tenants = origin->tenants;
+		settings->tenants = origin->settings.tenants;
 	return settings_validate(settings, source->file, error);
 }
 
@@ -48,7 +59,7 @@ static bool load_over_origin(struct settings *settings, struct settings_source *
 static bool load_settings(const struct study *study, struct run *run, const char *memory,
 			  struct error *error)
 {
-	const struct trace_info *trace = study_trace(study);
+	const struct trace_origin *origin = study_origin(study);
 	struct settings_flag flags[MAX_FLAGS];
 	struct settings_source source = {.flags = flags};
 
@@ -70,9 +81,9 @@ static bool load_settings(const struct study *study, struct run *run, const char
 		flags[source.flag_count++] =
 			(struct settings_flag){option_by_name("eviction"), "lru"};
 	}
-	if (!trace || !trace->origin)
+	if (!origin)
 		return settings_load(&run->settings, &source, error);
-	return load_over_origin(&run->settings, &source, flags, trace->origin, error) &&
+	return load_over_origin(&run->settings, &source, flags, origin, error) &&
 	       scale_check(run, error);
 }
 
@@ -103,6 +114,12 @@ static bool add_run(struct study *study, unsigned combination, bool baseline, st
 	return load_settings(study, run, NULL, error);
 }
 
+static bool is_static_lru(const struct run *run)
+{
+	return run->settings.allocator == ALLOCATOR_STATIC &&
+	       run->settings.eviction == EVICTION_LRU;
+}
+
 bool study_plan(struct study *study, const struct sim_options *sim, struct error *error)
 {
 	bool add_baselines = !sim_options_axis(sim, "allocator") &&
@@ -119,7 +136,8 @@ bool study_plan(struct study *study, const struct sim_options *sim, struct error
 		combinations *= sim->axes[i].count;
 	for (unsigned i = 0; i < combinations; i++)
 		if (!add_run(study, i, false, error) ||
-		    (add_baselines && !add_run(study, i, true, error)))
+		    (add_baselines && !is_static_lru(study->runs[study->count - 1]) &&
+		     !add_run(study, i, true, error)))
 			return false;
 	for (unsigned i = study->count; i--;)
 		if (study->runs[i]->settings.tenants.count > 1)
@@ -149,8 +167,7 @@ const struct run *study_baseline(const struct study *study, const struct run *ru
 {
 	for (unsigned r = 0; r < study->count; r++) {
 		const struct run *other = study->runs[r];
-		bool same = other->settings.allocator == ALLOCATOR_STATIC &&
-			    other->settings.eviction == EVICTION_LRU;
+		bool same = is_static_lru(other);
 
 		for (unsigned i = 0; i < study->sim->axis_count; i++)
 			same &= axis_is_policy(&study->sim->axes[i]) ||
@@ -159,6 +176,14 @@ const struct run *study_baseline(const struct study *study, const struct run *ru
 			return other;
 	}
 	return NULL;
+}
+
+bool run_is_as_recorded(const struct run *run, const struct trace_origin *origin)
+{
+	for (unsigned i = 0; i < RECORDED_COUNT; i++)
+		if (option_differs(option_by_name(recorded[i]), &run->settings, &origin->settings))
+			return false;
+	return tenants_equal(&run->settings.tenants, &origin->settings.tenants);
 }
 
 const char *run_allocator(const struct run *run)

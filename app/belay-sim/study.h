@@ -17,7 +17,8 @@ struct study {
 
 	struct workload *workload; /* of the latest pass, or waiting for the first */
 	unsigned passes;
-	struct census census; /* of a trace, in the first pass */
+	struct census census;	  /* of a trace, in the first pass */
+	struct tally as_recorded; /* of a run with a recording's own settings, if there was one */
 	struct remarks warnings;
 };
 
@@ -31,6 +32,9 @@ void study_free(struct study *study);
 /* NULL for a generated workload. */
 const struct trace_info *study_trace(const struct study *study);
 
+/* NULL for anything but a recording. */
+const struct trace_origin *study_origin(const struct study *study);
+
 /* Whether the trace says which gets hit in the server that wrote it. */
 bool study_has_outcomes(const struct study *study);
 
@@ -42,6 +46,8 @@ const struct run *study_baseline(const struct study *study, const struct run *ru
 
 /* Whether an axis has several values and is none of memory, allocator and eviction. */
 bool axis_is_extra(const struct axis *axis);
+
+bool run_is_as_recorded(const struct run *run, const struct trace_origin *origin);
 
 const char *run_allocator(const struct run *run);
 const char *run_eviction(const struct run *run);

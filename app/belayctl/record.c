@@ -7,6 +7,7 @@
 #include <signal.h>
 #include <stdint.h>
 #include <stdlib.h>
+#include <strings.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -76,6 +77,27 @@ static json_t *ask(struct session *session, const char *command, json_t *argumen
 	return result;
 }
 
+/* The trace is plain text, which such a name would belie. */
+static bool check_name(struct session *session, const char *path)
+{
+	static const struct {
+		const char *suffix;
+		const char *tool; /* NULL if belay-sim cannot read its output */
+	} archives[] = {{".zst", "zstd"}, {".zstd", "zstd"}, {".gz", "gzip"},
+			{".xz", "xz"},	  {".bz2"},	     {".lz4"},
+			{".zip"},	  {".tgz"},	     {0}};
+	const char *suffix = strrchr(path, '.');
+
+	for (size_t i = 0; suffix && archives[i].suffix; i++)
+		if (!strcasecmp(suffix, archives[i].suffix))
+			return session_fail(session, STATUS_USAGE,
+					    "a trace is plain text; to compress it, use a pipe: "
+					    "belayctl record - --duration 1h | %s > %.*s%s",
+					    archives[i].tool ?: "zstd", (int)(suffix - path), path,
+					    archives[i].tool ? suffix : ".zst");
+	return true;
+}
+
 /* Others may have an existing file open, or a link to it. So only a pipe or a device may exist. */
 static bool open_output(struct session *session, struct output *output)
 {
@@ -88,6 +110,8 @@ static bool open_output(struct session *session, struct output *output)
 		session->terminal = terminal_describe(STDOUT_FILENO);
 	} else if (!stat(output->path, &existing) && !S_ISREG(existing.st_mode)) {
 		output->fd = open(output->path, O_WRONLY | O_CLOEXEC);
+	} else if (!check_name(session, output->path)) {
+		return false;
 	} else {
 		output->fd = open(output->path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
 		output->created = output->fd >= 0;

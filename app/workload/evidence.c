@@ -4,7 +4,7 @@
 
 enum {
 	LEAST_ROW_NUMBERS = 4, /* fewer keys are in sequence by chance */
-	MAX_HINTS = 7,
+	MAX_HINTS = 9,
 };
 
 /* What follows when a role has no column, and the parts of headings that suggest that it has one.
@@ -13,12 +13,18 @@ static const struct omission {
 	enum role role;
 	const char *effect;
 	const char *hints[MAX_HINTS];
+	bool whole; /* a hint is the whole heading, since "account" and "country" count nothing */
 } omissions[] = {
 	{ROLE_TTL,
 	 "nothing expires",
 	 {"ttl", "expir", "exptime", "max_age", "max-age", "lifetime"}},
 	{ROLE_TIME, "requests come at --rate", {"time", "date", "stamp", "clock", "epoch"}},
 	{ROLE_OP, "every row is a get", {"operation", "command", "method", "verb"}},
+	{ROLE_COUNT,
+	 "every row is one request",
+	 {"count", "repeats", "requests", "request_count", "num_requests", "frequency", "freq",
+	  "occurrences"},
+	 true},
 	{0},
 };
 
@@ -74,7 +80,9 @@ void evidence_check_heading(struct trace_info *info, unsigned column)
 		return;
 	for (const struct omission *omission = omissions; omission->effect; omission++) {
 		for (const char *const *hint = omission->hints; *hint; hint++) {
-			if (!strcasestr(info->columns.names[column], *hint))
+			if (omission->whole
+				    ? !span_is_name(columns_heading(&info->columns, column), *hint)
+				    : !strcasestr(info->columns.names[column], *hint))
 				continue;
 			if (is_open(&info->columns, omission->role))
 				warn_ignored(info, column, omission->role);

@@ -245,9 +245,9 @@ void recipe_help(FILE *out)
 	fputs("Workloads (the first nine are sized for 64 MiB):\n", out);
 	for (size_t i = 0; i < COUNT(presets); i++)
 		fprintf(out, "  %-20s%s\n", presets[i].name, presets[i].summary);
-	fputs("\nOr mix your own from zipf, uniform, scan, recent (Zipf by age) and delayed (each\n"
-	      "key is set, and read once after `keys` more). + interleaves streams and / starts a\n"
-	      "phase: zipf:keys=200k+scan:keys=50k,size=1k/uniform\n"
+	fputs("\nOr mix your own from zipf, uniform, scan, recent (Zipf by age) and delayed\n"
+	      "(each key is set, and read once after `keys` more). + interleaves streams and\n"
+	      "/ starts a phase: zipf:keys=200k+scan:keys=50k,size=1k/uniform\n"
 	      "Options, which a named workload takes too, as in etc:writes=0.1,ttl=30s:\n"
 	      "  size      a value's bytes: 100 (the default), 1k-4k, etc or etc*16\n"
 	      "  ttl       how long a value lives (for ever)\n",

@@ -3,13 +3,15 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "control/config/assign.h"
+#include "control/record/options.h"
+
 #define SIGNATURE "belay-record"
 #define MAX_READS (INT64_MAX / TENANTS_MAX)
 #define HEADING "time,op,key,key_size,value_size,ttl,hit"
 
 enum {
 	VERSION = 1,
-	MAX_SAMPLE = 1000000,
 	MAX_SHARDS = 65536, /* belayd's own limit is checked with its other settings */
 	WIDTH = 7,
 
@@ -83,12 +85,12 @@ static bool read_daemon(const struct fields *words, struct trace_origin *origin,
 				 "the recording is of version %" PRIu64
 				 ", and this program reads version %d; use a newer one",
 				 version, VERSION);
-	if (!read_number(words, "sample", 1, MAX_SAMPLE, &sample, error) ||
-	    !read_number(words, "memory", 1, INT64_MAX, &origin->memory, error) ||
+	if (!read_number(words, "sample", 1, RECORDING_MAX_SAMPLE, &sample, error) ||
+	    !read_number(words, "memory", 1, INT64_MAX, &origin->settings.memory, error) ||
 	    !read_number(words, "shards", 1, MAX_SHARDS, &shards, error))
 		return false;
 	origin->sample = sample;
-	origin->shards = shards;
+	origin->settings.threads = shards;
 	return true;
 }
 
@@ -99,15 +101,28 @@ static bool read_text(const struct fields *words, const char *name, char text[TE
 
 	if (!span_unescape(fields_value(words, name), text, TENANT_PREFIX_SIZE - 1, &plain) ||
 	    memchr(text, '\0', plain.len))
-		return error_set(error, "the tenant's %s is too long, or not percent-encoded",
-				 name);
+		return error_set(error, "the %s is too long, or not percent-encoded", name);
 	text[plain.len] = '\0';
 	return true;
 }
 
-static bool read_tenant(const struct fields *words, struct tenant_list *tenants,
+static bool read_options(const struct fields *words, struct settings *settings, struct error *error)
+{
+	static const char *const recorded[] = {RECORDED_OPTIONS, NULL};
+	char text[TENANT_PREFIX_SIZE];
+
+	for (const char *const *name = recorded; *name; name++)
+		if (!read_text(words, *name, text, error) ||
+		    (*text && !assign_option(settings, option_by_name(*name), text,
+					     SETTINGS_FROM_FLAG, error)))
+			return false;
+	return true;
+}
+
+static bool read_tenant(const struct fields *words, struct trace_origin *origin,
 			struct error *error)
 {
+	struct tenant_list *tenants = &origin->settings.tenants;
 	char text[TENANT_PREFIX_SIZE];
 	struct tenant_spec spec;
 
@@ -117,7 +132,15 @@ static bool read_tenant(const struct fields *words, struct tenant_list *tenants,
 		if (!read_text(words, *field, text, error) ||
 		    (*text && !tenant_set_field(&spec, *field, text, error)))
 			return false;
-	return tenants_put(tenants, &spec, error);
+	if (!tenants_put(tenants, &spec, error))
+		return false;
+
+	struct trace_holding *held =
+		&origin->held[tenants_find(tenants, spec.name, NULL) - tenants->specs];
+
+	return !fields_value(words, "held").text ||
+	       (read_number(words, "held", 0, INT64_MAX, &held->bytes, error) &&
+		read_number(words, "items", 0, INT64_MAX, &held->items, error));
 }
 
 static bool read_preamble_line(struct span line, struct trace_origin *origin, struct error *error)
@@ -131,7 +154,9 @@ static bool read_preamble_line(struct span line, struct trace_origin *origin, st
 		return error_set(error, "a recording starts with '# " SIGNATURE " version=1'");
 	if (!comment)
 		return error_set(error, "a recording's heading is '" HEADING "'");
-	return !span_is(words.at[0], "tenant") || read_tenant(&words, &origin->tenants, error);
+	if (span_is(words.at[0], "options"))
+		return read_options(&words, &origin->settings, error);
+	return !span_is(words.at[0], "tenant") || read_tenant(&words, origin, error);
 }
 
 bool recording_read_preamble(struct lines *lines, struct trace_info *info, struct error *error)
@@ -142,7 +167,8 @@ bool recording_read_preamble(struct lines *lines, struct trace_info *info, struc
 	info->origin = calloc(1, sizeof(*info->origin));
 	if (!info->origin)
 		return error_set(error, "out of memory");
-	tenants_init(&info->origin->tenants);
+	if (!settings_load(&info->origin->settings, &(struct settings_source){0}, error))
+		return false;
 	columns_fix(&info->columns, names);
 	while ((step = lines_next(lines, &line, error)) == STEP_READ) {
 		if (info->origin->sample && span_is(span_trim(line), HEADING))
@@ -166,8 +192,9 @@ static bool read_reads(const struct fields *words, struct trace_origin *origin, 
 	    !read_number(words, "sampled", 0, MAX_READS, &sampled, error))
 		return false;
 
-	const struct tenant_spec *tenant = tenants_find(&origin->tenants, name, NULL);
-	struct trace_reads *reads = &origin->reads[tenant ? tenant - origin->tenants.specs : 0];
+	const struct tenant_spec *tenant = tenants_find(&origin->settings.tenants, name, NULL);
+	struct trace_reads *reads =
+		&origin->reads[tenant ? tenant - origin->settings.tenants.specs : 0];
 
 	reads->all += all;
 	reads->sampled += sampled;
@@ -231,6 +258,7 @@ bool recording_read_row(struct trace_info *info, struct span line, struct worklo
 	picked[ROLE_OP] = (struct span){0};
 	request->op = command->op;
 	request->write = command->write;
+	request->existed = hit;
 	if (!row_read(&info->columns, picked, ',', request, row, error))
 		return false;
 	keep_item_size(picked[ROLE_KEY_SIZE], request);

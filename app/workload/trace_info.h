@@ -2,20 +2,25 @@
 #pragma once
 
 #include "app/workload/columns.h"
-#include "control/config/tenants.h"
+#include "control/config/settings.h"
 
 /* How many reads the daemon served, and how many of them were for sampled keys. 0 if not known. */
 struct trace_reads {
 	uint64_t all, sampled;
 };
 
+/* What a tenant was charged, and for how many items, when the recording began. */
+struct trace_holding {
+	uint64_t bytes, items;
+};
+
 /* The daemon that `belayctl record` recorded. */
 struct trace_origin {
 	unsigned sample; /* one key in so many was kept */
-	uint64_t memory;
-	unsigned shards;
-	struct tenant_list tenants;
-	struct trace_reads reads[TENANTS_MAX]; /* by tenant */
+	struct settings
+		settings; /* the options that it does not give have defaults, and no origin */
+	struct trace_reads reads[TENANTS_MAX]; /* these two are by tenant */
+	struct trace_holding held[TENANTS_MAX];
 };
 
 struct trace_info {

@@ -97,7 +97,7 @@ void workload_help(FILE *out)
 	      "                 op_count, ttl and time\n"
 	      "  jsonl          one JSON object a line, with members of those names\n"
 	      "  watch          memcached's log, after 'watch fetchers mutations'\n"
-	      "  belay-record   a sample of the keys, with the daemon's memory and tenants\n"
+	      "  belay-record   a sample of the keys, with the daemon's settings and tenants\n"
 	      "  keys           one key a line\n"
 	      "  oracleGeneral  libCacheSim's binary records\n"
 	      "  records        three little-endian u32: key, value size, tenant\n",

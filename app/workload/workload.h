@@ -46,6 +46,7 @@ struct workload_request {
 	enum workload_op op;
 	uint8_t write;	 /* an enum workload_write */
 	uint8_t outcome; /* an enum workload_outcome */
+	bool existed;	 /* in a recording alone: the daemon had the key */
 	uint8_t key_len;
 	char key[WORKLOAD_MAX_KEY]; /* valid in memcached's text protocol; no NUL follows */
 };

@@ -97,13 +97,14 @@ static uint64_t count_dropped(struct recording *recording)
 	return dropped;
 }
 
+/* `reason` is NULL when the reader has had enough, which is the normal end. */
 static void end(struct recording *recording, const char *reason)
 {
 	struct control *control = recording->control;
 
 	log_write(control->log, LOG_NOTICE,
-		  "recording ended after %" PRIu64 " rows, with %" PRIu64 " dropped: %s",
-		  recording->rows, count_dropped(recording), reason);
+		  "recording ended after %" PRIu64 " rows, with %" PRIu64 " dropped%s%s",
+		  recording->rows, count_dropped(recording), reason ? ": " : "", reason ?: "");
 	recording->reader = NULL;
 	loop_cancel_timer(&recording->timeout);
 	FOR_EACH_SHARD (shard, recording)
@@ -276,13 +277,10 @@ struct recording *recording_find(struct control *control, const void *reader, st
 	return recording;
 }
 
-static struct read_totals count_reads(struct recording *recording, unsigned slot)
+static struct read_totals count_reads(struct recording *recording, unsigned slot,
+				      const struct planner_tenant *tenant)
 {
-	struct planner_tenant tenant;
-
-	planner_tenant(recording->control->steering.planner, slot, &tenant);
-
-	struct read_totals counts = {.all = tenant.hits + tenant.misses};
+	struct read_totals counts = {.all = tenant->hits + tenant->misses};
 
 	FOR_EACH_SHARD (shard, recording)
 		counts.sampled +=
@@ -301,8 +299,16 @@ const struct trace *recording_count(struct recording *recording)
 		if (!*tenant->spec.name)
 			continue;
 
-		struct read_totals now = count_reads(recording, slot);
+		struct planner_tenant planned;
 
+		planner_tenant(recording->control->steering.planner, slot, &planned);
+
+		struct read_totals now = count_reads(recording, slot, &planned);
+
+		if (!recording->counting) {
+			tenant->held = planned.bytes;
+			tenant->items = planned.items;
+		}
 		if (!recording->counting || now.all < first->all)
 			*first = now;
 		tenant->reads = now.all - first->all;
@@ -353,7 +359,7 @@ void recording_release(struct control *control, const void *reader)
 	struct recording *recording = running(control);
 
 	if (recording && recording->reader == reader)
-		end(recording, "its reader has closed the connection");
+		end(recording, NULL);
 }
 
 void recording_close_all(struct control *control)

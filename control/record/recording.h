@@ -5,11 +5,8 @@
 #pragma once
 
 #include "control/control.h"
+#include "control/record/options.h"
 #include "control/record/trace.h"
-
-enum {
-	RECORDING_MAX_SAMPLE = 1000000
-};
 
 struct recording_config {
 	const void *reader;  /* identifies it, and is never followed */
@@ -36,8 +33,8 @@ enum recording_start recording_start(struct control *control, const struct recor
 struct recording *recording_find(struct control *control, const void *reader, struct error *error);
 
 /*
- * Brings the trace's counts up to date, and returns it. The first call starts them from 0. They are
- * exact when every shard has just reported to the planner.
+ * Brings the trace's counts up to date, and returns it. The first call starts them from 0, and
+ * notes what the tenants hold. They are exact when every shard has just reported to the planner.
  */
 const struct trace *recording_count(struct recording *recording);
 

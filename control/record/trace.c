@@ -5,6 +5,8 @@
 #include <sys/param.h>
 
 #include "control/common/quantity.h"
+#include "control/config/options.h"
+#include "control/record/options.h"
 
 /* Prefixes are UTF-8, so none holds this byte. */
 #define SEPARATOR "%FF"
@@ -47,6 +49,27 @@ void trace_add_tenant(struct trace *trace, unsigned slot, const struct tenant_sp
 	}
 }
 
+static void put_options(const struct settings *settings, struct buffer *out)
+{
+	static const char *const names[] = {RECORDED_OPTIONS, NULL};
+	char value[OPTION_TEXT_SIZE];
+
+	buffer_puts(out, "# options");
+	for (const char *const *name = names; *name; name++)
+		if (*option_format(option_by_name(*name), settings, value))
+			buffer_printf(out, " %s=%s", *name, value);
+	buffer_puts(out, "\n");
+}
+
+static void put_holding(const struct trace *trace, const char *name, struct buffer *out)
+{
+	for (const struct trace_tenant *tenant = trace->tenants;
+	     tenant < trace->tenants + ALLOC_MAX_TENANTS; tenant++)
+		if (tenant->items && !strcmp(tenant->spec.name, name))
+			buffer_printf(out, " held=%" PRIu64 " items=%" PRIu64, tenant->held,
+				      tenant->items);
+}
+
 void trace_put_head(const struct trace *trace, const struct settings *settings, struct buffer *out)
 {
 	const struct tenant_list *tenants = &settings->tenants;
@@ -54,6 +77,7 @@ void trace_put_head(const struct trace *trace, const struct settings *settings, 
 	buffer_printf(out,
 		      "# belay-record version=1 sample=%" PRIu32 " memory=%" PRIu64 " shards=%u\n",
 		      trace->sample, settings->memory, settings->threads);
+	put_options(settings, out);
 	for (const struct tenant_spec *spec = tenants->specs;
 	     spec < tenants->specs + tenants->count; spec++) {
 		char weight[QUANTITY_TEXT_SIZE];
@@ -67,6 +91,7 @@ void trace_put_head(const struct trace *trace, const struct settings *settings, 
 		if (spec->weight != 1)
 			buffer_printf(out, " weight=%s",
 				      quantity_format_real(spec->weight, weight));
+		put_holding(trace, spec->name, out);
 		buffer_puts(out, "\n");
 	}
 	buffer_puts(out, "time,op,key,key_size,value_size,ttl,hit\n");

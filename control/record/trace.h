@@ -7,6 +7,7 @@
 struct trace_tenant {
 	struct tenant_spec spec; /* as at the start; it has no name if the slot is free */
 	bool needs_separator;	 /* a hash after its prefix could spell another tenant's */
+	uint64_t held, items;	 /* its charge and its items at the start */
 	uint64_t reads;		 /* hits and misses since the start, of all its keys */
 	uint64_t sampled_reads;	 /* those of the sampled keys */
 };
@@ -25,7 +26,7 @@ struct trace {
 void trace_add_tenant(struct trace *trace, unsigned slot, const struct tenant_spec *spec,
 		      const struct tenant_list *tenants);
 
-/* A trace is its head, any number of rows, and its tail. */
+/* A trace is its head, any number of rows, and its tail. `settings` has the trace's tenants. */
 void trace_put_head(const struct trace *trace, const struct settings *settings, struct buffer *out);
 void trace_put_row(struct trace *trace, const struct recorder_event *event, struct buffer *out);
 void trace_put_tail(const struct trace *trace, struct buffer *out);

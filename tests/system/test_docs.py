@@ -35,13 +35,19 @@ EXCLUDED = [
 
 # Commands that run in another form: a pattern, its replacement, and the reason.
 ADAPTED = [
-    (r"--warm-up \d+M TRACE", "--warm-up 1k TRACE", "needs a trace of millions"),
+    (r"--warm-up \d+M", "--warm-up 1k", "needs a trace of millions"),
     (r"^(belay-sim (?!.*--scale)(-w|--workload) .*)", r"\1 --scale 0.005", "takes seconds"),
     (r"^(belay-bench --workload \S+)", r"\1 --scale 0.001", "takes a minute"),
     (
         r"^(belay-bench (?!--workload|.*--operations)[^#\n]*)",
         r"\1 --keys 1k --duration 100ms ",
         "takes 10 s",
+    ),
+    (
+        r"^(belayctl record \S+) --duration 1h",
+        r"belay-bench --server 127.0.0.1:11211 --keys 1k --look-aside --rate 5k --duration 2s & "
+        r"\1 --count 2000 && wait",
+        "takes an hour, and needs traffic",
     ),
 ]
 

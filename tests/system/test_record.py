@@ -88,9 +88,12 @@ def read_keys(daemon, keys):
         client.get_many(keys[start : start + 1000])
 
 
+def study(lab, path, *flags):
+    return json.loads(lab.local.run(program("belay-sim"), "--json", *flags, path).stdout)
+
+
 def simulate(lab, path, *flags):
-    words = program("belay-sim"), "--json", "--allocator", "curve", *flags, path
-    return json.loads(lab.local.run(*words).stdout)["runs"]
+    return study(lab, path, "--allocator", "curve", *flags)["runs"]
 
 
 def zipf_keys(prefix, keys, alpha, count):
@@ -135,6 +138,75 @@ def test_a_replay_predicts_the_miss_ratio_at_this_size_and_another(lab):
             real = tenant["misses"] / (tenant["hits"] + tenant["misses"])
             assert predicted[tenant["name"]] == pytest.approx(real, abs=0.04)
     assert ratios[1] - ratios[0] > 0.07
+
+
+def read_at_random(client, prefixes, keys, rounds):
+    draw = random.Random(1)
+    for _ in range(rounds):
+        for prefix in prefixes:
+            look_aside(client, [f"{prefix}{n}" for n in draw.sample(range(keys), 200)], 1000)
+
+
+@pytest.mark.plain
+@pytest.mark.parametrize("allocator", ["curve", "static"])
+@pytest.mark.parametrize("prefixes", [["web:"], ["web:", "q:"]], ids=["quiet", "busy"])
+def test_a_replay_starts_with_what_a_reserve_held(lab, allocator, prefixes):
+    """A busy tenant's own items replace those that stood in, or it would hold twice as much."""
+    daemon = lab.belayd("-m", 16, "--allocator", allocator)
+    daemon.control("tenant.add", name="q", prefix="q:", reserve="12M")
+    client = daemon.tcp()
+    held = 6000 if "q:" in prefixes else 11000
+    for first in range(0, held, 500):
+        look_aside(client, [f"q:{n}" for n in range(first, first + 500)], 1000)
+    client.get("q:0")
+    recorder = Recorder(lab, daemon)
+    read_at_random(client, prefixes, 6000, 300)
+    client.get("q:0")
+    recorder.interrupt()
+    result = study(lab, recorder.path, "--warm-up", "60k")
+    run = result["runs"][0]
+    assert (run["recorded_miss_ratio"] > 0.2) == (prefixes == ["web:"])
+    assert run["miss_ratio"] == pytest.approx(run["recorded_miss_ratio"], abs=0.03)
+    real = daemon.control("tenant.list")["tenants"][1]["bytes"]
+    assert run["tenants"][1]["bytes"] == pytest.approx(real, rel=0.05)
+    assert result["warnings"] == []
+
+
+@pytest.mark.plain
+@pytest.mark.parametrize("before, after", [(16, 4), (4, 16)])
+def test_a_replay_that_is_far_from_what_the_daemon_did_gets_a_warning(lab, before, after):
+    daemon = lab.belayd("-m", before)
+    recorder = Recorder(lab, daemon)
+    daemon.control("memory", size=f"{after}M")
+    read_at_random(daemon.tcp(), ["web:"], 8000, 200)
+    recorder.interrupt()
+    for flags in [], ["--target-miss-ratio", "90%"]:
+        warnings = study(lab, recorder.path, *flags)["warnings"]
+        assert re.search(r"replay misses [\d.]+% where the daemon missed [\d.]+%", warnings[0])
+    assert study(lab, recorder.path, "-m", after)["warnings"] == []
+
+
+def test_a_replay_has_the_daemons_options_unless_it_is_given_others(lab):
+    daemon = lab.belayd("-I", "2M", "--allocator=lama", "--eviction=lru", "--protect-new=0.5", "-M")
+    recorder, client = Recorder(lab, daemon), daemon.tcp()
+    client.set("large", b"x" * (MIB + 1000))
+    client.get("large")
+    recorder.interrupt()
+    assert (
+        "recorded with:    -m 64 MiB, -t 1, -I 2M, -M, --allocator lama, --eviction lru, "
+        "--protect-new 0.5, tenants: 0\n"
+    ) in lab.local.run(program("belay-sim"), recorder.path).stdout
+
+    def outcomes(*flags):
+        runs = study(lab, recorder.path, *flags)["runs"]
+        return [(run["allocator"], run["eviction"], run["misses"]) for run in runs]
+
+    config = lab.new_path("conf")
+    config.write_text("[belayd]\nallocator = curve\n")
+    assert outcomes() == [("lama", "lru", 0), ("static", "lru", 0)]
+    assert outcomes("-I", "1M", "--eviction", "s3fifo") == [("lama", "s3fifo", 1)]
+    assert outcomes("--config", config) == [("curve", "lru", 0)]
+    assert study(lab, recorder.path)["trace"]["options"]["disable-evictions"] == "on"
 
 
 def test_a_replay_gives_each_key_to_its_tenant_even_if_a_hash_could_spell_another(lab):
@@ -223,8 +295,8 @@ def test_hashed_keys_keep_their_tenants_prefix_and_nothing_else(lab):
         trace = recorder.interrupt()
         assert recorder.path.stat().st_mode & 0o777 == 0o600
         assert "secret" not in recorder.path.read_text()
-        assert trace.notes[:3] == [
-            f"# belay-record version=1 sample=1 memory={64 * MIB} shards=2",
+        assert trace.notes[0] == f"# belay-record version=1 sample=1 memory={64 * MIB} shards=2"
+        assert trace.notes[2:4] == [
             f"# tenant name=web prefix=web: reserve={8 * MIB} limit=0",
             f"# tenant name=odd prefix=web:%C3%A9%2C%22%25 reserve=0 limit={4 * MIB} weight=2.5",
         ]
@@ -302,8 +374,10 @@ def test_it_stops_after_a_count_or_a_duration(lab):
 
 
 def test_on_standard_output_the_trace_is_alone(lab):
-    done = lab.local.run(*belayctl(lab.belayd(), "-", "--duration", "1ms"))
+    daemon = lab.belayd()
+    done = lab.local.run(*belayctl(daemon, "-", "--duration", "1ms"))
     assert Trace(done.stdout).dropped == 0 and done.stderr.startswith("Recorded 0 rows")
+    daemon.process.wait_for_log("recording ended after 0 rows, with 0 dropped\n")
 
 
 def test_a_terminal_shows_progress(lab):
@@ -327,6 +401,14 @@ def test_it_overwrites_no_file_and_follows_no_link_to_one(lab):
         done = lab.local.run(*belayctl(daemon, path), check=False)
         assert done.returncode == 1 and "exists already" in done.stderr
     assert old.read_text() == "old" and not link.exists()
+
+
+@pytest.mark.parametrize("suffix, pipe", [("gz", r"gzip > \S+\.gz"), ("bz2", r"zstd > \S+\.zst")])
+def test_it_writes_no_plain_text_under_the_name_of_an_archive(lab, suffix, pipe):
+    path = lab.new_path(suffix)
+    done = lab.local.run(*belayctl(lab.belayd(), path, "--duration", "1ms"), check=False)
+    assert done.returncode == 64 and not path.exists()
+    assert re.search(rf"belayctl record - .*\| {pipe}\n", done.stderr)
 
 
 def test_a_full_disk_leaves_whole_rows(lab):

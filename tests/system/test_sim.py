@@ -84,7 +84,7 @@ def test_records_give_what_their_generator_gives_from_a_file_or_a_zstd_pipe(tmp_
 def test_the_search_finds_the_least_memory_that_is_enough():
     flags = ("-w", "uniform:keys=4k,size=1k,requests=40k", "-I", "64k", "--warm-up=20k")
     found = one_run(*flags, "-m1", "--target-miss-ratio=50%")
-    assert found["target_reached"] and found["miss_ratio"] <= 0.5
+    assert found["target_reached"] and found["miss_ratio"] <= 0.5 and not found["less_might_do"]
     assert one_run(*flags, "-m", f"{int(found['memory'] * 0.9)}B")["miss_ratio"] > 0.5
     assert not one_run(*SMALL, "--target-miss-ratio=0.01")["target_reached"]
 

@@ -4,12 +4,15 @@ import collections
 import gzip
 import json
 import lzma
+import os
 import random
 import re
+import subprocess
+import termios
 import zlib
 
 import pytest
-from harness import set_command
+from harness import program, set_command
 from test_sim import sim
 
 MIB = 1 << 20
@@ -60,6 +63,30 @@ def test_a_trace_in_which_every_key_is_new_gets_a_warning(count):
     assert warning.startswith("every key is new") and "'key'" in warning
     assert done.stderr.decode() == f"belay-sim: warning: {warning}\n"
     assert study("-", "--columns=key=page", stdin=trace.encode())["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    "size, cause, cure",
+    [
+        (0, "--columns size=none --value-size", ["--columns=size=none", "--value-size=9"]),
+        (2 * MIB, "raise -I", ["-I4M"]),
+    ],
+)
+def test_a_trace_that_stores_nothing_gets_a_warning_with_the_cure(size, cause, cure):
+    trace = ("key,size,op\n" + "".join(f"k{i % 5},{size},get\n" for i in range(50))).encode()
+    (warning,) = study("-", stdin=trace)["warnings"]
+    assert warning.startswith("nothing was ever stored") and cause in warning
+    cured = study("-", *cure, stdin=trace)
+    assert (cured["runs"][0]["misses"], cured["warnings"]) == (5, [])
+
+
+def test_an_ignored_count_gets_a_warning_and_a_country_does_not():
+    trace = b"key,size,Count,country\na,1,3,1\na,1,4,2\n"
+    (warning,) = study("-", stdin=trace)["warnings"]
+    assert "--columns count=Count" in warning
+    for choice, requests in ("Count", 7), ("none", 2):
+        result = study("-", f"--columns=count={choice}", stdin=trace)
+        assert (result["requests"], result["warnings"]) == (requests, [])
 
 
 def test_a_scan_that_never_hits_is_not_taken_for_new_keys():
@@ -173,7 +200,8 @@ def sampled(traffic, sample):
 def test_a_sample_of_the_keys_gives_what_all_of_them_do(traffic):
     flags = "-", "-m", "24,48", "--warm-up=150k"
     whole, part = (study(*flags, stdin=sampled(traffic, sample)) for sample in (1, 3))
-    assert (part["trace"]["sample"], part["warnings"]) == (3, [])
+    (warning,) = part["warnings"]  # the LRU behind these rows is smaller than their head says
+    assert part["trace"]["sample"] == 3 and "where the daemon missed" in warning
     assert part["requests"] == pytest.approx(whole["requests"], rel=0.05)
     for real, scaled in zip(whole["runs"], part["runs"]):
         assert (scaled["memory"], scaled["shards"]) == (real["memory"], 2)
@@ -209,11 +237,65 @@ def test_a_recording_gives_what_the_user_does_not_at_the_real_scale(traffic, tmp
 def test_a_hot_key_outside_the_sample_does_not_raise_the_miss_ratio():
     tenant = "# tenant name=hot prefix=hot reserve=0 limit=0\n"
     rows = [f"0,get,{key}{i},5,0,0,0" for key in ("hot", "cold") for i in (1, 1, 2, 3, 4)]
+    rows.append("0,set,other,5,1,0,0")
     result = study("-", stdin=recording(rows, 4, tenants=tenant))
     assert result["runs"][0]["miss_ratio"] == 1 and "count of reads" in result["warnings"][0]
     rows += ["# reads tenant=added all=20 sampled=5", "# reads tenant=hot all=380 sampled=5"]
     result = study("-", stdin=recording(rows, 4, tenants=tenant))
     (run,) = result["runs"]
-    assert (result["requests"], result["warnings"]) == (400, [])
+    assert (result["requests"], result["warnings"]) == (404, [])
     assert (run["miss_ratio"], run["recorded_miss_ratio"]) == (0.1, 0.1)
     assert [(t["gets"], t["misses"]) for t in run["tenants"]] == [(20, 20), (380, 20)]
+
+
+def one_hot_key(sample=1, reserve=0):
+    tenant = f"# tenant name=quiet prefix=q reserve={reserve} limit=0\n"
+    rows = [*["0,get,k,1,10,0,1"] * 200, "# reads tenant=default all=2000 sampled=200"]
+    return recording(rows, sample, tenants=tenant)
+
+
+@pytest.mark.parametrize(
+    "trace, floor, reason",
+    [
+        (one_hot_key(), 2, "twice the largest item"),
+        (one_hot_key(reserve=23 * MIB), 23, "reserves"),
+        (one_hot_key(sample=5), 5, "one key in 5"),
+    ],
+    ids=["item", "reserves", "sample"],
+)
+def test_the_search_goes_down_to_its_floor_and_says_what_that_is(tmp_path, trace, floor, reason):
+    path = tmp_path / "trace"
+    path.write_bytes(trace)
+    result = study(path, "--target-miss-ratio=50%")
+    (run,), (warning,) = result["runs"], result["warnings"]
+    assert (run["memory"], run["less_might_do"]) == (floor * MIB, True)
+    assert "less might, but cannot be tried" in warning and reason in warning
+    assert f"<= {floor} MiB".encode() in sim(path, "--target-miss-ratio=50%").stdout
+
+
+def on_a_terminal(*flags):
+    screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    argv, shown = [program("belay-sim"), "--progress=off", *flags], b""
+    with subprocess.Popen(
+        argv, stdout=terminal, stderr=terminal, env=os.environ | {"TERM": "dumb"}
+    ):
+        os.close(terminal)
+        with pytest.raises(OSError), open(screen, "rb", buffering=0) as reader:
+            while part := reader.read(4096):
+                shown += part
+    return shown.decode()
+
+
+@pytest.mark.parametrize(
+    "flags, status",
+    [("--help", 0), ("-m1280", 0), ("--target-miss-ratio=0.001%", 0), ("-m4", 64)],
+)
+def test_all_that_it_prints_fits_a_terminal_in_whole_words(tmp_path, flags, status):
+    path = tmp_path / "trace"
+    path.write_bytes(one_hot_key(sample=5))
+    shown, piped = on_a_terminal(flags, path), sim(flags, path, status=status)
+    whole = (piped.stdout + piped.stderr).decode()
+    assert max(map(len, shown.splitlines())) <= 80 < max(map(len, whole.splitlines()))
+    assert set(shown.split()) <= set(whole.split())
+    assert shown.split()[-8:] == whole.split()[-8:]

@@ -134,10 +134,11 @@ static void a_recording_names_its_daemon_and_any_number_of_tenants(void **state)
 	assert_non_null(workload);
 
 	const struct trace_origin *origin = workload_trace_info(workload)->origin;
-	const struct tenant_spec *last = &origin->tenants.specs[TENANTS_MAX - 1];
+	const struct tenant_spec *last = &origin->settings.tenants.specs[TENANTS_MAX - 1];
 
-	assert_true(origin->sample == 8 && origin->memory == 1 << 30 && origin->shards == 4);
-	assert_int_equal(origin->tenants.specs[0].limit, 4096);
+	assert_true(origin->sample == 8 && origin->settings.memory == 1 << 30 &&
+		    origin->settings.threads == 4);
+	assert_int_equal(origin->settings.tenants.specs[0].limit, 4096);
 	assert_string_equal(last->prefix, "é,1023");
 	assert_true(last->reserve == 1024 && !last->limit && last->weight == 0.5);
 	workload_close(workload);
