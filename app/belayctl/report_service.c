@@ -215,7 +215,7 @@ void report_ports(struct view *view, json_t *result)
 	render_drops(view, json_object_get(result, "drops"));
 }
 
-void report_hotkeys(struct view *view, json_t *result)
+static void render_hotkeys(struct view *view, const char *title, json_t *keys)
 {
 	static const struct column columns[] = {{"~REQUESTS", "requests", CELL_COUNT},
 						{"~BYTES", "bytes", CELL_BYTES},
@@ -224,15 +224,19 @@ void report_hotkeys(struct view *view, json_t *result)
 						{"KEY", "key", CELL_TEXT},
 						{0}};
 
-	if (!json_array_size(json_object_get(result, "by_requests"))) {
-		view_line(view, STYLE_PLAIN, "The sample holds no requests yet.");
-		return;
-	}
-	view_line(view, STYLE_PLAIN, "By requests:");
-	view_table(view, columns, json_object_get(result, "by_requests"));
-	buffer_puts(&view->out, "\nBy bytes:\n");
-	view_table(view, columns, json_object_get(result, "by_bytes"));
-	buffer_puts(&view->out, "\n~ estimated from a sample of the requests\n");
+	view_line(view, STYLE_PLAIN, "%s", title);
+	if (json_array_size(keys))
+		view_table(view, columns, keys);
+	else
+		view_line(view, STYLE_PLAIN, "No key stands out.");
+	buffer_puts(&view->out, "\n");
+}
+
+void report_hotkeys(struct view *view, json_t *result)
+{
+	render_hotkeys(view, "By requests:", json_object_get(result, "by_requests"));
+	render_hotkeys(view, "By bytes:", json_object_get(result, "by_bytes"));
+	view_line(view, STYLE_PLAIN, "~ estimated from a sample of the requests, less its error");
 }
 
 json_t *report_fetch_connections(struct session *session, json_t *arguments)

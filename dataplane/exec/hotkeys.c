@@ -1,5 +1,6 @@
 #include "dataplane/exec/hotkeys.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -10,6 +11,12 @@ enum {
 	MANY_SAMPLES = 512, /* in one tick */
 	FEW_SAMPLES = MANY_SAMPLES / 4,
 	HALF_LIFE_TICKS = HOTKEYS_HALF_LIFE * CACHE_TICKS_PER_SECOND,
+
+	/*
+	 * Standard errors by which a count must exceed 0, which takes ten samples of equal weight.
+	 * Of many idle keys, some are always sampled a few times by luck.
+	 */
+	STANDS_OUT = 3,
 };
 
 enum measure {
@@ -28,6 +35,7 @@ struct table {
 		uint64_t strength; /* 0 for a free slot */
 	} slots[SLOTS];
 	struct hotkey keys[SLOTS];
+	double variances[SLOTS][MEASURES]; /* of the keys' counts, from sampling */
 };
 
 struct hotkeys_sample {
@@ -70,13 +78,19 @@ static void decay(struct hotkeys_sample *sample, uint32_t now)
 {
 	uint32_t times = now / HALF_LIFE_TICKS - sample->age;
 
+	if (!times)
+		return;
+
+	double kept = exp2(-(double)times);
+
 	sample->age += times;
-	for (struct table *table = sample->tables; times && table < sample->tables + MEASURES;
-	     table++) {
+	for (struct table *table = sample->tables; table < sample->tables + MEASURES; table++) {
 		for (unsigned i = 0; i < SLOTS; i++) {
 			table->slots[i].strength = halve(table->slots[i].strength, times);
 			table->keys[i].requests = halve(table->keys[i].requests, times);
 			table->keys[i].bytes = halve(table->keys[i].bytes, times);
+			for (enum measure measure = 0; measure < MEASURES; measure++)
+				table->variances[i][measure] *= kept * kept;
 		}
 	}
 }
@@ -102,6 +116,7 @@ static struct hotkey *admit(struct table *table, const struct cache_key *key, ui
 	table->slots[weakest].digest = key->digest;
 	table->slots[weakest].strength = weight - table->slots[weakest].strength;
 	table->keys[weakest] = (struct hotkey){.len = key->len};
+	memset(table->variances[weakest], 0, sizeof(table->variances[weakest]));
 	memcpy(table->keys[weakest].text, key->text, key->len);
 	return &table->keys[weakest];
 }
@@ -132,13 +147,19 @@ void hotkeys_sample(struct hotkeys *hotkeys, const struct cache_key *key, uint32
 	struct hotkeys_sample *sample = hotkeys->sample;
 	uint64_t cost = (uint64_t)bytes + HOTKEYS_REQUEST_COST;
 	uint64_t requests = (sample->interval + cost) / cost;
+	double variance = (double)requests * (double)(requests - 1);
 
 	decay(sample, now);
 	for (enum measure measure = 0; measure < MEASURES; measure++) {
 		uint64_t weight = measure == BY_REQUESTS ? requests : requests * bytes;
-		struct hotkey *entry = admit(&sample->tables[measure], key, weight);
+		struct table *table = &sample->tables[measure];
+		struct hotkey *entry = admit(table, key, weight);
 
 		if (entry) {
+			double *variances = table->variances[entry - table->keys];
+
+			variances[BY_REQUESTS] += variance;
+			variances[BY_BYTES] += variance * bytes * bytes;
 			entry->requests += requests;
 			entry->bytes += requests * bytes;
 			entry->shard = sample->shard;
@@ -148,23 +169,36 @@ void hotkeys_sample(struct hotkeys *hotkeys, const struct cache_key *key, uint32
 	hotkeys->countdown = (int64_t)next_gap(sample);
 }
 
+static uint64_t less_errors(const struct table *table, unsigned slot, enum measure measure,
+			    unsigned errors)
+{
+	uint64_t count = measure_of(&table->keys[slot], measure);
+	uint64_t error = (uint64_t)ceil(errors * sqrt(table->variances[slot][measure]));
+
+	return count > error ? count - error : 0;
+}
+
 static void rank(const struct table *table, enum measure measure, struct hotkey_list *list)
 {
-	const struct hotkey *sorted[SLOTS];
-	unsigned count = 0;
+	uint64_t counts[SLOTS];
+	unsigned sorted[SLOTS], count = 0;
 
-	for (const struct hotkey *key = table->keys; key < table->keys + SLOTS; key++) {
-		if (!measure_of(key, measure))
+	for (unsigned slot = 0; slot < SLOTS; slot++) {
+		if (!less_errors(table, slot, measure, STANDS_OUT))
 			continue;
 		unsigned at = count++;
 
-		for (; at && measure_of(sorted[at - 1], measure) < measure_of(key, measure); at--)
+		counts[slot] = less_errors(table, slot, measure, 1);
+		for (; at && counts[sorted[at - 1]] < counts[slot]; at--)
 			sorted[at] = sorted[at - 1];
-		sorted[at] = key;
+		sorted[at] = slot;
 	}
 	list->count = count < HOTKEYS_TOP ? count : HOTKEYS_TOP;
-	for (unsigned i = 0; i < list->count; i++)
-		list->keys[i] = *sorted[i];
+	for (unsigned i = 0; i < list->count; i++) {
+		list->keys[i] = table->keys[sorted[i]];
+		list->keys[i].requests = less_errors(table, sorted[i], BY_REQUESTS, 1);
+		list->keys[i].bytes = less_errors(table, sorted[i], BY_BYTES, 1);
+	}
 }
 
 void hotkeys_snapshot(struct hotkeys *hotkeys, uint32_t now, struct hotkeys_snapshot *snapshot)

@@ -23,7 +23,7 @@ struct hotkey {
 	char text[CACHE_MAX_KEY]; /* any bytes, and no terminator */
 };
 
-/* Busiest first. */
+/* Busiest first: the keys that stand out from the sample's noise, each less its standard error. */
 struct hotkey_list {
 	unsigned count;
 	struct hotkey keys[HOTKEYS_TOP];

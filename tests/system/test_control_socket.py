@@ -59,6 +59,7 @@ def test_replies_are_as_documented(lab):
     for _ in range(3):
         client.get_many(keys)
         client.exchange(b"".join(set_command(key, "x" * 1000) for key in keys))
+    client.exchange(b"get web:01999\r\n" * 2000)
     daemon.control("memory", size="96M")
     manual = (ROOT / "docs/control-socket.md").read_text()
     examples = re.findall(r"^### ([\w.]+)[^\n]*(?:(?!^#).)*?```json\n(.*?)```", manual, re.M | re.S)

@@ -113,6 +113,21 @@ static void busy_and_bulky_keys_stand_out_of_a_flood(void **state)
 	assert_in_range(top->by_bytes.keys[0].bytes, 180000000, 220000000);
 }
 
+/* Each sample stands for hundreds of requests, and no key has more than about 30. */
+static void no_key_stands_out_of_even_traffic(void **state)
+{
+	struct fixture *fixture = *state;
+	uint64_t random = 1;
+
+	for (uint32_t i = 0; i < 300000; i++) {
+		random = random * 2862933555777941757U + 3037000493U;
+		fixture->now = 1 + i / 30000;
+		request(fixture, (random >> 33) % 20000, i % 10 ? 1000 : 0);
+	}
+	assert_int_equal(look(fixture)->by_requests.count, 0);
+	assert_int_equal(look(fixture)->by_bytes.count, 0);
+}
+
 static void merging_keeps_the_busiest_in_order(void **state)
 {
 	struct hotkeys_snapshot *sum = &((struct fixture *)*state)->snapshot;
@@ -137,6 +152,8 @@ int main(void)
 		cmocka_unit_test_setup_teardown(light_traffic_is_counted_exactly_and_fades, set_up,
 						tear_down),
 		cmocka_unit_test_setup_teardown(busy_and_bulky_keys_stand_out_of_a_flood, set_up,
+						tear_down),
+		cmocka_unit_test_setup_teardown(no_key_stands_out_of_even_traffic, set_up,
 						tear_down),
 		cmocka_unit_test_setup_teardown(merging_keeps_the_busiest_in_order, set_up,
 						tear_down),
