@@ -194,6 +194,9 @@ static bool take_operand(struct session *session, struct invocation *call, const
 
 	if (next)
 		return store(session, call->arguments, next, word);
+	if (call->command->no_operand)
+		return session_fail(session, STATUS_USAGE, "unexpected '%s'; %s", word,
+				    call->command->no_operand);
 	return session_fail(session, STATUS_USAGE, "unexpected '%s'; see 'belayctl %s --help'",
 			    word, call->name);
 }

@@ -46,6 +46,8 @@ struct command {
 	const char *details;
 	const char *examples;				     /* lines, each ended by a newline */
 	struct parameter parameters[COMMAND_MAX_PARAMETERS]; /* one without a name ends them */
+	const char
+		*no_operand; /* what to tell someone who gives one, if not just to see the help */
 
 	/* The result is the daemon's reply to `request`, or else what `run` returns. */
 	const char *request;

@@ -46,6 +46,8 @@ const struct command commands[] = {
 	{.name = "stats", .summary = "Show the counters, under memcached's names",
 	 .details = "Counters whose names start with drop_ count lost packets, by cause.",
 	 .examples = "stats\n" "--json stats | jq .get_hits\n",
+	 .no_operand = "memcached's 'stats reset', 'stats items' and the like go to the cache's port, "
+		       "as in: echo 'stats reset' | nc -N HOST PORT",
 	 .request = "stats", .render = report_stats},
 	{.name = "misses", .summary = "Show why reads miss, and what would help most",
 	 .details = "The recent figures start afresh when the memory, the allocator or a tenant\n"
@@ -67,7 +69,8 @@ const struct command commands[] = {
 		{"svg", PARAMETER_BYTES, FORM_OPTION, "FILE", "also draw it into a file"}},
 	 .run = report_fetch_curve, .render = report_curve},
 	{.name = "hotkeys", .summary = "Show the top keys, by requests and by bytes",
-	 .details = "The figures are estimated from a sample of recent requests.",
+	 .details = "The figures are estimated from a sample of recent requests, less its error.\n"
+		    "Keys that were sampled too seldom to tell from chance are left out.",
 	 .examples = "hotkeys --count 5\n",
 	 .parameters = {{"count", PARAMETER_COUNT, FORM_OPTION, "N", "keys in each list (default 10)"}},
 	 .request = "hotkeys", .render = report_hotkeys},

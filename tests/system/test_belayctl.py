@@ -93,6 +93,7 @@ def test_every_example_is_understood(module_lab, commands):
         ("tenant flush", "needs NAME"),
         ("tenant", "name a command"),
         ("flush web", "unexpected 'web'"),
+        ("stats reset", "the cache's port, as in: echo 'stats reset' | nc"),
         ("memory lots", "'lots'"),
         ("top --interval 0", "--interval"),
         ("latency web 5parsecs", "not a latency"),
