@@ -1,5 +1,6 @@
 #include "control/advice.h"
 
+#include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <sys/param.h>
@@ -46,16 +47,56 @@ bool advice_is_at_limit(const struct settings *settings, const struct tenant_spe
 	       state->bytes + settings->threads * item >= spec->limit - spec->limit / SLACK;
 }
 
-static struct tenant_finding examine(const struct control *control, const struct tenant_spec *spec,
-				     unsigned seconds, bool full, uint64_t stores_refused)
+const char *advice_curve_caveat(const struct settings *settings)
 {
+	if (settings->no_evict)
+		return "With -M this curve does not hold while stores are refused: more memory "
+		       "may gain far more than it shows.";
+	if (!settings->automove)
+		return "With automove off this curve may not hold: it assumes that pages move "
+		       "to the classes that need them.";
+	return NULL;
+}
+
+static bool curves_hold(const struct settings *settings)
+{
+	return settings->allocator != ALLOCATOR_STATIC && !advice_curve_caveat(settings);
+}
+
+/*
+ * Of the `misses` for want of room, many may only bring back keys that went earlier, and stop by
+ * themselves. More memory is credited with no more than the latest reads and the curves bear out.
+ */
+static void judge_shortage(const struct settings *settings, struct tenant_finding *finding,
+			   uint64_t misses, enum shortage shortage,
+			   const struct planner_outlook *outlook)
+{
+	double reads = (double)(finding->recent.hits + finding->recent.misses);
+	double preventable = fmin((double)misses, outlook->latest * reads);
+
+	if (curves_hold(settings)) {
+		double left = shortage == SHORT_BY_LIMIT ? outlook->unbounded : outlook->doubled;
+
+		preventable = fmin(preventable, (outlook->settled - left) * reads);
+	}
+	if (preventable * WORTH_ACTING > (double)finding->recent.misses) {
+		finding->shortage = shortage;
+		finding->preventable = (uint64_t)preventable;
+	}
+}
+
+static struct tenant_finding examine(const struct control *control, const struct tenant_spec *spec,
+				     unsigned seconds, bool full, uint64_t stores_refused,
+				     const struct planner_outlook outlooks[])
+{
+	const struct settings *settings = &control->settings;
 	const struct steering *steering = &control->steering;
 	struct planner_tenant state = steering_tenant(steering, spec);
+	unsigned slot = planner_tenant_slot(steering->planner, spec->name);
 	struct tenant_finding finding = {
 		.spec = spec,
-		.recent =
-			history_reads(steering->fleet.history, steering->directives.tenants,
-				      planner_tenant_slot(steering->planner, spec->name), seconds),
+		.recent = history_reads(steering->fleet.history, steering->directives.tenants, slot,
+					seconds),
 		.bytes = state.bytes,
 		.reserve = state.reserve,
 	};
@@ -64,12 +105,10 @@ static struct tenant_finding examine(const struct control *control, const struct
 	/* A key whose store was refused counts as never seen. */
 	uint64_t misses = causes[MISS_EVICTED] + MIN(causes[MISS_NEVER_SEEN], stores_refused);
 
-	/* With room to spare and evictions over, the misses only bring back what went earlier. */
-	if (misses && advice_is_at_limit(&control->settings, spec, &state))
-		finding.shortage = SHORT_BY_LIMIT;
-	else if (misses && (full || finding.recent.evictions > misses / SLACK))
-		finding.shortage = SHORT_BY_MEMORY;
-	finding.preventable = finding.shortage ? misses : 0;
+	if (advice_is_at_limit(settings, spec, &state))
+		judge_shortage(settings, &finding, misses, SHORT_BY_LIMIT, &outlooks[slot]);
+	else if (full || finding.recent.evictions > misses / SLACK)
+		judge_shortage(settings, &finding, misses, SHORT_BY_MEMORY, &outlooks[slot]);
 	return finding;
 }
 
@@ -202,7 +241,9 @@ static void propose_for_pool(const struct control *control, struct diagnosis *di
 	} else if (settings->memory < settings->max_memory) {
 		propose(advice, misses, "add_memory", NULL,
 			"Add memory, if the host has it: the cache is too small for the keys that "
-			"are read. 'belayctl curve' shows what each size would buy.");
+			"are read.%s",
+			curves_hold(settings) ? " 'belayctl curve' shows what each size would buy."
+					      : "");
 		snprintf(advice->command, sizeof(advice->command), "belayctl memory %s",
 			 quantity_format_size(MIN(2 * settings->memory, settings->max_memory),
 					      size));
@@ -227,8 +268,8 @@ static void advise_nothing(struct diagnosis *diagnosis)
 		text = "Nothing needs doing: every read was a hit.";
 	} else if (total->causes[MISS_EVICTED] > total->causes[MISS_NEVER_SEEN]) {
 		advice->action = "wait";
-		text = "Wait: the keys that miss were evicted earlier, and there is room for them "
-		       "now.";
+		text = "Wait for the keys that were evicted earlier to come back. At present even "
+		       "twice the memory would prevent few misses.";
 	} else if (total->causes[MISS_NEVER_SEEN] < total->misses / 2) {
 		text = "No one action would prevent many of these misses.";
 	}
@@ -247,11 +288,12 @@ void advice_diagnose(const struct control *control, unsigned seconds, struct dia
 	*total = (struct read_counts){0};
 	diagnosis->advice = (struct advice){0};
 	diagnosis->count = settings->tenants.count;
+	planner_outlooks(control->steering.planner, diagnosis->outlooks);
 	for (unsigned i = 0; i < diagnosis->count; i++) {
 		struct tenant_finding *tenant = &diagnosis->tenants[i];
 
 		*tenant = examine(control, &settings->tenants.specs[i], seconds, full,
-				  refused.no_memory);
+				  refused.no_memory, diagnosis->outlooks);
 		read_counts_add(total, &tenant->recent);
 		propose_for_tenant(&diagnosis->advice, tenant, full);
 		if (tenant->shortage != SHORT_BY_MEMORY)

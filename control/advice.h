@@ -38,8 +38,12 @@ struct diagnosis {
 	struct read_counts total;
 	struct advice advice;
 	unsigned count;
-	struct tenant_finding tenants[TENANTS_MAX]; /* in the order of the settings */
+	struct tenant_finding tenants[TENANTS_MAX];	    /* in the order of the settings */
+	struct planner_outlook outlooks[ALLOC_MAX_TENANTS]; /* by slot */
 };
+
+/* A sentence on why the curves do not hold under these settings, or NULL if they do. */
+const char *advice_curve_caveat(const struct settings *settings);
 
 bool advice_is_at_limit(const struct settings *settings, const struct tenant_spec *spec,
 			const struct planner_tenant *state);

@@ -66,6 +66,8 @@ static void draw(const json_t *curve, const struct terminal *terminal, struct bu
 			 ? "no room for the reserves"
 			 : units_percent(field_number(curve, "hit_ratio_half"), 1).text,
 		 units_percent(field_number(curve, "hit_ratio_double"), 1).text);
+	if (*field_text(curve, "caveat"))
+		snprintf(subtitle, sizeof(subtitle), "%s", field_text(curve, "caveat"));
 
 	struct chart chart = {
 		.title = terminal ? NULL : title,
@@ -237,6 +239,8 @@ void report_curve(struct view *view, json_t *curve)
 
 	json_t *rows = json_array();
 
+	if (*field_text(curve, "caveat"))
+		view_line(&notes, STYLE_ALERT, "%s", field_text(curve, "caveat"));
 	add_sizes(rows, curve);
 	if (is_whole_cache(curve))
 		add_lifts(rows, &notes, curve);
@@ -246,7 +250,8 @@ void report_curve(struct view *view, json_t *curve)
 	write_title(curve, title, sizeof(title));
 	view_line(view, STYLE_PLAIN, "%s", title);
 
-	unsigned others = OTHER_ROWS + json_array_size(rows) + count_lines(view) + count_lines(&notes);
+	unsigned others =
+		OTHER_ROWS + json_array_size(rows) + count_lines(view) + count_lines(&notes);
 
 	area.columns = MIN(area.columns, MAX_COLUMNS);
 	area.rows = MIN(MAX(area.rows, MIN_ROWS + others) - others, MAX_ROWS);

@@ -13,13 +13,19 @@ enum {
 	NO_TENANT = -2,
 };
 
-/* The traffic of some shares, in the fast window. Their bids are in the planner's auction. */
+/* The reads of some shares, in the fast window. */
+struct traffic {
+	double reads;
+	double hits;
+	double unsampled; /* real hits less the sample's, which may lack hot keys */
+};
+
+/* Some shares. Their bids are in the planner's auction. */
 struct selection {
 	int slot;
 	const struct share_state *only; /* if there is just one, and it was asked for by class */
 	double held;
-	double reads;
-	double unsampled; /* real hits less the sample's, which may lack hot keys */
+	struct traffic traffic;
 	struct curve curve;
 };
 
@@ -36,11 +42,27 @@ static bool selects(const struct planner *planner, const struct share_state *sha
 		(class_id - 1) >> planner->band_shift == share->class_id >> planner->band_shift);
 }
 
+/* Turns the share's counts in the slow window into those of the fast one. */
+static float intensity_of(const struct planner *planner, const struct share_state *share)
+{
+	struct fading reads = ledger_reads(planner, share);
+
+	return reads.slow > 0 ? (float)(reads.fast / reads.slow) : 0;
+}
+
+static void add_traffic(const struct planner *planner, const struct share_state *share,
+			struct traffic *traffic)
+{
+	traffic->reads += ledger_reads(planner, share).fast;
+	traffic->hits += share->profile.hits.fast;
+	traffic->unsampled += (share->profile.hits.slow - share->profile.sample_hits) *
+			      intensity_of(planner, share);
+}
+
 static void add_share(struct planner *planner, struct selection *selection,
 		      const struct share_state *share)
 {
-	struct fading reads = ledger_reads(planner, share);
-	float intensity = reads.slow > 0 ? (float)(reads.fast / reads.slow) : 0;
+	float intensity = intensity_of(planner, share);
 	struct bidder bidder = {.share = share->number,
 				.tenant = share->tenant,
 				.weight = (float)planner->tenants[share->tenant].weight,
@@ -56,8 +78,7 @@ static void add_share(struct planner *planner, struct selection *selection,
 	hull_of(&hull, &planner->axis, &selection->curve);
 	auction_bid_hull(&planner->auction, &bidder, &hull);
 	selection->held += holding_charge(&share->holding);
-	selection->reads += reads.fast;
-	selection->unsampled += (share->profile.hits.slow - share->profile.sample_hits) * intensity;
+	add_traffic(planner, share, &selection->traffic);
 }
 
 /* Misses that no store followed belong to no class. */
@@ -81,7 +102,7 @@ static void select_shares(struct planner *planner, int slot, int class_id,
 	planner->auction.count = 0;
 	*selection = (struct selection){
 		.slot = slot,
-		.reads = class_id == PLANNER_ALL ? unfilled_misses(planner, slot) : 0};
+		.traffic.reads = class_id == PLANNER_ALL ? unfilled_misses(planner, slot) : 0};
 	for (unsigned i = 0; i < planner->active_count; i++) {
 		if (selects(planner, planner->active[i], slot, class_id)) {
 			add_share(planner, selection, planner->active[i]);
@@ -151,9 +172,14 @@ static void take_bounds(const struct planner *planner, double memory, struct div
 	}
 }
 
-static double ratio_of(const struct selection *selection, double hits)
+static double ratio_of(const struct traffic *traffic, double hits)
 {
-	return fmin(fmax((hits + selection->unsampled) / selection->reads, 0), 1);
+	return fmin(fmax((hits + traffic->unsampled) / traffic->reads, 0), 1);
+}
+
+static double hits_won(const struct planner *planner, const struct bid *bid)
+{
+	return (double)bid->won * bid->worth / planner->tenants[bid->tenant].weight;
 }
 
 /* Divides `size` among all that have bid, and returns the hit ratio of those selected. */
@@ -167,10 +193,9 @@ static double divide(struct planner *planner, const struct selection *selection,
 		const struct bid *bid = &planner->auction.bids[i];
 
 		if (selection->slot == PLANNER_ALL || selection->slot == bid->tenant)
-			hits += (double)bid->won * bid->worth /
-				planner->tenants[bid->tenant].weight;
+			hits += hits_won(planner, bid);
 	}
-	return ratio_of(selection, hits);
+	return ratio_of(&selection->traffic, hits);
 }
 
 /*
@@ -185,7 +210,7 @@ static double hit_ratio_at(struct planner *planner, const struct selection *sele
 	if (size <= 0)
 		return 0;
 	if (selection->only)
-		return ratio_of(selection,
+		return ratio_of(&selection->traffic,
 				curve_at(&planner->axis, &selection->curve, (float)size));
 	if (whole)
 		take_bounds(planner, size, &division);
@@ -288,7 +313,8 @@ void planner_curve(struct planner *planner, int slot, int class_id, struct plann
 		(whole ? 2 * memory : fmax(4 * size, memory / 32)) / (PLANNER_CURVE_POINTS - 1);
 
 	*curve = (struct planner_curve){.size = (uint64_t)size, .reserved = reserved(planner)};
-	if (selection.reads > 0 && planner->config.cache.policy.allocator != ALLOCATOR_STATIC) {
+	if (selection.traffic.reads > 0 &&
+	    planner->config.cache.policy.allocator != ALLOCATOR_STATIC) {
 		curve->hit_ratio = hit_ratio_at(planner, &selection, whole, size);
 		curve->hit_ratio_half = hit_ratio_at(planner, &selection, whole, size / 2);
 		curve->hit_ratio_double = hit_ratio_at(planner, &selection, whole, size * 2);
@@ -305,4 +331,51 @@ void planner_curve(struct planner *planner, int slot, int class_id, struct plann
 	else if (curve->count && class_id == PLANNER_ALL)
 		resize_around(planner, &selection, curve);
 	planner->auction.count = 0;
+}
+
+/* Divides a cache of `memory` among all shares, and gives each tenant's hits. */
+static void hits_by_tenant(struct planner *planner, const struct selection *all, double memory,
+			   bool bounded, double hits[ALLOC_MAX_TENANTS])
+{
+	struct division division;
+
+	if (bounded)
+		take_bounds(planner, memory, &division);
+	else
+		drop_bounds(planner, &division);
+	auction_settle(&planner->auction, usable(planner, all, memory), division.tenants,
+		       planner->won);
+	for (size_t i = 0; i < planner->auction.count; i++)
+		hits[planner->auction.bids[i].tenant] +=
+			hits_won(planner, &planner->auction.bids[i]);
+}
+
+void planner_outlooks(struct planner *planner, struct planner_outlook outlooks[ALLOC_MAX_TENANTS])
+{
+	double memory = (double)planner->config.cache.memory;
+	double settled[ALLOC_MAX_TENANTS] = {0}, doubled[ALLOC_MAX_TENANTS] = {0};
+	double unbounded[ALLOC_MAX_TENANTS] = {0};
+	struct traffic tenants[ALLOC_MAX_TENANTS] = {0};
+	struct selection all;
+
+	select_shares(planner, PLANNER_ALL, PLANNER_ALL, &all);
+	hits_by_tenant(planner, &all, memory, true, settled);
+	hits_by_tenant(planner, &all, 2 * memory, true, doubled);
+	hits_by_tenant(planner, &all, 2 * memory, false, unbounded);
+	planner->auction.count = 0;
+	for (unsigned i = 0; i < planner->active_count; i++)
+		add_traffic(planner, planner->active[i], &tenants[planner->active[i]->tenant]);
+	for (unsigned slot = 0; slot < planner->tenant_count; slot++) {
+		struct traffic *traffic = &tenants[slot];
+
+		traffic->reads += unfilled_misses(planner, (int)slot);
+		outlooks[slot] = (struct planner_outlook){0};
+		if (traffic->reads > 0)
+			outlooks[slot] = (struct planner_outlook){
+				.latest = 1 - traffic->hits / traffic->reads,
+				.settled = 1 - ratio_of(traffic, settled[slot]),
+				.doubled = 1 - ratio_of(traffic, doubled[slot]),
+				.unbounded = 1 - ratio_of(traffic, unbounded[slot]),
+			};
+	}
 }

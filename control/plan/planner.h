@@ -134,6 +134,18 @@ struct planner_curve {
 /* `slot` and `class_id` may each be PLANNER_ALL. */
 void planner_curve(struct planner *planner, int slot, int class_id, struct planner_curve *curve);
 
+/* A tenant's miss ratios: that of its latest reads, and what the curves expect once it has settled.
+ */
+struct planner_outlook {
+	double latest;
+	double settled;
+	double doubled;	  /* in twice the memory */
+	double unbounded; /* in twice the memory, with no reserves or limits */
+};
+
+/* For each slot. The static allocator keeps no curves, and then only `latest` means anything. */
+void planner_outlooks(struct planner *planner, struct planner_outlook outlooks[ALLOC_MAX_TENANTS]);
+
 struct planner_move {
 	uint64_t time_ms;
 	uint64_t bytes;

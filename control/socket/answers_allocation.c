@@ -80,11 +80,12 @@ json_t *answer_curve(struct query *query, struct control *control)
 				       json_pack("{sI sf}", "size", wide(curve.points[i].size),
 						 "hit_ratio", curve.points[i].hit_ratio));
 
-	json_t *answer = json_pack(
-		"{ss? so sI sf sf sf so}", "tenant", tenant ? tenant->name : NULL, "class",
-		class ? json_integer(wide(class)) : json_null(), "size", wide(curve.size),
-		"hit_ratio", curve.hit_ratio, "hit_ratio_half", curve.hit_ratio_half,
-		"hit_ratio_double", curve.hit_ratio_double, "points", points);
+	json_t *answer =
+		json_pack("{ss? so sI sf sf sf ss? so}", "tenant", tenant ? tenant->name : NULL,
+			  "class", class ? json_integer(wide(class)) : json_null(), "size",
+			  wide(curve.size), "hit_ratio", curve.hit_ratio, "hit_ratio_half",
+			  curve.hit_ratio_half, "hit_ratio_double", curve.hit_ratio_double,
+			  "caveat", advice_curve_caveat(&control->settings), "points", points);
 
 	if (!class && json_object_update_new(answer, curve_bounds(control, tenant, &curve))) {
 		json_decref(answer);

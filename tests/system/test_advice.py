@@ -66,6 +66,39 @@ def test_a_tenant_at_its_limit(lab):
     assert "since the settings changed" in cache.belayctl("misses")
 
 
+@pytest.mark.parametrize("allocator, turns", [("curve", 8), ("static", 40)])
+def test_a_refill_of_a_full_cache_does_not_call_for_memory(lab, allocator, turns):
+    cache, keys = Cache(lab, "--allocator", allocator), names("web", 3000)
+    cache.store(names("old", 8000))
+    cache.belayctl("tenant", "add", "web", "--prefix", "web:", "--limit", "1M")
+    cache.read(keys)
+    cache.store(names("old", 8000))
+    cache.belayctl("tenant", "set", "web", "--limit", "0")
+    assert cache.read(keys, turns) > 0.95
+    assert cache.diagnose() == ("wait", None, {})
+
+
+def test_a_refill_after_a_flush_does_not_call_for_memory(lab):
+    cache, keys = Cache(lab), names("web", 3000)
+    cache.store(keys + names("old", 16000))
+    cache.belayctl("flush")
+    assert cache.read(keys, turns=8) > 0.95
+    assert cache.diagnose() == ("wait", None, {})
+
+
+def test_memory_is_not_advised_where_the_curve_says_that_it_buys_nothing(lab):
+    cache, keys = Cache(lab), names("scan", 12000)
+    for _ in range(4):
+        for start in range(0, len(keys), BATCH):
+            batch = keys[start : start + BATCH]
+            found = cache.client.get_many(batch)
+            cache.store([key for key in batch if key not in found], VALUE * 8)
+    curve = cache.daemon.control("curve")
+    assert curve["hit_ratio_double"] - curve["hit_ratio"] < 0.03
+    assert cache.diagnose() == ("wait", None, {})
+    assert "even twice the memory would prevent few" in cache.belayctl("misses")
+
+
 def test_a_tenant_squeezed_by_a_quiet_reserve(lab):
     cache, keys = Cache(lab), names("busy", 4000)
     cache.belayctl("tenant", "add", "quiet", "--prefix", "quiet:", "--reserve", "6M")
@@ -114,8 +147,10 @@ def test_pages_stranded_with_automove_off(lab):
     before = cache.read(keys)
     advice = cache.daemon.control("misses")["advice"]
     assert (advice["action"], advice["command"]) == ("move_pages", None)
+    assert "automove off" in cache.daemon.control("curve")["caveat"]
     assert cache.client.ask(re.search("'(.*)'", advice["text"])[1] + "\r\n") == b"OK\r\n"
     assert cache.read(keys, turns=8) > before + 0.2
+    assert cache.daemon.control("curve")["caveat"] is None
 
 
 def test_young_evictions_under_a_limit_do_not_call_for_memory(lab):
@@ -132,6 +167,9 @@ def test_stores_refused_for_lack_of_memory(lab):
     cache, keys = Cache(lab, "-M"), names("key", 12000)
     before = cache.read(keys)
     assert cache.diagnose()[0] == "add_memory"
+    assert "belayctl curve" not in cache.belayctl("misses")
+    caveat = cache.daemon.control("curve")["caveat"]
+    assert "does not hold while stores are refused" in caveat and caveat in cache.belayctl("curve")
     cache.follow_advice()
     assert cache.read(keys) > before + 0.2
 
