@@ -22,15 +22,17 @@ static json_t *parse_latency(const char *text, struct error *error)
 	return NULL;
 }
 
-static json_t *parse_whole(enum parameter_type type, const char *text, struct error *error)
+static json_t *parse_whole(const struct parameter *parameter, const char *text, struct error *error)
 {
+	enum parameter_type type = parameter->type;
+	uint64_t type_max = type == PARAMETER_PORT ? UINT16_MAX : INT32_MAX;
 	uint64_t number;
-	bool ok = type == PARAMETER_SIZE || type == PARAMETER_MEMORY
-			  ? quantity_parse_size(text, type == PARAMETER_MEMORY ? 1 << 20 : 1,
-						&number, error)
-			  : quantity_parse_count(text, 1,
-						 type == PARAMETER_PORT ? UINT16_MAX : INT32_MAX,
-						 &number, error);
+	bool ok =
+		type == PARAMETER_SIZE || type == PARAMETER_MEMORY
+			? quantity_parse_size(text, type == PARAMETER_MEMORY ? 1 << 20 : 1, &number,
+					      error)
+			: quantity_parse_count(text, 1, parameter->max ? parameter->max : type_max,
+					       &number, error);
 
 	return ok ? json_integer(number) : NULL;
 }
@@ -45,11 +47,11 @@ static json_t *parse_seconds(const char *text, struct error *error)
 	return milliseconds ? json_real(milliseconds / 1e3) : NULL;
 }
 
-static json_t *parse_value(enum parameter_type type, const char *text, struct error *error)
+static json_t *parse_value(const struct parameter *parameter, const char *text, struct error *error)
 {
 	double real;
 
-	switch (type) {
+	switch (parameter->type) {
 	case PARAMETER_SWITCH:
 		return json_true();
 	case PARAMETER_BYTES:
@@ -58,7 +60,7 @@ static json_t *parse_value(enum parameter_type type, const char *text, struct er
 	case PARAMETER_PORT:
 	case PARAMETER_SIZE:
 	case PARAMETER_MEMORY:
-		return parse_whole(type, text, error);
+		return parse_whole(parameter, text, error);
 	case PARAMETER_REAL:
 		return quantity_parse_real(text, 0, 1e9, &real, error) ? json_real(real) : NULL;
 	case PARAMETER_SECONDS:
@@ -75,7 +77,7 @@ static bool store(struct session *session, json_t *into, const struct parameter 
 		  const char *text)
 {
 	struct error error;
-	json_t *value = parse_value(parameter->type, text, &error);
+	json_t *value = parse_value(parameter, text, &error);
 	json_t *earlier = json_object_get(into, parameter->name);
 	bool operand = parameter_is_operand(parameter);
 

@@ -34,6 +34,7 @@ struct parameter {
 	const char *help;
 	const char *const *choices; /* for help and completion; NULL ends them */
 	char letter;
+	unsigned max; /* of a count; 0 for any */
 };
 
 enum {
@@ -46,8 +47,7 @@ struct command {
 	const char *details;
 	const char *examples;				     /* lines, each ended by a newline */
 	struct parameter parameters[COMMAND_MAX_PARAMETERS]; /* one without a name ends them */
-	const char
-		*no_operand; /* what to tell someone who gives one, if not just to see the help */
+	const char *no_operand; /* what to tell someone who gives one, in place of "see --help" */
 
 	/* The result is the daemon's reply to `request`, or else what `run` returns. */
 	const char *request;

@@ -6,6 +6,7 @@
 #include "app/belayctl/record.h"
 #include "app/belayctl/reports.h"
 #include "app/belayctl/top.h"
+#include "control/record/options.h"
 
 // clang-format off
 #define TENANT_NAME {"name", PARAMETER_TENANT, FORM_OPERAND, "NAME", "the tenant"}
@@ -82,7 +83,8 @@ const struct command commands[] = {
 		{"file", PARAMETER_BYTES, FORM_OPERAND, "FILE", "a new file, or - for standard output"},
 		{"duration", PARAMETER_SECONDS, FORM_OPTION, "TIME", "stop after this long"},
 		{"count", PARAMETER_COUNT, FORM_OPTION, "N", "stop after this many rows"},
-		{"sample", PARAMETER_COUNT, FORM_OPTION, "N", "take 1 key in N (default: -m divided by 64M)"},
+		{"sample", PARAMETER_COUNT, FORM_OPTION, "N", "take 1 key in N (default: -m divided by 64M)",
+		 .max = RECORDING_MAX_SAMPLE},
 		{"plain-keys", PARAMETER_SWITCH, .help = "write the keys themselves"}},
 	 .run = record_run, .render = record_render},
 	{.name = "classes", .summary = "Show each size class's pages and credits",

@@ -94,6 +94,7 @@ def test_every_example_is_understood(module_lab, commands):
         ("tenant", "name a command"),
         ("flush web", "unexpected 'web'"),
         ("stats reset", "the cache's port, as in: echo 'stats reset' | nc"),
+        ("record - --sample 0", "1 to 1000000"),
         ("memory lots", "'lots'"),
         ("top --interval 0", "--interval"),
         ("latency web 5parsecs", "not a latency"),
