@@ -71,12 +71,10 @@ static void end_checkup(struct errand *errand)
 	if (!dataplane_check_port(control->dataplane, &port))
 		return;
 	hints_check_port(&control->hints, &port);
-	control->port_lost = port.was_reset;
-	if (port.was_reset)
-		log_write(
-			control->log, LOG_ERR,
-			"%s was reset by its host, and works again only after a restart: stopping",
-			port.name);
+	control->port_lost = port.lost;
+	if (port.lost)
+		log_write(control->log, LOG_ERR, "stopping, since %s cannot be brought back: %s",
+			  port.name, port.lost);
 }
 
 /* Allocation follows request counts. This is for what follows time: stalls, idleness, latency. */

@@ -38,17 +38,18 @@
 	X(evicted_idle_seconds, COUNTER,                                                          \
 	  "Sum over evicted items of the seconds since their last use")
 
-#define PORT_FIGURES(X)                                                             \
-	X(link_up, GAUGE, "1 while the port has a link")                            \
-	X(rx_packets, COUNTER, "Frames received, as the driver counts")             \
-	X(tx_packets, COUNTER, "Frames sent, as the driver counts")                 \
-	X(rx_bytes, COUNTER, "Bytes received")                                      \
-	X(tx_bytes, COUNTER, "Bytes sent")                                          \
-	X(rx_missed, COUNTER, "Frames lost because a receive queue was full")       \
-	X(rx_no_mbuf, COUNTER, "Times that the driver found no free packet buffer") \
-	X(rx_errors, COUNTER, "Damaged frames received")                            \
-	X(tx_errors, COUNTER, "Frames that the driver failed to send")              \
-	X(mbufs, GAUGE, "Packet buffers")                                           \
+#define PORT_FIGURES(X)                                                                          \
+	X(link_up, GAUGE, "1 while the port has a link")                                         \
+	X(rx_packets, COUNTER, "Frames received, as the driver counts")                          \
+	X(tx_packets, COUNTER, "Frames sent, as the driver counts")                              \
+	X(rx_bytes, COUNTER, "Bytes received")                                                   \
+	X(tx_bytes, COUNTER, "Bytes sent")                                                       \
+	X(rx_missed, COUNTER, "Frames lost because a receive queue was full")                    \
+	X(rx_no_mbuf, COUNTER, "Times that the driver found no free packet buffer")              \
+	X(rx_errors, COUNTER, "Damaged frames received")                                         \
+	X(tx_errors, COUNTER, "Frames that the driver failed to send")                           \
+	X(repairs, COUNTER, "Times that the port came back after a reset, a fault or a removal") \
+	X(mbufs, GAUGE, "Packet buffers")                                                        \
 	X(mbufs_free, GAUGE, "Packet buffers not in use")
 
 struct daemon_figures {

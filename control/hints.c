@@ -62,6 +62,18 @@ void hints_check_stats(struct hints *hints, const struct stats_snapshot *stats)
 
 void hints_check_port(struct hints *hints, const struct port_health *port)
 {
+	bool repaired = port->repairs != hints->port_repairs;
+
+	if (repaired)
+		log_write(hints->log, LOG_WARNING,
+			  "%s works again after a reset or a fault, and the cache is intact",
+			  port->name);
+	else if (!port->in_service && !hints->port_out)
+		log_write(hints->log, LOG_WARNING,
+			  "%s was reset, has failed or was removed: trying to bring it back",
+			  port->name);
+	hints->port_repairs = port->repairs;
+	hints->port_out = !port->in_service;
 	if (hints->link_down == port->link_up)
 		log_write(hints->log, port->link_up ? LOG_NOTICE : LOG_WARNING,
 			  "the link of %s is %s", port->name, port->link_up ? "up" : "down");

@@ -11,6 +11,8 @@ struct hints {
 	uint64_t told[STATS_COUNT]; /* by hint: its counter when it last appeared */
 	uint64_t quiet_until[STATS_COUNT];
 	uint64_t tenant_quiet_until;
+	unsigned port_repairs;
+	bool port_out;
 	bool link_down;
 	bool told_unshielded;
 };

@@ -21,6 +21,7 @@
 #include <rte_lcore.h>
 #include <rte_log.h>
 #include <rte_pci.h>
+#include <rte_uuid.h>
 
 #include "dataplane/buffer.h"
 
@@ -88,6 +89,15 @@ bool eal_is_pci(const char *device)
 	return strchr(name, ':') && rte_pci_addr_parse(name, &address) == 0;
 }
 
+bool eal_is_vmbus(const char *device)
+{
+	char name[RTE_UUID_STRLEN + 1];
+	rte_uuid_t uuid;
+
+	snprintf(name, sizeof(name), "%.*s", (int)strcspn(device, ","), device);
+	return rte_uuid_parse(name, uuid) == 0;
+}
+
 /* Whether the user's arguments hold an option that starts with one of the NULL-ended names. */
 static bool user_gave(const struct eal_config *config, ...)
 {
@@ -139,12 +149,12 @@ static void add_lcores(const struct eal_config *config)
 	add("");
 }
 
-/* Only a PCI device reads memory by DMA. Virtual ones do as well on ordinary pages. */
-static void add_memory(const struct eal_config *config, bool pci)
+/* Only hardware reads memory by DMA. Virtual devices do as well on ordinary pages. */
+static void add_memory(const struct eal_config *config, bool hardware)
 {
 	bool huge = !user_gave(config, "--no-huge", NULL) &&
-		    (pci || user_gave(config, "--socket-mem", "--huge", "--in-memory",
-				      "--single-file-segments", NULL));
+		    (hardware || user_gave(config, "--socket-mem", "--huge", "--in-memory",
+					   "--single-file-segments", NULL));
 
 	if (huge) {
 		if (!user_gave(config, "--huge", "--legacy-mem", NULL))
@@ -209,15 +219,16 @@ static void add_telemetry(const struct eal_config *config)
 static void add_words(const struct eal_config *config)
 {
 	bool pci = config->device && eal_is_pci(config->device);
+	bool hardware = pci || (config->device && eal_is_vmbus(config->device));
 
 	add(config->program);
 	if (!user_gave(config, "-l", "-c", "--lcores", NULL))
 		add_lcores(config);
-	add_memory(config, pci);
+	add_memory(config, hardware);
 	if (!pci && !user_gave(config, "-a", "--allow", NULL))
 		add("--no-pci");
 	if (config->device) {
-		add(pci ? "--allow" : "--vdev");
+		add(hardware ? "--allow" : "--vdev");
 		add(config->device);
 	}
 	add_telemetry(config);

@@ -27,8 +27,9 @@ void eal_stop(void);
  */
 const char *eal_unwritable_directory(void);
 
-/* Whether `device` names a PCI function rather than a virtual device. */
+/* Whether `device` names a PCI function, or a device on Hyper-V's bus. Any other is virtual. */
 bool eal_is_pci(const char *device);
+bool eal_is_vmbus(const char *device);
 
 /* The last lines that DPDK logged as errors, joined on one line; "" if none. */
 const char *eal_last_errors(void);

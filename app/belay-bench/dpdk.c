@@ -3,7 +3,7 @@
 
 #include "app/belay-bench/framing.h"
 #include "dataplane/eal.h"
-#include "dataplane/net/memif_guard.h"
+#include "dataplane/net/pollers.h"
 #include "dataplane/net/port.h"
 #include "dataplane/net/reply_frame.h"
 
@@ -131,7 +131,7 @@ static bool receive(struct dpdk *self, struct load *load)
 {
 	bool backlog = false;
 
-	memif_guard_pass(0);
+	pollers_pass(0);
 	for (unsigned queue = 0; queue < self->port.queues; queue++)
 		backlog |= receive_burst(self, load, queue);
 	return backlog;
@@ -169,7 +169,7 @@ static bool reach_server(struct dpdk *self, const struct transport_config *confi
 			if (asked++ % TRIES_AN_ARP == 0)
 				send_arp(self, question);
 		}
-		memif_guard_pass(0);
+		pollers_pass(0);
 		usleep(CONNECT_PAUSE_US);
 	}
 	if (!port_link_is_up(&self->port))
@@ -198,7 +198,7 @@ static bool open_port(struct dpdk *self, const struct transport_config *config, 
 	self->eal_started = eal_start(&eal, error);
 	if (!self->eal_started || !port_open(&self->port, &self->device, false, 0, error))
 		return false;
-	memif_guard_join(0);
+	pollers_join(0);
 	return true;
 }
 
@@ -206,7 +206,7 @@ static void close_dpdk(struct transport *transport)
 {
 	struct dpdk *self = (struct dpdk *)transport;
 
-	memif_guard_leave(0);
+	pollers_leave(0);
 	port_close(&self->port);
 	if (self->eal_started)
 		eal_stop();

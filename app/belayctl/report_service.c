@@ -147,6 +147,8 @@ static void describe_port(json_t *port)
 		       field_number(port, "rx_errors"), field_number(port, "tx_errors"));
 	field_set_text(port, "buffers", "%.0f of %.0f free", field_number(port, "mbufs_free"),
 		       field_number(port, "mbufs"));
+	if (!field_number(port, "repairs"))
+		json_object_del(port, "repairs");
 	if (!field_number(port, "vlan"))
 		json_object_del(port, "vlan");
 	if (field_number(port, "numa_node") < 0)
@@ -155,15 +157,23 @@ static void describe_port(json_t *port)
 
 static void render_port(struct view *view, json_t *port)
 {
-	static const struct column lines[] = {
-		{"  driver", "driver"},	    {"  link", "link"},
-		{"  MAC", "mac"},	    {"  addresses", "addresses"},
-		{"  serving", "listening"}, {"  VLAN", "vlan"},
-		{"  MTU", "mtu"},	    {"  queues", "queues"},
-		{"  offloads", "offloads"}, {"  NUMA node", "numa_node"},
-		{"  tap", "kernel_device"}, {"  received", "received"},
-		{"  sent", "sent"},	    {"  lost", "lost"},
-		{"  buffers", "buffers"},   {0}};
+	static const struct column lines[] = {{"  driver", "driver"},
+					      {"  link", "link"},
+					      {"  MAC", "mac"},
+					      {"  addresses", "addresses"},
+					      {"  serving", "listening"},
+					      {"  VLAN", "vlan"},
+					      {"  MTU", "mtu"},
+					      {"  queues", "queues"},
+					      {"  offloads", "offloads"},
+					      {"  NUMA node", "numa_node"},
+					      {"  tap", "kernel_device"},
+					      {"  received", "received"},
+					      {"  sent", "sent"},
+					      {"  lost", "lost"},
+					      {"  buffers", "buffers"},
+					      {"  repairs", "repairs"},
+					      {0}};
 
 	describe_port(port);
 	view_line(view, STYLE_BOLD, "DPDK port %s", field_text(port, "name"));

@@ -15,6 +15,7 @@
 
 enum {
 	CEILING_FACTOR = 4,
+	IPV4_MIN_MTU = 576,
 	IPV6_MIN_MTU = 1280,
 };
 
@@ -94,8 +95,14 @@ static const char *check_nic(const struct settings *settings, struct error *erro
 			  name);
 		return name;
 	}
+	if (settings->mtu && settings->mtu < IPV4_MIN_MTU) {
+		error_set(error, "--mtu must be at least %d, or 0 to follow the device",
+			  IPV4_MIN_MTU);
+		return "mtu";
+	}
 	for (unsigned i = 0; i < settings->ip.count; i++) {
-		if (settings->ip.subnets[i].family == AF_INET6 && settings->mtu < IPV6_MIN_MTU) {
+		if (settings->ip.subnets[i].family == AF_INET6 && settings->mtu &&
+		    settings->mtu < IPV6_MIN_MTU) {
 			error_set(error, "IPv6 needs an --mtu of at least %d", IPV6_MIN_MTU);
 			return "mtu";
 		}

@@ -24,7 +24,7 @@ struct nic_config {
 	struct address addresses[NET_MAX_NIC_ADDRESSES];
 	unsigned address_count;
 	unsigned vlan; /* 0 for untagged */
-	unsigned mtu;  /* 0 for 1500 */
+	unsigned mtu;  /* 0 for 1500, or the device's if that is lower */
 };
 
 /* Keeps UDP from serving as an amplifier. */

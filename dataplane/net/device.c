@@ -1,5 +1,6 @@
 #include "dataplane/net/device.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <limits.h>
 #include <linux/ethtool.h>
@@ -164,37 +165,68 @@ static bool prepare_af_packet(struct device *device, struct error *error)
 	return true;
 }
 
+bool device_driver_is_shared(const char *driver)
+{
+	return !strcmp(driver, "mlx4_core") || !strcmp(driver, "mlx5_core") ||
+	       !strcmp(driver, "mana");
+}
+
+/* Returns false if the bus has no such device. `driver` is then "none" if it is unbound. */
+static bool find_on_bus(const char *bus, const char *name, char driver[NAME_MAX + 1])
+{
+	char path[128], target[PATH_MAX] = "";
+
+	snprintf(path, sizeof(path), "/sys/bus/%s/devices/%s/driver", bus, name);
+	snprintf(driver, NAME_MAX + 1, "%s",
+		 readlink(path, target, sizeof(target) - 1) > 0 ? basename(target) : "none");
+	*strrchr(path, '/') = 0;
+	return !access(path, F_OK);
+}
+
 static bool check_pci(const struct device *device, struct error *error)
 {
-	static const char *const usable[] = {"vfio-pci", "uio_pci_generic", "igb_uio", "mlx4_core",
-					     "mlx5_core"};
-	char name[PCI_PRI_STR_SIZE], path[128], target[PATH_MAX] = "";
+	char name[PCI_PRI_STR_SIZE], driver[NAME_MAX + 1];
 	struct rte_pci_addr address;
 
 	rte_pci_addr_parse(device->name, &address);
 	rte_pci_device_name(&address, name, sizeof(name));
-	snprintf(path, sizeof(path), "/sys/bus/pci/devices/%s", name);
-	if (access(path, F_OK))
+	if (!find_on_bus("pci", name, driver))
 		return error_set(
 			error, "there is no PCI device %s: dpdk-devbind.py --status lists the NICs",
 			name);
-	snprintf(path, sizeof(path), "/sys/bus/pci/devices/%s/driver", name);
-
-	const char *driver = readlink(path, target, sizeof(target) - 1) > 0 ? basename(target) : "";
-
-	for (unsigned i = 0; i < RTE_DIM(usable); i++)
-		if (!strcmp(driver, usable[i]))
-			return true;
+	if (!strcmp(driver, "vfio-pci") || !strcmp(driver, "uio_pci_generic") ||
+	    !strcmp(driver, "igb_uio") || device_driver_is_shared(driver))
+		return true;
 	return error_set(
 		error,
 		"NIC %s is not bound to a driver that DPDK can use (it has %s): run modprobe vfio-pci && dpdk-devbind.py --bind=vfio-pci %s, or keep the driver and use --nic net_af_xdp0,iface=NAME",
-		name, *driver ? driver : "none", name);
+		name, driver, name);
+}
+
+static bool check_vmbus(struct device *device, struct error *error)
+{
+	char driver[NAME_MAX + 1];
+
+	for (char *at = device->name; *at; at++)
+		*at = (char)tolower(*at);
+	if (!find_on_bus("vmbus", device->name, driver))
+		return error_set(
+			error,
+			"there is no VMBus device %s: readlink /sys/class/net/*/device lists the NICs",
+			device->name);
+	return !strcmp(driver, "uio_hv_generic") ||
+	       error_set(
+		       error,
+		       "NIC %s is not bound to a driver that DPDK can use (it has %s): run driverctl -b vmbus set-override %s uio_hv_generic",
+		       device->name, driver, device->name);
 }
 
 static enum device_kind kind_of(const char *name)
 {
 	if (eal_is_pci(name))
 		return DEVICE_PCI;
+	if (eal_is_vmbus(name))
+		return DEVICE_VMBUS;
 	if (strstr(name, "net_af_xdp") == name)
 		return DEVICE_AF_XDP;
 	if (strstr(name, "net_af_packet") == name || strstr(name, "eth_af_packet") == name)
@@ -208,6 +240,8 @@ static bool prepare_kind(struct device *device, struct error *error)
 {
 	if (device->kind == DEVICE_PCI)
 		return check_pci(device, error);
+	if (device->kind == DEVICE_VMBUS)
+		return check_vmbus(device, error);
 	if (device->kind == DEVICE_AF_XDP)
 		return prepare_af_xdp(device, error);
 	if (device->kind == DEVICE_AF_PACKET)
@@ -225,7 +259,8 @@ static bool prepare_kind(struct device *device, struct error *error)
 bool device_prepare(struct device *device, const char *arguments, unsigned shards, unsigned mtu,
 		    struct error *error)
 {
-	*device = (struct device){.queues = shards, .mtu = mtu, .mbufs = MBUFS, .claim = -1};
+	*device = (struct device){
+		.queues = shards, .mtu = mtu, .mtu_given = mtu, .mbufs = MBUFS, .claim = -1};
 	if (strlen(arguments) > sizeof(device->arguments) - 128)
 		return error_set(error, "the arguments of --nic are too long");
 	memcpy(device->arguments, arguments, strlen(arguments));
@@ -265,6 +300,8 @@ const char *device_advice(const struct device *device)
 	switch (device->kind) {
 	case DEVICE_PCI:
 		return "a PCI NIC needs huge pages (dpdk-hugepages.py --setup 1G) and access to /dev/vfio; belayd --doctor checks both";
+	case DEVICE_VMBUS:
+		return "a VMBus NIC needs huge pages (dpdk-hugepages.py --setup 1G), root and DPDK's netvsc driver; belayd --doctor checks the first two";
 	case DEVICE_AF_XDP:
 		return "AF_XDP needs root (or CAP_NET_ADMIN, CAP_NET_RAW, CAP_BPF, CAP_SYS_ADMIN and CAP_IPC_LOCK), the package librte-net-af-xdp23, and an interface with no other XDP program";
 	case DEVICE_AF_PACKET:

@@ -8,6 +8,7 @@
 
 enum device_kind {
 	DEVICE_PCI,
+	DEVICE_VMBUS,
 	DEVICE_AF_XDP,
 	DEVICE_AF_PACKET,
 	DEVICE_TAP,
@@ -21,7 +22,8 @@ struct device {
 	char arguments[512];	  /* the user's, with Belay's defaults added */
 	char interface[IFNAMSIZ]; /* the kernel's interface under AF_XDP or AF_PACKET */
 	unsigned queues;	  /* the most that will be used */
-	unsigned mtu;
+	unsigned mtu;		  /* the most that will be used */
+	bool mtu_given;		  /* by the user, so a lower one will not do */
 	unsigned mbuf_room;
 	unsigned mbufs; /* for each queue */
 	int claim;	/* keeps other daemons off the interface; -1 for none */
@@ -31,6 +33,15 @@ struct device {
 bool device_prepare(struct device *device, const char *arguments, unsigned shards, unsigned mtu,
 		    struct error *error);
 void device_release(struct device *device);
+
+/* Such a device reads memory by DMA, and filters and spreads the frames that it receives. */
+static inline bool device_is_hardware(const struct device *device)
+{
+	return device->kind == DEVICE_PCI || device->kind == DEVICE_VMBUS;
+}
+
+/* Whether DPDK works beside this kernel driver, so that the NIC must stay bound to it. */
+bool device_driver_is_shared(const char *driver);
 
 /* False if the kernel's interface under the device is down. Its driver would not tell. */
 bool device_has_carrier(const struct device *device);

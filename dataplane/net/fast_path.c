@@ -96,11 +96,15 @@ static unsigned receive(struct datagram_transport *transport, struct datagram *d
 {
 	struct fast_path *path = (struct fast_path *)transport;
 	struct rte_mbuf *mbufs[DATAGRAM_BURST];
-	unsigned count = rte_eth_rx_burst(path->transmit.port, path->queue, mbufs, DATAGRAM_BURST),
-		 kept = 0;
+	const struct port *port = path->transmit.port;
+
+	if (unlikely(!port_is_usable(port)))
+		return 0;
+
+	unsigned count = rte_eth_rx_burst(port->id, path->queue, mbufs, DATAGRAM_BURST), kept = 0;
 
 	path->queue += path->stride;
-	if (path->queue >= path->nic->port.queues)
+	if (path->queue >= port->queues)
 		path->queue = path->transmit.queue;
 	for (unsigned i = 0; i < count; i++) {
 		rte_prefetch0(rte_pktmbuf_mtod(mbufs[i], void *));
@@ -217,7 +221,7 @@ void fast_path_init(struct fast_path *path, struct nic *nic, unsigned shard, uns
 		.queue = shard,
 		.stride = shards,
 		.packet_id = shard * 0x9e3779b9,
-		.transmit = {nic->port.pools[shard], counters, nic->port.id, shard},
+		.transmit = {nic->port.pools[shard], counters, &nic->port, shard},
 		.handoff = {nic, &path->transmit, nic->tap.fds[shard]},
 	};
 }

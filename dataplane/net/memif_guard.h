@@ -6,14 +6,8 @@
  */
 #pragma once
 
-#include <stdbool.h>
-
-bool memif_guard_open(void);
-
-/* A thread polls only between joining and leaving. Its `id` is below RTE_MAX_LCORE. */
-void memif_guard_join(unsigned id);
-void memif_guard_pass(unsigned id);
-void memif_guard_leave(unsigned id);
+/* After pollers_open. */
+void memif_guard_open(void);
 
 /* Runs the port's closing where it cannot overlap with the departure of a peer. */
 void memif_guard_close(void (*close)(void *context), void *context);

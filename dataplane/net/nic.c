@@ -14,42 +14,59 @@ bool nic_open(struct nic *nic, struct error *error)
 {
 	const struct nic_config *config = &nic->filter.nic;
 
-	if (!port_open(&nic->port, &nic->device, config->mtu, config->vlan, error))
+	if (device_is_hardware(&nic->device))
+		port_want_groups(&nic->port, config->addresses, config->address_count);
+	if (!port_open(&nic->port, &nic->device, true, config->vlan, error))
 		return false;
 	if (nic->device.kind == DEVICE_AF_PACKET &&
 	    !shield_raise(&nic->shield, nic->device.interface, error))
 		return false;
-	if (nic->device.kind == DEVICE_PCI)
-		port_join_groups(&nic->port, config->addresses, config->address_count);
 	tap_keep_queues(&nic->tap, nic->port.queues);
-	nic->link_was_down = !port_link_is_up(&nic->port);
-	return tap_configure(&nic->tap, config, nic->port.mac.addr_bytes, nic->port.mtu, error);
+	port_describe(&nic->port, &nic->status);
+	nic->link_was_down = !nic->status.link_up;
+	return tap_configure(&nic->tap, config, nic->port.mac.addr_bytes, nic->port.mtu, error) &&
+	       repair_start(&nic->repair, &nic->port, &nic->device, error);
 }
 
 void nic_close(struct nic *nic)
 {
+	repair_stop(&nic->repair);
 	tap_close(&nic->tap);
 	shield_lower(&nic->shield);
 	port_close(&nic->port);
 	device_release(&nic->device);
 }
 
-void nic_describe(const struct nic *nic, struct port_status *status)
+void nic_describe(struct nic *nic, struct port_status *status)
 {
-	port_describe(&nic->port, status);
+	nic->status.link_up = false;
+	if (repair_borrow_port(&nic->repair)) {
+		port_describe(&nic->port, &nic->status);
+		repair_return_port(&nic->repair);
+	}
+	*status = nic->status;
 	status->link_up &= device_has_carrier(&nic->device);
+	status->repairs = nic->repair.done;
 	memcpy(status->kernel_device, nic->tap.name, sizeof(status->kernel_device));
 }
 
 void nic_check(struct nic *nic, struct port_health *health)
 {
-	port_run_timers();
 	*health = (struct port_health){
 		.name = nic->device.name,
-		.link_up = port_link_is_up(&nic->port) && device_has_carrier(&nic->device),
 		.unshielded = nic->shield.filter < 0,
-		.was_reset = nic->port.was_reset,
+		.repairs = nic->repair.done,
+		.lost = nic->repair.failed ? nic->repair.error.text : NULL,
 	};
+	health->in_service = repair_borrow_port(&nic->repair);
+	if (health->in_service) {
+		health->link_up = port_link_is_up(&nic->port) && device_has_carrier(&nic->device);
+		port_run_timers();
+		repair_return_port(&nic->repair);
+	}
+	/* A switch forgets the addresses when the link drops, however briefly. */
+	nic->link_was_down |= health->repairs != nic->repairs_seen;
+	nic->repairs_seen = health->repairs;
 	if (nic->link_was_down && health->link_up)
 		nic->announce = true;
 	nic->link_was_down = !health->link_up;

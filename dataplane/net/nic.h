@@ -3,7 +3,7 @@
 
 #include "dataplane/net/frame.h"
 #include "dataplane/net/last_hop.h"
-#include "dataplane/net/port.h"
+#include "dataplane/net/repair.h"
 #include "dataplane/net/shield.h"
 #include "dataplane/net/tap.h"
 
@@ -14,6 +14,9 @@ struct nic {
 	struct port port;
 	struct tap tap;
 	struct shield shield;
+	struct repair repair;
+	struct port_status status; /* the last that the port could give */
+	unsigned repairs_seen;
 	bool link_was_down;
 	atomic_bool announce; /* the link has come up, and has not been told the addresses since */
 	struct last_hops hops;
@@ -25,7 +28,7 @@ bool nic_prepare(struct nic *nic, const struct frame_filter *filter, unsigned sh
 bool nic_open(struct nic *nic, struct error *error);
 void nic_close(struct nic *nic);
 
-void nic_describe(const struct nic *nic, struct port_status *status);
+void nic_describe(struct nic *nic, struct port_status *status);
 
 /* For the control core, about once a second. */
 void nic_check(struct nic *nic, struct port_health *health);

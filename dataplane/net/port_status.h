@@ -25,6 +25,7 @@ struct port_status {
 	uint64_t rx_no_mbuf;
 	uint64_t rx_errors;
 	uint64_t tx_errors;
+	unsigned repairs;
 	unsigned mbufs;
 	unsigned mbufs_free;
 };
@@ -34,5 +35,7 @@ struct port_health {
 	const char *name;
 	bool link_up;
 	bool unshielded; /* the kernel still hears some of its frames */
-	bool was_reset;	 /* from outside; the port is then dead until it is opened anew */
+	bool in_service; /* or else it is being repaired */
+	unsigned repairs;
+	const char *lost; /* why it cannot be repaired, or NULL */
 };

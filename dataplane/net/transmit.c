@@ -6,6 +6,14 @@ enum {
 	PATIENCE_US = 1000
 };
 
+static unsigned send_from(struct transmit *transmit, unsigned first)
+{
+	if (unlikely(!port_is_usable(transmit->port)))
+		return 0;
+	return rte_eth_tx_burst(transmit->port->id, transmit->queue, transmit->frames + first,
+				transmit->count - first);
+}
+
 /*
  * A long reply outruns the link, so a full queue gets a moment to drain. One that stayed full, as
  * behind a dead link, gets none until it takes a whole burst again.
@@ -16,8 +24,7 @@ static unsigned retry(struct transmit *transmit, unsigned sent)
 
 	while (sent < transmit->count && rte_get_timer_cycles() < deadline) {
 		rte_pause();
-		sent += rte_eth_tx_burst(transmit->port, transmit->queue, transmit->frames + sent,
-					 transmit->count - sent);
+		sent += send_from(transmit, sent);
 	}
 	return sent;
 }
@@ -27,8 +34,7 @@ void transmit_flush(struct transmit *transmit)
 	if (!transmit->count)
 		return;
 
-	unsigned sent = rte_eth_tx_burst(transmit->port, transmit->queue, transmit->frames,
-					 transmit->count);
+	unsigned sent = send_from(transmit, 0);
 
 	if (unlikely(sent < transmit->count) && !transmit->stuck)
 		sent = retry(transmit, sent);

@@ -12,7 +12,7 @@ enum {
 struct transmit {
 	struct rte_mempool *pool;
 	struct net_counters *counters;
-	uint16_t port;
+	const struct port *port;
 	uint16_t queue;
 	bool stuck; /* the last burst did not go */
 	unsigned count;

@@ -8,7 +8,7 @@
 #include <sys/prctl.h>
 #include <time.h>
 
-#include "dataplane/net/memif_guard.h"
+#include "dataplane/net/pollers.h"
 
 enum {
 	US = 1000,
@@ -220,7 +220,7 @@ static void enter(struct shard *shard)
 	shard->idle.spin_ns = shard->has_queue ? SPIN_ON_PORT_NS : SPIN_ON_SOCKETS_NS;
 	if (shard->has_queue) {
 		prctl(PR_SET_TIMERSLACK, 10 * US);
-		memif_guard_join(shard->router.shard);
+		pollers_join(shard->router.shard);
 	}
 	if (shard->has_queue && !shard->router.shard)
 		handoff_announce(&shard->fast_path.handoff);
@@ -275,10 +275,10 @@ int shard_run(void *argument)
 			rte_pause();
 		}
 		if (shard->has_queue)
-			memif_guard_pass(shard->router.shard);
+			pollers_pass(shard->router.shard);
 	}
 	if (shard->has_queue)
-		memif_guard_leave(shard->router.shard);
+		pollers_leave(shard->router.shard);
 	atomic_store(&shard->ended, true);
 	return 0;
 }

@@ -23,7 +23,7 @@ GUIDE = (ROOT / "docs/deploying.md").read_text()
 SERVER, CLIENT = "192.0.2.10", "192.0.2.2"
 SERVER6, CLIENT6 = "2001:db8::10", "2001:db8::2"
 SETTINGS = {"ADDRESS": f"{SERVER}/24", "MEMORY": "128", "SHARDS": "2"}
-VIRTIO, E1000, XDP = 1, 2, 3  # the cables
+VIRTIO, E1000, XDP, NO_IOMMU = 1, 2, 3, 4  # the cables
 
 
 def shell(script, **variables):
@@ -214,6 +214,19 @@ def test_e1000(lab, driver):
     check_port(lab, E1000)
     if driver == "vfio-pci":
         check_restart_on_a_vlan(lab, E1000)
+    check_clean_stop()
+
+
+def test_vfio_with_no_iommu(lab):
+    nic = describe_nic(NO_IOMMU, "vfio-pci")
+    findings = shell("! belayd --doctor --nic $NIC --ip $ADDRESS -t 2", **nic)
+    assert "enable_unsafe_noiommu_mode" in findings and "uio" not in findings
+    shell(": >/etc/dpdk/interfaces")
+    follow("With no IOMMU")
+    follow("Bind the NIC", **nic)
+    assert list(pathlib.Path("/dev/vfio").glob("noiommu-*"))
+    assert "net_virtio" in follow("Configure, check and start", **nic)
+    check_port(lab, NO_IOMMU)
     check_clean_stop()
 
 

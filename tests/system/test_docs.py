@@ -21,7 +21,7 @@ EXCLUDED = [
     (None, r"^(sudo )?(systemctl|systemd-sysusers) ", "needs systemd, as in scripts/test --vm"),
     (
         "docs/deploying.md",
-        r"^sudo (ip link|modprobe) |/etc/(dpdk|systemd)/",
+        r"^sudo (ip link|modprobe) |/etc/(dpdk|systemd|modprobe.d)/|/sys/module/",
         "sets up a host and its NIC; scripts/test --vm runs it",
     ),
     ("README.md", r"^scripts/run", "test_scripts.py runs it"),

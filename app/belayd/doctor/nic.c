@@ -1,4 +1,5 @@
 /* Whether DPDK can open the device: driver binding, IOMMU, interfaces and device files. */
+#include <ctype.h>
 #include <linux/capability.h>
 #include <net/if.h>
 #include <stdlib.h>
@@ -9,8 +10,11 @@
 
 #include "app/belayd/doctor/exam.h"
 #include "dataplane/eal.h"
+#include "dataplane/net/device.h"
 
 #define PCI "/sys/bus/pci/devices/"
+#define VMBUS "/sys/bus/vmbus/devices/"
+#define NO_IOMMU_MODE "/sys/module/vfio/parameters/enable_unsafe_noiommu_mode"
 #define NET "/sys/class/net/"
 #define CAPABILITY(name) (1ULL << CAP_##name)
 
@@ -46,17 +50,20 @@ static void cure_iommu(struct exam *exam)
 	exam_cure(exam, "sudo update-grub && sudo reboot  # VT-d or AMD-Vi must be on in firmware");
 }
 
-static void cure_binding(struct exam *exam, const char *address, const char *driver)
+/* Where there is no IOMMU, VFIO still gives every NIC its interrupts, and UIO does not. */
+static void cure_binding(struct exam *exam, const char *address, bool iommu)
 {
 	glob_t interfaces = host_glob(&exam->host, PCI "%s/net/*", address);
 
 	if (!interfaces.gl_pathc)
 		interfaces = host_glob(&exam->host, PCI "%s/virtio*/net/*", address);
-	exam_cure(exam, "sudo modprobe %s", driver);
+	exam_cure(exam, "sudo modprobe vfio-pci");
+	if (!iommu)
+		exam_cure(exam, "echo 1 | sudo tee " NO_IOMMU_MODE);
 	for (size_t i = 0; i < interfaces.gl_pathc; i++)
 		exam_cure(exam, "sudo ip link set %s down  # the host loses this interface",
 			  basename(interfaces.gl_pathv[i]));
-	exam_cure(exam, "sudo dpdk-devbind.py --bind=%s %s", driver, address);
+	exam_cure(exam, "sudo dpdk-devbind.py --bind=vfio-pci %s", address);
 	globfree(&interfaces);
 }
 
@@ -74,7 +81,7 @@ static void check_group(struct exam *exam, const char *group)
 			continue;
 		exam_find(exam, VERDICT_FAIL, "%s shares IOMMU group %s and is bound to %s", member,
 			  group, driver.text);
-		cure_binding(exam, member, "vfio-pci");
+		cure_binding(exam, member, true);
 	}
 	globfree(&members);
 }
@@ -119,7 +126,16 @@ static void check_uio(struct exam *exam, const char *address, const char *group)
 	else
 		exam_find(exam, VERDICT_WARN,
 			  "UIO bypasses the IOMMU, so belayd must start as root");
-	cure_binding(exam, address, "vfio-pci");
+	cure_binding(exam, address, true);
+}
+
+/* uio_pci_generic has only legacy interrupts, which ENA, gve and virtual functions lack. */
+static bool lacks_interrupts(const struct exam *exam, const char *address, const char *driver)
+{
+	return !strcmp(driver, "uio_pci_generic") &&
+	       !strcmp(host_line(&exam->host, "", PCI "%s/irq", address).text, "0") &&
+	       !strstr(exam->config->nic.device,
+		       "control_path_poll_interval"); /* ENA, from 24.03 */
 }
 
 static void check_binding(struct exam *exam, const char *address)
@@ -127,14 +143,20 @@ static void check_binding(struct exam *exam, const char *address)
 	struct host_text driver = driver_of(exam, address);
 	struct host_text group = host_link(&exam->host, PCI "%s/iommu_group", address);
 	bool vfio = !strcmp(driver.text, "vfio-pci"), uio = strstr(driver.text, "uio");
-	bool shared = starts_with(driver.text, "mlx"); /* DPDK works beside these kernel drivers */
+	bool shared = device_driver_is_shared(driver.text);
 
 	if (!vfio && !uio && !shared) {
 		exam_find(exam, VERDICT_FAIL, "%s is bound to %s, so DPDK cannot drive it", address,
 			  *driver.text ? driver.text : "no driver");
-		cure_binding(exam, address, *group.text ? "vfio-pci" : "uio_pci_generic");
+		cure_binding(exam, address, *group.text);
 		if (!*group.text)
 			check_unprotected(exam, address);
+		return;
+	}
+	if (lacks_interrupts(exam, address, driver.text)) {
+		exam_find(exam, VERDICT_FAIL, "%s needs MSI-X interrupts, which %s cannot give it",
+			  address, driver.text);
+		cure_binding(exam, address, *group.text);
 		return;
 	}
 	exam_find(exam, VERDICT_OK, "%s is bound to %s", address, driver.text);
@@ -163,6 +185,30 @@ static void check_pci(struct exam *exam, const char *name)
 	}
 	exam->needs.numa_node = host_number(&exam->host, "", PCI "%s/numa_node", address);
 	check_binding(exam, address);
+}
+
+static void check_vmbus(struct exam *exam, char *uuid)
+{
+	for (char *at = uuid; *at; at++)
+		*at = (char)tolower(*at);
+
+	struct host_text driver = host_link(&exam->host, VMBUS "%s/driver", uuid);
+
+	exam->needs.huge_pages = true;
+	exam->needs.capabilities |= CAPABILITY(SYS_ADMIN);
+	if (!host_allows(&exam->host, F_OK, VMBUS "%s", uuid)) {
+		exam_find(exam, VERDICT_FAIL, "there is no VMBus device %s", uuid);
+		exam_cure(exam, "readlink /sys/class/net/*/device  # lists the NICs");
+	} else if (strcmp(driver.text, "uio_hv_generic") != 0) {
+		exam_find(exam, VERDICT_FAIL, "%s is bound to %s, so DPDK cannot drive it", uuid,
+			  *driver.text ? driver.text : "no driver");
+		exam_cure(exam,
+			  "sudo driverctl -b vmbus set-override %s uio_hv_generic"
+			  "  # the host loses this interface",
+			  uuid);
+	} else {
+		exam_find(exam, VERDICT_OK, "%s is bound to %s", uuid, driver.text);
+	}
 }
 
 static void check_interface(struct exam *exam, const char *interface)
@@ -215,6 +261,8 @@ void exam_nic(struct exam *exam)
 	exam->needs.capabilities |= CAPABILITY(NET_ADMIN);
 	if (eal_is_pci(device))
 		check_pci(exam, name);
+	else if (eal_is_vmbus(device))
+		check_vmbus(exam, name);
 	else
 		check_virtual(exam, name, device);
 	check_device_file(exam, "/dev/net/tun", "tun");

@@ -169,13 +169,45 @@ static void kernel_driver(void **state)
 	expect(*state, 1, 0, "bound to i40e", "modprobe vfio-pci", "ip link set eth1 down",
 	       "dpdk-devbind.py --bind=vfio-pci 0000:3b:00.0", NULL);
 	vacate(*state, NIC "/iommu_group");
-	expect(*state, 1, 1, "--bind=uio_pci_generic", "intel_iommu=on iommu=pt", NULL);
+	expect(*state, 1, 1, "enable_unsafe_noiommu_mode", "--bind=vfio-pci",
+	       "intel_iommu=on iommu=pt", NULL);
 }
 
-static void mellanox_keeps_its_driver(void **state)
+static void shared_drivers_stay_bound(void **state)
 {
 	point(*state, NIC "/driver", "../../drivers/mlx5_core");
 	expect(*state, 0, 0, "CAP_NET_ADMIN CAP_NET_RAW", NULL);
+	point(*state, NIC "/driver", "../../drivers/mana");
+	expect(*state, 0, 0, "is bound to mana", NULL);
+}
+
+static void uio_without_a_legacy_interrupt(void **state)
+{
+	struct machine *machine = *state;
+
+	point(machine, NIC "/driver", "../../drivers/uio_pci_generic");
+	vacate(machine, NIC "/iommu_group");
+	put(machine, NIC "/irq", "11\n");
+	expect(machine, 0, 1, "no IOMMU confines", NULL);
+	put(machine, NIC "/irq", "0\n");
+	expect(machine, 1, 0, "needs MSI-X", "enable_unsafe_noiommu_mode", "--bind=vfio-pci", NULL);
+	machine->config.nic.device = "3b:00.0,control_path_poll_interval=100";
+	expect(machine, 0, 1, "no IOMMU confines", NULL);
+}
+
+static void vmbus_device(void **state)
+{
+#define UUID "000d3a6e-4548-000d-3a6e-4548000d3a6e"
+	struct machine *machine = *state;
+
+	machine->config.nic.device = "000D3A6E-4548-000D-3A6E-4548000D3A6E,latency=10";
+	put(machine, "/sys/kernel/mm/hugepages/hugepages-2048kB/nr_hugepages", "600\n");
+	put(machine, "/sys/kernel/mm/hugepages/hugepages-2048kB/free_hugepages", "600\n");
+	expect(machine, 1, 0, "no VMBus device " UUID, NULL);
+	point(machine, "/sys/bus/vmbus/devices/" UUID "/driver", "../../drivers/hv_netvsc");
+	expect(machine, 1, 0, "bound to hv_netvsc", "set-override " UUID " uio_hv_generic", NULL);
+	point(machine, "/sys/bus/vmbus/devices/" UUID "/driver", "../../drivers/uio_hv_generic");
+	expect(machine, 0, 0, "is bound to uio_hv_generic", "CAP_SYS_ADMIN", NULL);
 }
 
 static void uio_behind_an_iommu(void **state)
@@ -285,7 +317,9 @@ int main(void)
 		TEST(sockets_need_no_privilege),
 		TEST(absent_device),
 		TEST(kernel_driver),
-		TEST(mellanox_keeps_its_driver),
+		TEST(shared_drivers_stay_bound),
+		TEST(uio_without_a_legacy_interrupt),
+		TEST(vmbus_device),
 		TEST(uio_behind_an_iommu),
 		TEST(vfio_without_an_iommu),
 		TEST(shared_iommu_group),

@@ -1,8 +1,7 @@
 /*
- * The fast path with no mbuf left, with a full transmit queue, and with a port in trouble. The port
+ * The fast path with no mbuf left, with a full transmit queue, and with a link that drops. The port
  * is DPDK's ring driver, which receives what it sends, so the test stands at both ends of the link.
  */
-#include <dlfcn.h>
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stdint.h>
@@ -10,7 +9,6 @@
 
 #include <cmocka.h>
 #include <rte_ip.h>
-#include <rte_timer.h>
 #include <rte_udp.h>
 
 #include "dataplane/eal.h"
@@ -171,33 +169,6 @@ static void a_request_in_a_short_buffer_is_answered_from_another(void **state)
 	assert_recovers(rig);
 }
 
-static void raise_reset(__rte_unused struct rte_timer *timer, __rte_unused void *context)
-{
-	struct rte_eth_dev *(*find)(const char *) = dlsym(RTLD_DEFAULT, "rte_eth_dev_allocated");
-	int (*raise_event)(struct rte_eth_dev *, enum rte_eth_event_type, void *) =
-		dlsym(RTLD_DEFAULT, "rte_eth_dev_callback_process");
-
-	raise_event(find("net_ring0"), RTE_ETH_EVENT_INTR_RESET, NULL);
-}
-
-/* No virtual device is ever reset, so this raises the event as ENA's watchdog would. */
-static void a_reset_from_outside_is_noticed(void **state)
-{
-	struct rig *rig = *state;
-	struct port_health health;
-	struct rte_timer watchdog;
-
-	nic_check(&rig->nic, &health);
-	assert_false(health.was_reset);
-	assert_int_equal(rte_timer_subsystem_init(), 0);
-	rte_timer_init(&watchdog);
-	rte_timer_reset_sync(&watchdog, 0, SINGLE, rte_lcore_id(), raise_reset, NULL);
-	rte_delay_us_block(1);
-	nic_check(&rig->nic, &health);
-	assert_true(health.was_reset);
-	rte_timer_subsystem_finalize();
-}
-
 static void a_link_that_comes_up_is_told_the_addresses(void **state)
 {
 	struct rig *rig = *state;
@@ -230,6 +201,7 @@ static int set_up(void **state)
 
 	if (!open_port(&rig->nic, &error))
 		fail_msg("%s", error.text);
+	assert_true(repair_start(&rig->nic.repair, &rig->nic.port, &rig->nic.device, &error));
 	rig->pool = rig->nic.port.pools[0];
 	rig->hoard = calloc(rig->pool->size + 1, sizeof(struct rte_mbuf *));
 	rig->nic.filter.udp_port = PORT;
@@ -245,6 +217,7 @@ static int tear_down(void **state)
 {
 	struct rig *rig = *state;
 
+	repair_stop(&rig->nic.repair);
 	port_close(&rig->nic.port);
 	eal_stop();
 	free(rig->hoard);
@@ -260,7 +233,6 @@ int main(void)
 		cmocka_unit_test(a_fragmented_reply_that_finds_no_mbuf_is_counted),
 		cmocka_unit_test(a_full_queue_counts_and_frees_what_it_refuses),
 		cmocka_unit_test(a_request_in_a_short_buffer_is_answered_from_another),
-		cmocka_unit_test(a_reset_from_outside_is_noticed),
 		cmocka_unit_test(a_link_that_comes_up_is_told_the_addresses),
 	};
 
