@@ -4,6 +4,7 @@
 static bool start(struct alloc *alloc, const struct cache_config *config, int node)
 {
 	struct store *store = &alloc->store;
+	struct region pinned = config->pinned;
 	struct classes_config classes = {
 		.memory = config->memory / config->shards,
 		.max_memory = MIN(MAX(config->max_memory, config->memory) / config->shards,
@@ -24,8 +25,8 @@ static bool start(struct alloc *alloc, const struct cache_config *config, int no
 	store->shadow.credits = store->tables->credits;
 	store->shadow.shares = store->tables->shadows;
 	classes_init(&store->classes, &classes);
-	if (!shadow_init(&store->shadow, classes.memory, node) ||
-	    !arena_init(&store->arena, &store->classes, &classes, node))
+	if (!shadow_init(&store->shadow, classes.memory, &pinned, node) ||
+	    !arena_init(&store->arena, &store->classes, &classes, &pinned, node))
 		return false;
 	alloc_configure(alloc, config);
 	return index_init(&store->index, &store->arena, config->secret, node);
@@ -85,6 +86,12 @@ void alloc_fit_arena(struct alloc *alloc)
 	mover_wake(&alloc->mover);
 }
 
+size_t alloc_lendable(const struct alloc *alloc)
+{
+	return alloc->memory -
+	       MIN(alloc_overhead(alloc) + alloc->store.arena.pinned.size, alloc->memory);
+}
+
 size_t alloc_lend(struct alloc *alloc, size_t bytes)
 {
 	const struct arena *arena = &alloc->store.arena;
@@ -94,7 +101,7 @@ size_t alloc_lend(struct alloc *alloc, size_t bytes)
 		alloc_fit_arena(alloc);
 	}
 
-	size_t resident = alloc->chore.region ? alloc->chore.from : 0;
+	size_t resident = alloc->chore.region ? arena->pinned.size + alloc->chore.from : 0;
 
 	resident = MAX(resident, (size_t)MAX(arena->top, arena->touched) << arena->page_shift);
 	return bytes -

@@ -85,6 +85,9 @@ void alloc_set_account(struct alloc *alloc, unsigned tenant, uint32_t serial, ui
 /* Takes the live fields. A smaller memory is reached in the background. */
 void alloc_configure(struct alloc *alloc, const struct cache_config *config);
 
+/* What it could give back to the system, at most. Pinned memory is no use to anyone else. */
+size_t alloc_lendable(const struct alloc *alloc);
+
 /* Leaves `bytes` of the memory to the owner. Returns how many of them are free by now. */
 size_t alloc_lend(struct alloc *alloc, size_t bytes);
 

@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "alloc/policy.h"
+#include "alloc/region.h"
 
 enum {
 	CACHE_MIN_SHARD_MEMORY = 256 << 10
@@ -32,6 +33,7 @@ struct cache_config {
 	double growth_factor; /* -f; 0 for the default */
 	unsigned min_item;    /* -n; 0 for the default */
 	bool no_evict;	      /* -M */
+	struct region pinned; /* this one shard's huge pages, if any, which it uses first */
 
 	/* alloc_configure changes these. */
 	size_t memory; /* items, index and shadows */

@@ -13,7 +13,6 @@ enum {
 	WORD_BITS = sizeof(unsigned long) * CHAR_BIT,
 	ACCESS = PROT_READ | PROT_WRITE,
 	PRIVATE = MAP_PRIVATE | MAP_ANONYMOUS,
-	HUGE_POOL = MAP_HUGETLB | 21 << MAP_HUGE_SHIFT,
 };
 
 static size_t small_page(void)
@@ -62,39 +61,26 @@ bool region_map(struct region *region, size_t size, int node)
 	return true;
 }
 
-/* A failed MAP_FIXED may leave a hole, so the pages are mapped elsewhere and then moved in. */
-static void pin(struct region *region, size_t size)
-{
-	char *pages = size ? mmap(NULL, size, ACCESS, PRIVATE | HUGE_POOL, -1, 0) : MAP_FAILED;
-
-	if (pages == MAP_FAILED)
-		return;
-	if (mremap(pages, size, size, MREMAP_MAYMOVE | MREMAP_FIXED, region->base) != MAP_FAILED) {
-		region->pinned = size;
-		return;
-	}
-
-	/* Linux before 5.16 cannot move them. */
-	munmap(pages, size);
-	if (mmap(region->base, size, ACCESS, PRIVATE | HUGE_POOL | MAP_FIXED, -1, 0) != MAP_FAILED)
-		region->pinned = size;
-	else if (mmap(region->base, size, ACCESS, PRIVATE | MAP_NORESERVE | MAP_FIXED, -1, 0) ==
-		 MAP_FAILED)
-		region_unmap(region);
-}
-
 bool region_map_huge(struct region *region, size_t size, size_t expected, int node)
 {
 	if (!reserve(region, size, REGION_HUGE_PAGE))
 		return false;
-	pin(region, MIN(size, expected) / REGION_HUGE_PAGE * REGION_HUGE_PAGE);
-	if (!region->base)
-		return false;
 
 	/* A huge page would round a small region's resident size up by too much. */
-	madvise(region->base + region->pinned, region->size - region->pinned,
+	madvise(region->base, region->size,
 		expected >= 2 * REGION_HUGE_PAGE ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 	prefer_node(region, node);
+	return true;
+}
+
+bool region_cut(struct region *region, size_t size, struct region *pinned)
+{
+	size = roundup(size, small_page());
+	if (size > pinned->size)
+		return false;
+	*region = (struct region){pinned->base, size, .pinned = true};
+	pinned->base += size;
+	pinned->size -= size;
 	return true;
 }
 
@@ -108,7 +94,7 @@ static void touch(const struct region *region, size_t from, size_t to)
 /* Up to the end of the huge page that `to` is in. */
 static void release(const struct region *region, size_t from, size_t to)
 {
-	from = roundup(from, from < region->pinned ? (size_t)REGION_HUGE_PAGE : small_page());
+	from = roundup(from, small_page());
 	to = MIN(roundup(to, REGION_HUGE_PAGE), region->size);
 	if (from < to)
 		madvise(region->base + from, to - from, MADV_DONTNEED);
@@ -124,7 +110,7 @@ void region_run_chore(const struct region_chore *chore)
 
 void region_unmap(struct region *region)
 {
-	if (region->base)
+	if (region->base && !region->pinned)
 		munmap(region->base, region->size);
 	*region = (struct region){0};
 }

@@ -11,18 +11,19 @@ enum {
 struct region {
 	char *base;
 	size_t size;
-	size_t pinned;	      /* the first bytes, which lie in the system's pool of huge pages */
+	bool pinned; /* it lies in another's mapping of the system's huge pages, and stays resident
+		      */
 	bool placed_by_touch; /* a page goes to the node of the thread that first touches it */
 };
 
 /* On small pages, for tables that are mostly left untouched. A `node` of -1 is any. */
 bool region_map(struct region *region, size_t size, int node);
 
-/*
- * Aligned to a huge page. The first `expected` bytes come from the system's pool of huge pages if
- * that has enough, and all else is offered to transparent huge pages.
- */
+/* On transparent huge pages, if the `expected` bytes of it are enough for that to pay. */
 bool region_map_huge(struct region *region, size_t size, size_t expected, int node);
+
+/* Takes the first bytes of a pinned region, or returns false if it has too few. */
+bool region_cut(struct region *region, size_t size, struct region *pinned);
 
 /*
  * The resident part of a region grows or shrinks from `from` bytes to `to`. That can take

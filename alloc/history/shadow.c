@@ -25,12 +25,13 @@ enum {
 		   (sizeof(uint16_t) + sizeof(struct shadow_entry) + sizeof(struct miniature_key)),
 };
 
-bool shadow_init(struct shadow *shadow, size_t memory, int node)
+bool shadow_init(struct shadow *shadow, size_t memory, struct region *pinned, int node)
 {
 	size_t sets = MAX(MIN(memory / BYTES_PER_SET, ENOUGH_SETS), memory / BYTES_PER_FURTHER_SET);
 
 	sets = MIN(MAX(sets, MIN_SETS), MAX_SETS);
-	if (!region_map_huge(&shadow->table, sets * SET_SIZE, sets * SET_SIZE, node))
+	if (!region_cut(&shadow->table, sets * SET_SIZE, pinned) &&
+	    !region_map_huge(&shadow->table, sets * SET_SIZE, sets * SET_SIZE, node))
 		return false;
 	shadow->sets = (uint32_t)sets;
 	shadow->tags = (void *)shadow->table.base;

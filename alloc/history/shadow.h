@@ -61,7 +61,7 @@ struct shadow {
 };
 
 /* The shadow must be all zeros, but for its credits and shares. It samples nothing until scaled. */
-bool shadow_init(struct shadow *shadow, size_t memory, int node);
+bool shadow_init(struct shadow *shadow, size_t memory, struct region *pinned, int node);
 void shadow_fini(struct shadow *shadow);
 
 /* Sets the rates for a cache of `memory` bytes, or stops sampling if that is 0. */

@@ -7,8 +7,23 @@ enum {
 	TOUCH_AHEAD = 8 << 20, /* the fastest fill takes longer over this than the pager does */
 };
 
+/* Every page is aligned to its size, which the index relies on. */
+static void set_origins(struct arena *arena, const struct region *pinned)
+{
+	size_t page_size = (size_t)1 << arena->page_shift;
+	size_t lead = MIN(-(uintptr_t)pinned->base % page_size, pinned->size);
+
+	arena->pinned_pages = (uint32_t)MIN((pinned->size - lead) / page_size, arena->ceiling);
+	arena->touched = arena->pinned_pages;
+	if (arena->pinned_pages)
+		arena->pinned = (struct region){pinned->base + lead,
+						arena->pinned_pages * page_size, .pinned = true};
+	arena->origins[0] = (uintptr_t)arena->pinned.base - page_size;
+	arena->origins[1] = (uintptr_t)arena->memory.base - page_size - arena->pinned.size;
+}
+
 bool arena_init(struct arena *arena, const struct classes *classes,
-		const struct classes_config *config, int node)
+		const struct classes_config *config, const struct region *pinned, int node)
 {
 	uint32_t page_size = 1U << classes->page_shift;
 	size_t size = config->max_memory;
@@ -35,7 +50,7 @@ bool arena_init(struct arena *arena, const struct classes *classes,
 	arena->ceiling = (uint32_t)(size >> classes->page_shift) - 1;
 	if (!region_map(&arena->table, (arena->ceiling + 2) * (sizeof(struct page) + 1), node))
 		return false;
-	arena->origin = (uintptr_t)arena->memory.base - page_size;
+	set_origins(arena, pinned);
 	arena->pages = (struct page *)arena->table.base;
 	arena->pool_of = (uint8_t *)(arena->pages + arena->ceiling + 2);
 	return true;
@@ -235,10 +250,10 @@ bool arena_lower_top(struct arena *arena)
 bool arena_take_chore(struct arena *arena, struct region_chore *chore)
 {
 	uint32_t lead = MIN(TOUCH_AHEAD >> arena->page_shift, arena->top);
-	uint32_t touched = arena->touched;
+	uint32_t touched = arena->touched, kept = MAX(arena->top, arena->pinned_pages);
 
-	if (touched > MAX(arena->top, arena->limit)) {
-		arena->touched = arena->top;
+	if (touched > MAX(kept, arena->limit)) {
+		arena->touched = kept;
 		arena->releasing = true;
 	} else if (!arena->memory.placed_by_touch &&
 		   (size_t)arena->top << arena->page_shift >= REGION_HUGE_PAGE / 2 &&
@@ -247,8 +262,9 @@ bool arena_take_chore(struct arena *arena, struct region_chore *chore)
 	} else {
 		return false;
 	}
-	*chore = (struct region_chore){&arena->memory, (size_t)touched << arena->page_shift,
-				       (size_t)arena->touched << arena->page_shift};
+	*chore = (struct region_chore){
+		&arena->memory, (size_t)(touched - arena->pinned_pages) << arena->page_shift,
+		(size_t)(arena->touched - arena->pinned_pages) << arena->page_shift};
 	return true;
 }
 

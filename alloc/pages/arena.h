@@ -1,6 +1,7 @@
 /*
  * A shard's pages, and the pools of equal chunks that they are cut into. Pages count from 1. Memory
- * is taken from the bottom and given back from the top, so that huge pages stay whole.
+ * is taken from the bottom and given back from the top, so that huge pages stay whole. The lowest
+ * pages may be pinned ones, which lie apart from the rest: a page of 1 GiB is shared among shards.
  *
  * A handle is a page's number and a chunk's place in it. So 32 bits reach 128 GiB of the smallest
  * chunks, with no need to align them coarsely.
@@ -47,9 +48,11 @@ struct pool {
 };
 
 struct arena {
-	uintptr_t origin; /* where page 0 would be */
+	uintptr_t origins[2]; /* where page 0 would be, for the pinned pages and for the rest */
+	uint32_t pinned_pages;
 	uint32_t chunk_bits;
 	uint32_t page_shift;
+	struct region pinned;
 	struct page *pages;
 	uint8_t *pool_of; /* by page, and apart from them, because every lookup reads it */
 	uint32_t soonest; /* of all pages that the sweep has passed */
@@ -67,22 +70,31 @@ struct arena {
 	void *watcher_context;
 	uint32_t pool_count;
 	struct pool pools[ALLOC_MAX_CLASSES];
-	struct region memory;
+	struct region memory; /* of the pages that are not pinned */
 	struct region table;
 };
 
 bool arena_init(struct arena *arena, const struct classes *classes,
-		const struct classes_config *config, int node);
+		const struct classes_config *config, const struct region *pinned, int node);
 void arena_fini(struct arena *arena);
 
 static inline char *arena_page(const struct arena *arena, uint32_t number)
 {
-	return (char *)(arena->origin + ((uintptr_t)number << arena->page_shift));
+	return (char *)(arena->origins[number > arena->pinned_pages] +
+			((uintptr_t)number << arena->page_shift));
+}
+
+/* From where page 0 would be. */
+static inline uintptr_t arena_offset(const struct arena *arena, const void *address)
+{
+	bool ordinary = (uintptr_t)address - (uintptr_t)arena->pinned.base >= arena->pinned.size;
+
+	return (uintptr_t)address - arena->origins[ordinary];
 }
 
 static inline uint32_t arena_page_of(const struct arena *arena, const void *address)
 {
-	return (uint32_t)(((uintptr_t)address - arena->origin) >> arena->page_shift);
+	return (uint32_t)(arena_offset(arena, address) >> arena->page_shift);
 }
 
 static inline unsigned arena_pool_of(const struct arena *arena, const struct item *chunk)
@@ -117,7 +129,7 @@ static inline struct item *arena_at(const struct arena *arena, uint32_t handle)
 static inline uint32_t arena_handle(const struct arena *arena, const struct item *chunk)
 {
 	uint32_t page = arena_page_of(arena, chunk);
-	uint64_t offset = (uint64_t)((const char *)chunk - arena_page(arena, page));
+	uint64_t offset = arena_offset(arena, chunk) - ((uint64_t)page << arena->page_shift);
 
 	return page << arena->chunk_bits |
 	       (uint32_t)(offset * arena->pools[arena->pool_of[page]].reciprocal >> 32);

@@ -70,6 +70,24 @@ static void add_row(json_t *rows, const char *label, double bytes, json_t *share
 					      "share", share ?: json_string(""), "note", note));
 }
 
+static void add_backing(json_t *rows, const json_t *huge_pages, double memory)
+{
+	json_t *part;
+	size_t i;
+
+	json_array_foreach (huge_pages, i, part) {
+		char note[64];
+
+		snprintf(note, sizeof(note), "of %s, from the system's pool",
+			 units_bytes(field_number(part, "page_size")).text);
+		add_row(rows, "huge pages", field_number(part, "bytes"), NULL, note);
+		memory -= field_number(part, "bytes");
+	}
+	/* The shards' parts are rounded down by a few bytes each. */
+	if (huge_pages && memory >= 1 << 16)
+		add_row(rows, "ordinary pages", memory, NULL, "offered to transparent huge pages");
+}
+
 void report_memory(struct view *view, json_t *result)
 {
 	static const struct column columns[] = {{"", "label", CELL_TEXT},
@@ -93,6 +111,7 @@ void report_memory(struct view *view, json_t *result)
 			"still to be given back");
 	add_row(rows, "ceiling", field_number(result, "max_memory"), NULL, "");
 	add_row(rows, "reserved", field_number(result, "reserved"), NULL, "");
+	add_backing(rows, json_object_get(result, "huge_pages"), memory);
 	if (field_number(result, "resident"))
 		add_row(rows, "resident", field_number(result, "resident"), NULL,
 			"the whole process, with its buffers");

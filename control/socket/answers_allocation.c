@@ -9,18 +9,32 @@ enum {
 	DEFAULT_MOVES = 20
 };
 
+static json_t *huge_pages_json(const struct huge_pages *pages)
+{
+	json_t *list = json_array();
+
+	for (unsigned i = 0; i < pages->count; i++)
+		if (pages->parts[i].bytes)
+			json_array_append_new(list,
+					      json_pack("{sI sI}", "page_size",
+							wide(pages->parts[i].page_size), "bytes",
+							wide(pages->parts[i].bytes)));
+	return list;
+}
+
 json_t *answer_memory(struct query *query, struct control *control)
 {
 	const struct settings *settings = &control->settings;
 	struct memory_usage usage = fleet_usage(&control->steering.fleet);
 
 	(void)query;
-	return json_pack("{sI sI sI so sI sI}", "memory", wide(settings->memory), "max_memory",
+	return json_pack("{sI sI sI so sI sI so}", "memory", wide(settings->memory), "max_memory",
 			 wide(settings->max_memory), "reserved",
 			 wide(tenants_reserved(&settings->tenants)), "usage",
 			 answer_add_figures(json_object(), &usage_table, &usage), "excess",
 			 wide(usage_total(&usage) - settings->memory), "resident",
-			 wide(usage_resident_bytes()));
+			 wide(usage_resident_bytes()), "huge_pages",
+			 huge_pages_json(dataplane_huge_pages(control->dataplane)));
 }
 
 json_t *answer_allocator(struct query *query, struct control *control)

@@ -41,7 +41,8 @@ static size_t most_borrowed(const struct executor *executor)
 
 	size_t room = cache_largest_value(unreserved);
 
-	return MIN(unreserved / 2, room - MIN(config->max_item, room));
+	room -= MIN(config->max_item, room);
+	return MIN(MIN(unreserved / 2, room), alloc_lendable(executor->cache->alloc));
 }
 
 void transit_review(struct executor *executor)

@@ -28,6 +28,8 @@ struct dataplane {
 	bool has_socket_file;
 	bool running;
 	struct nic nic;
+	struct huge_mapping huge_mapping;
+	struct huge_pages huge_pages; /* those of it that the shards have */
 	struct shard *shards[DATAPLANE_MAX_SHARDS];
 	struct placement placements[DATAPLANE_MAX_SHARDS];
 	struct listeners listeners[DATAPLANE_MAX_SHARDS];
@@ -150,9 +152,15 @@ static bool open_commons(struct dataplane *dataplane, struct error *error)
 	return true;
 }
 
+/* After the port, which cannot do without its huge pages, as the cache can. */
 static bool create_shards(struct dataplane *dataplane, struct error *error)
 {
+	size_t memory = dataplane->config.service.cache.memory;
+
 	placement_plan(dataplane->placements, dataplane->count);
+	dataplane->huge_mapping = huge_map(huge_choose(huge_find(HUGE_POOLS), memory));
+	dataplane->huge_pages =
+		placement_share(dataplane->placements, dataplane->count, &dataplane->huge_mapping);
 	for (unsigned i = 0; i < dataplane->count; i++) {
 		dataplane->shards[i] =
 			shard_create(&dataplane->commons, i, &dataplane->placements[i],
@@ -222,6 +230,7 @@ void dataplane_close(struct dataplane *dataplane)
 		listener_close_all(&dataplane->listeners[i]);
 	}
 	mailbox_fini(&dataplane->control);
+	huge_unmap(&dataplane->huge_mapping);
 	if (dataplane->commons.nic)
 		nic_close(&dataplane->nic);
 	if (dataplane->eal_started)
@@ -273,6 +282,11 @@ void dataplane_poll(struct dataplane *dataplane,
 			reports[i].call->done(reports[i].call);
 		}
 	}
+}
+
+const struct huge_pages *dataplane_huge_pages(const struct dataplane *dataplane)
+{
+	return &dataplane->huge_pages;
 }
 
 bool dataplane_port_status(struct dataplane *dataplane, struct port_status *status)

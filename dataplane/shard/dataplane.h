@@ -4,6 +4,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "alloc/huge.h"
 #include "dataplane/error.h"
 #include "dataplane/exec/exec.h"
 #include "dataplane/net/config.h"
@@ -71,3 +72,6 @@ void dataplane_poll(struct dataplane *dataplane,
 /* These return false when there is no DPDK port. */
 bool dataplane_check_port(struct dataplane *dataplane, struct port_health *health);
 bool dataplane_port_status(struct dataplane *dataplane, struct port_status *status);
+
+/* What the caches took from the system's pools at the start, and keep until the end. */
+const struct huge_pages *dataplane_huge_pages(const struct dataplane *dataplane);

@@ -2,6 +2,7 @@
 
 #include <numa.h>
 #include <numaif.h>
+#include <pthread.h>
 #include <sys/mman.h>
 
 #include <rte_lcore.h>
@@ -39,6 +40,55 @@ void placement_plan(struct placement *placements, unsigned shards)
 		placement->cpus = rte_lcore_cpuset(lcore);
 		narrow(placement, shard, shards);
 	}
+}
+
+static void *touch(void *argument)
+{
+	struct placement *placement = argument;
+
+	sched_setaffinity(0, sizeof(placement->cpus), &placement->cpus);
+	placement->pinned.size = huge_touch(placement->pinned.base, placement->pinned.size);
+	return NULL;
+}
+
+/* The parts of one node are neighbours, so that a page seldom serves two nodes. */
+static unsigned rank_by_node(const struct placement *placements, unsigned shards, unsigned shard)
+{
+	unsigned rank = 0;
+
+	for (unsigned other = 0; other < shards; other++)
+		rank += placements[other].node < placements[shard].node ||
+			(placements[other].node == placements[shard].node && other < shard);
+	return rank;
+}
+
+/* The kernel clears each page as it is touched. One thread would take minutes over a terabyte. */
+struct huge_pages placement_share(struct placement *placements, unsigned shards,
+				  const struct huge_mapping *mapping)
+{
+	size_t part =
+		huge_bytes(&mapping->pages) / shards / RTE_CACHE_LINE_SIZE * RTE_CACHE_LINE_SIZE;
+	pthread_t threads[RTE_MAX_LCORE];
+	struct huge_pages had = {0};
+	unsigned started = 0;
+
+	for (unsigned shard = 0; part && shard < shards; shard++) {
+		struct placement *placement = &placements[shard];
+
+		placement->pinned = (struct region){
+			mapping->base + part * rank_by_node(placements, shards, shard), part,
+			.pinned = true};
+		if (pthread_create(&threads[started], NULL, touch, placement))
+			placement->pinned.size = 0;
+		else
+			started++;
+	}
+	while (started)
+		pthread_join(threads[--started], NULL);
+	for (unsigned shard = 0; shard < shards; shard++)
+		huge_count(mapping, placements[shard].pinned.base, placements[shard].pinned.size,
+			   &had);
+	return had;
 }
 
 void *placement_alloc(const struct placement *placement, size_t size)

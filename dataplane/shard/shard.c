@@ -83,14 +83,15 @@ static bool set_up(struct shard *shard, struct error *error)
 	struct executor *executor = &shard->executor;
 
 	executor->service = *service;
+	executor->service.cache.pinned = shard->placement.pinned;
 	executor->net = &shard->counters;
 	executor->shard = shard->router.shard;
 	executor->now = 1;
 	executor->post = post;
 	executor->list_connections = stats_conns_slice;
 	executor->context = shard;
-	executor->cache =
-		cache_create(&service->cache, executor->shard, shard->placement.node, error);
+	executor->cache = cache_create(&executor->service.cache, executor->shard,
+				       shard->placement.node, error);
 	if (!executor->cache || !exec_init(executor, error))
 		return false;
 	if (shard->poller < 0 || !open_transports(shard))

@@ -117,18 +117,19 @@ def check_traffic(server, largest=1200):
 
 def check_placement(huge):
     """Memory that is bound to a node is all there, and holds its shard's items."""
-    shards = belayctl("shards")["shards"]
+    memory, shards = belayctl("memory"), belayctl("shards")["shards"]
+    assert not huge or memory["huge_pages"] == [{"page_size": 2 << 20, "bytes": memory["memory"]}]
     assert [shard["numa_node"] for shard in shards] == [0, 1]
     assert all(shard["items"] for shard in shards)
     resident = collections.Counter()
     for line in daemon_file("numa_maps").splitlines():
-        policy = re.search(r" (?:prefer|bind)[^:]*:(\d) .*kernelpagesize_kB=(\d+)", line)
-        if policy:
+        policy = re.search(r" (?:prefer|bind)[^:]*:(\d) ", line)
+        pages = dict(re.findall(r" N(\d)=(\d+)", line))
+        if pages and (" huge " in line if huge else policy):
             print(line)
-            pages = dict(re.findall(r" N(\d)=(\d+)", line))
-            assert list(pages) == [policy[1]]
-            if not huge or " huge " in line:
-                resident[int(policy[1])] += int(pages[policy[1]]) * int(policy[2]) * 1024
+            assert not policy or list(pages) == [policy[1]]
+            for node, count in pages.items():
+                resident[int(node)] += int(count) * int(line.split("kernelpagesize_kB=")[1]) << 10
     for shard in shards:
         assert resident[shard["numa_node"]] >= shard["bytes"]
 
@@ -182,6 +183,20 @@ def test_the_package_serves_on_sockets(lab):
     shell("sed -i s/64M/96M/ /etc/belay/belayd.conf; systemctl reload belayd")
     wait_until(lambda: belayctl("memory")["memory"] == 96 << 20, "the reload")
     check_clean_stop()
+
+
+def test_a_control_groups_limit_on_huge_pages_is_no_crash(lab):
+    group = pathlib.Path("/sys/fs/cgroup/limited")
+    (group.parent / "cgroup.subtree_control").write_text("+hugetlb")
+    group.mkdir()
+    (group / "hugetlb.2MB.max").write_text(str(20 << 20))
+    enter = ["sh", "-c", f'echo $$ >{group}/cgroup.procs && exec "$@"', "sh"]
+    daemon = lab.belayd("-m", 64, shards=2, prefix=enter, belayd="/usr/bin/belayd")
+    assert daemon.control("memory")["huge_pages"] == [{"page_size": 2 << 20, "bytes": 20 << 20}]
+    client = daemon.tcp()
+    for n in range(150):
+        client.set(f"filler{n}", bytes(500_000))
+    assert daemon.stats()["bytes"] > 50 << 20
 
 
 def test_virtio_on_vfio(lab):

@@ -1,4 +1,5 @@
 import contextlib
+import fcntl
 import resource
 import signal
 
@@ -6,7 +7,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
-from harness import Lab, sanitizers  # noqa: E402
+from harness import ROOT, Lab, sanitizers  # noqa: E402
 
 
 # A background job inherits these as ignored, and a shell script under test could not trap them.
@@ -38,6 +39,17 @@ def pytest_collection_modifyitems(config, items):
         plain = [item for item in items if item.get_closest_marker("plain")]
         config.hook.pytest_deselected(items=plain)
         items[:] = [item for item in items if item not in plain]
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_protocol(item):
+    """A test that waits to be alone holds the first lock, so that no more start meanwhile."""
+    with open(__file__) as running:
+        with open(ROOT / "pyproject.toml") as entry:
+            fcntl.flock(entry, fcntl.LOCK_EX)
+            alone = item.get_closest_marker("alone")
+            fcntl.flock(running, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
+        yield
 
 
 @pytest.hookimpl(hookwrapper=True)

@@ -1,5 +1,6 @@
 /* Whether the cache fits in memory, and in huge pages. */
 #include <inttypes.h>
+#include <limits.h>
 #include <string.h>
 #include <sys/param.h>
 
@@ -16,13 +17,11 @@ enum {
 	BUFFER_OVERHEAD = 2560, /* headers, rounding, and a share of the rings */
 };
 
-/* The huge pages of the default size, on the NIC's node when that is known. */
-struct pool {
+/* The pools of huge pages, on the NIC's node when that is known. */
+struct pools {
 	char directory[128];
 	char place[32];
-	int64_t page_size;
-	int64_t pages;
-	int64_t free_pages;
+	struct huge_pages free;
 };
 
 uint64_t exam_dma_memory(const struct exam *exam)
@@ -32,11 +31,38 @@ uint64_t exam_dma_memory(const struct exam *exam)
 	return DMA_BASE + buffer * BUFFERS_PER_SHARD * exam->config->service.cache.shards;
 }
 
-static int64_t meminfo(const struct exam *exam, const char *key)
+static struct huge_pages find_free(const struct exam *exam, const char *directory)
 {
-	int64_t number = host_number(&exam->host, key, "/proc/meminfo");
+	char path[PATH_MAX];
 
-	return number < 0 ? 0 : number;
+	snprintf(path, sizeof(path), "%s%s", exam->host.root, directory);
+	return huge_find(path);
+}
+
+/* DPDK takes whole pages of the smallest size that has enough. Returns false if none has. */
+static bool take_for_nic(const struct exam *exam, struct huge_pages *free)
+{
+	for (unsigned i = free->count; exam->needs.huge_pages && i--;) {
+		struct huge_part *part = &free->parts[i];
+		size_t needed = roundup(exam_dma_memory(exam), part->page_size);
+
+		if (part->bytes >= needed) {
+			part->bytes -= needed;
+			return true;
+		}
+	}
+	return !exam->needs.huge_pages;
+}
+
+/* How much of the cache would lie in those pages, by the daemon's own rule. */
+static size_t pinned_part(const struct exam *exam, struct huge_pages free)
+{
+	size_t memory = exam->config->service.cache.memory;
+
+	if (!take_for_nic(exam, &free))
+		return 0;
+	free = huge_choose(free, memory);
+	return MIN(huge_bytes(&free), memory);
 }
 
 static void check_cgroup(struct exam *exam, int64_t needed)
@@ -54,49 +80,70 @@ static void check_cgroup(struct exam *exam, int64_t needed)
 void exam_memory(struct exam *exam)
 {
 	int64_t needed = exam->config->service.cache.memory + OVERHEAD;
-	int64_t available =
-		1024 * (meminfo(exam, "MemAvailable:") +
-			meminfo(exam, "HugePages_Free:") * meminfo(exam, "Hugepagesize:"));
+	int64_t pinned = (int64_t)pinned_part(exam, find_free(exam, HUGE_POOLS));
+	int64_t kibibytes = host_number(&exam->host, "MemAvailable:", "/proc/meminfo");
+	int64_t available = 1024 * MAX(kibibytes, 0) + pinned;
 
 	exam_find(exam, available < needed ? VERDICT_FAIL : VERDICT_OK,
 		  "a full cache takes %" PRId64 " MiB, and %" PRId64 " MiB are available",
 		  needed / MIB, available / MIB);
 	if (available < needed && available > OVERHEAD + MIB)
 		exam_cure(exam, "belayd -m %" PRId64 " ...", (available - OVERHEAD) / MIB);
-	check_cgroup(exam, needed);
+	check_cgroup(exam, needed - pinned);
 }
 
-static struct pool read_pool(const struct exam *exam)
+static struct pools read_pools(const struct exam *exam)
 {
-	struct pool pool = {.page_size = 1024 * meminfo(exam, "Hugepagesize:")};
-	char base[64] = "/sys/kernel/mm";
+	struct pools pools = {HUGE_POOLS};
+	int node = exam->needs.numa_node;
 
-	if (exam->needs.numa_node >= 0) {
-		snprintf(base, sizeof(base), "/sys/devices/system/node/node%d",
-			 exam->needs.numa_node);
-		snprintf(pool.place, sizeof(pool.place), " on node %d", exam->needs.numa_node);
+	if (node >= 0) {
+		snprintf(pools.directory, sizeof(pools.directory),
+			 "/sys/devices/system/node/node%d/hugepages", node);
+		snprintf(pools.place, sizeof(pools.place), " on node %d", node);
 	}
-	snprintf(pool.directory, sizeof(pool.directory), "%s/hugepages/hugepages-%" PRId64 "kB",
-		 base, pool.page_size / 1024);
-	pool.pages = host_number(&exam->host, "", "%s/nr_hugepages", pool.directory);
-	pool.free_pages = host_number(&exam->host, "", "%s/free_hugepages", pool.directory);
-	return pool;
+	pools.free = find_free(exam, pools.directory);
+	return pools;
 }
 
-static void check_reserved(struct exam *exam, const struct pool *pool)
+static int64_t pool_pages(const struct exam *exam, const struct pools *pools, size_t page_size)
 {
-	int64_t least = exam_dma_memory(exam), best = least + exam->config->service.cache.memory;
-	int64_t spare = pool->free_pages * pool->page_size;
-	int64_t lacking = (best - spare + pool->page_size - 1) / pool->page_size;
-	enum verdict verdict = spare < least ? VERDICT_FAIL : VERDICT_WARN;
+	return host_number(&exam->host, "", "%s/hugepages-%zukB/nr_hugepages", pools->directory,
+			   page_size >> 10);
+}
 
-	exam_find(exam, spare >= best ? VERDICT_OK : verdict,
-		  "%" PRId64 " MiB are free%s; the NIC needs %" PRId64
-		  " MiB, and with the cache %" PRId64 " MiB",
-		  spare / MIB, pool->place, least / MIB, best / MIB);
-	if (spare < best)
-		exam_cure(exam, "echo %" PRId64 " | sudo tee %s/nr_hugepages",
-			  pool->pages + lacking, pool->directory);
+/* It adds to the pool that the host uses, or else to the smallest, which is the easiest to grow. */
+static void cure_pools(struct exam *exam, struct pools pools)
+{
+	size_t memory = exam->config->service.cache.memory;
+	struct huge_part *part = pools.free.parts, *last = part + pools.free.count - 1;
+
+	while (part < last && (pool_pages(exam, &pools, part->page_size) <= 0 ||
+			       !huge_page_suits(part->page_size, memory)))
+		part++;
+
+	int64_t pages = pool_pages(exam, &pools, part->page_size);
+
+	for (; pinned_part(exam, pools.free) < memory && huge_page_suits(part->page_size, memory);
+	     pages++)
+		part->bytes += part->page_size;
+	exam_cure(exam, "echo %" PRId64 " | sudo tee %s/hugepages-%zukB/nr_hugepages", pages,
+		  pools.directory, part->page_size >> 10);
+}
+
+static void check_reserved(struct exam *exam, const struct pools *pools)
+{
+	size_t memory = exam->config->service.cache.memory, pinned = pinned_part(exam, pools->free);
+	struct huge_pages rest = pools->free;
+	enum verdict verdict = take_for_nic(exam, &rest) ? VERDICT_WARN : VERDICT_FAIL;
+
+	exam_find(exam, pinned == memory ? VERDICT_OK : verdict,
+		  "%zu MiB are free%s; the NIC needs %" PRIu64
+		  " MiB, and the rest would hold %zu of the cache's %zu MiB",
+		  huge_bytes(&pools->free) / MIB, pools->place, exam_dma_memory(exam) / MIB,
+		  pinned / MIB, memory / MIB);
+	if (pinned < memory)
+		cure_pools(exam, *pools);
 }
 
 static void check_transparent(struct exam *exam)
@@ -113,16 +160,15 @@ static void check_transparent(struct exam *exam)
 
 void exam_huge_pages(struct exam *exam)
 {
-	struct pool pool = read_pool(exam);
+	struct pools pools = read_pools(exam);
 
-	if (exam->needs.huge_pages && (!pool.page_size || pool.pages < 0)) {
+	if (exam->needs.huge_pages && !pools.free.count) {
 		exam_find(exam, VERDICT_FAIL, "a PCI device needs them, and this kernel has none");
 		exam_cure(exam, "belayd --nic net_af_xdp0,iface=INTERFACE ...  # needs none");
 	} else if (exam->needs.huge_pages) {
-		check_reserved(exam, &pool);
-	} else if (pool.free_pages * pool.page_size >=
-		   (int64_t)exam->config->service.cache.memory) {
-		exam_find(exam, VERDICT_OK, "enough are free%s for the whole cache", pool.place);
+		check_reserved(exam, &pools);
+	} else if (pinned_part(exam, pools.free) == exam->config->service.cache.memory) {
+		exam_find(exam, VERDICT_OK, "enough are free%s for the whole cache", pools.place);
 	} else {
 		check_transparent(exam);
 	}

@@ -475,12 +475,20 @@ void model_play(const uint8_t *script, size_t len, struct model_coverage *covera
 
 	uint32_t setup = take(model, 256);
 
+	/* None, part of the memory, or more than all at first. Any memory can play that role. */
+	size_t pinned_size = (size_t)(setup % 3) * CACHE_MIN_SHARD_MEMORY * 3 / 4;
+	char *pinned = pinned_size ? aligned_alloc(256, pinned_size) : NULL;
+
+	if (pinned)
+		memset(pinned, 0, pinned_size);
+
 	rig_open(&model->rig, (struct cache_config){
 				      .memory = (1 + setup % 2) * CACHE_MIN_SHARD_MEMORY,
 				      .max_memory = MOST_MEMORY,
 				      .max_item = MAX_VALUE,
 				      .growth_factor = setup & 2 ? 1.5 : 0,
 				      .no_evict = setup / 4 % 8 == 7,
+				      .pinned = {pinned, pinned_size, .pinned = true},
 			      });
 
 	/* So few digests that keys collide, and crowd into a quarter of the index's buckets. */
@@ -506,5 +514,6 @@ void model_play(const uint8_t *script, size_t len, struct model_coverage *covera
 	coverage->reclaimed += totals.reclaimed;
 	flush(model, -1);
 	rig_close(&model->rig);
+	free(pinned);
 	free(model);
 }

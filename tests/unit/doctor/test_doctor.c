@@ -14,6 +14,7 @@
 
 #define NIC "/sys/bus/pci/devices/0000:3b:00.0"
 #define POOL "/sys/devices/system/node/node1/hugepages/hugepages-2048kB"
+#define GIANT_POOL "/sys/devices/system/node/node1/hugepages/hugepages-1048576kB"
 #define UNPRIVILEGED "CapEff:\t0000000000000000\nCpus_allowed_list:\t0-7\n"
 
 struct machine {
@@ -250,6 +251,34 @@ static void too_few_huge_pages(void **state)
 	expect(*state, 1, 0, "echo 568 | sudo tee " POOL "/nr_hugepages", NULL);
 }
 
+/* The NIC's buffers take a whole one. */
+static void pages_of_a_gibibyte(void **state)
+{
+	struct machine *machine = *state;
+
+	machine->config.service.cache.memory = 1536 << 20;
+	put(machine, POOL "/free_hugepages", "0\n");
+	put(machine, GIANT_POOL "/nr_hugepages", "2\n");
+	put(machine, GIANT_POOL "/free_hugepages", "2\n");
+	expect(machine, 0, 1, "would hold 1024 of the cache's 1536 MiB",
+	       "echo 3 | sudo tee " GIANT_POOL, NULL);
+	put(machine, GIANT_POOL "/free_hugepages", "3\n");
+	expect(machine, 0, 0, "would hold 1536 of", NULL);
+}
+
+static void only_the_huge_pages_that_the_cache_takes_count_as_memory(void **state)
+{
+	struct machine *machine = *state;
+
+	machine->config.nic.device = NULL;
+	put(machine, "/proc/meminfo", "MemAvailable: 262144 kB\n");
+	put(machine, HUGE_POOLS "/hugepages-1048576kB/free_hugepages", "8\n");
+	put(machine, "/sys/fs/cgroup/cache.slice/memory.max", "268435456\n");
+	expect(machine, 0, 0, "and 1280 MiB are available", NULL);
+	machine->config.service.cache.memory = 400 << 20;
+	expect(machine, 2, 0, "and 256 MiB are available", "allows 256 MiB", NULL);
+}
+
 static void transparent_pages_off(void **state)
 {
 	struct machine *machine = *state;
@@ -325,6 +354,8 @@ int main(void)
 		TEST(shared_iommu_group),
 		TEST(missing_device_files),
 		TEST(too_few_huge_pages),
+		TEST(pages_of_a_gibibyte),
+		TEST(only_the_huge_pages_that_the_cache_takes_count_as_memory),
 		TEST(transparent_pages_off),
 		TEST(too_little_memory),
 		TEST(shards_far_from_the_nic),
