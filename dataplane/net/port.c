@@ -318,7 +318,9 @@ static enum port_step reopen(struct port *port, const struct device *device, str
 
 enum port_step port_repair(struct port *port, const struct device *device, struct error *error)
 {
-	switch (port->state) {
+	enum port_state state = port->state;
+
+	switch (state) {
 	case PORT_SERVING:
 		return PORT_REPAIRED;
 	case PORT_STARTED:

@@ -29,7 +29,7 @@ static void put_address(const struct listing *listing, int fd, const char *field
 			const char *protocol, bool peer)
 {
 	const char *path = listing->shard->executor.service.unix_socket;
-	struct sockaddr_storage storage = {0};
+	struct sockaddr_in6 storage = {0}; /* An IPv4 address has its port in the same place. */
 	struct sockaddr *name = (struct sockaddr *)&storage;
 	socklen_t len = sizeof(storage);
 	char text[256] = "<unknown>", host[ADDRESS_TEXT_SIZE];
@@ -41,8 +41,7 @@ static void put_address(const struct listing *listing, int fd, const char *field
 		struct address address = address_from_socket(name);
 
 		snprintf(text, sizeof(text), address.family == AF_INET ? "%s:%s:%u" : "%s6:[%s]:%u",
-			 protocol, address_format(&address, host),
-			 ntohs(((struct sockaddr_in *)name)->sin_port));
+			 protocol, address_format(&address, host), ntohs(storage.sin6_port));
 	}
 	put(listing, fd, field, text);
 }
