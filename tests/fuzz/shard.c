@@ -137,6 +137,17 @@ static void run_chores(void)
 	}
 }
 
+/* As the control core, without which each `verbosity` would wait out its deadline. */
+static void give_verdicts(void)
+{
+	struct report report;
+
+	for (unsigned i = 0; i < world.count; i++)
+		if (mailbox_receive(&world.control, LANES * i + LANE_ORDERS, &report, 1) &&
+		    report.order.kind == ORDER_VERBOSITY)
+			exec_verdict(&world.shards[i]->executor, true);
+}
+
 static void close_world(void)
 {
 	run_chores();
@@ -239,7 +250,8 @@ static void change_tenants(void)
 
 static void steer(void)
 {
-	static void (*const changes[])(void) = {plan, change_memory, change_tenants, run_chores};
+	static void (*const changes[])(void) = {plan, change_memory, change_tenants, run_chores,
+						give_verdicts};
 	struct cache *cache = world.shards[choose(world.count)]->executor.cache;
 	int from = (int)choose(ALLOC_MAX_CLASSES);
 
@@ -308,6 +320,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	for (unsigned turn = 0; is_anyone_waiting(); turn++) {
 		FUZZ_CHECK(turn < MOST_TURNS);
 		exchange(turn % CONNECTIONS, SIZE_MAX, SIZE_MAX);
+		give_verdicts();
 		for (unsigned i = 0; i < world.count; i++)
 			shard_turn(world.shards[i]);
 	}
