@@ -1,6 +1,7 @@
 #include "dataplane/net/port.h"
 
 #include <dlfcn.h>
+#include <string.h>
 #include <time.h>
 
 #include <rte_dev.h>
@@ -51,9 +52,11 @@ static struct rte_eth_conf choose(struct port *port, const struct device *device
 	/* virtio and virtual functions pass only the VLANs that are in their filter. */
 	if (hardware && port->vlan)
 		conf.rxmode.offloads |= info->rx_offload_capa & RTE_ETH_RX_OFFLOAD_VLAN_FILTER;
-	/* Unless asked, ENA never learns that it has a link, and others keep their removal quiet.
+	/*
+	 * With `lsc`, DPDK stops asking the driver about the link and trusts its interrupts, which
+	 * e1000 can lose. But ENA learns of its link in no other way.
 	 */
-	conf.intr_conf.lsc = hardware && *info->dev_flags & RTE_ETH_DEV_INTR_LSC;
+	conf.intr_conf.lsc = !strcmp(info->driver_name, "net_ena");
 	conf.intr_conf.rmv = hardware && *info->dev_flags & RTE_ETH_DEV_INTR_RMV;
 	return conf;
 }

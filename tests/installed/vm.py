@@ -186,6 +186,8 @@ def test_the_package_serves_on_sockets(lab):
 
 
 def test_a_control_groups_limit_on_huge_pages_is_no_crash(lab):
+    shell("sysctl vm.nr_hugepages=32")
+    lab.defer(shell, "sysctl vm.nr_hugepages=0")
     group = pathlib.Path("/sys/fs/cgroup/limited")
     (group.parent / "cgroup.subtree_control").write_text("+hugetlb")
     group.mkdir()

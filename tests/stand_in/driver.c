@@ -140,7 +140,7 @@ int rte_eth_dev_info_get(uint16_t port_id, struct rte_eth_dev_info *dev_info)
 
 	const struct profile *profile = wire.profile;
 
-	dev_info->driver_name = profile->name;
+	dev_info->driver_name = profile->driver;
 	dev_info->max_rx_queues = dev_info->max_tx_queues = profile->max_queues;
 	dev_info->rx_desc_lim = dev_info->tx_desc_lim = profile->descriptors;
 	dev_info->min_rx_bufsize = profile->least_buffer;
@@ -251,7 +251,8 @@ int rte_dev_probe(__rte_unused const char *devargs)
 
 int rte_eth_link_get_nowait(__rte_unused uint16_t port_id, struct rte_eth_link *link)
 {
-	bool known = !wire.profile->link_needs_lsc || wire.registers.conf.intr_conf.lsc;
+	bool known = wire.registers.conf.intr_conf.lsc ? !wire.profile->loses_lsc
+						       : !wire.profile->link_needs_lsc;
 
 	*link = (struct rte_eth_link){0};
 	link->link_speed = RTE_ETH_SPEED_NUM_25G;

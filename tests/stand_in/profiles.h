@@ -14,6 +14,7 @@ enum fault_habit {
 
 struct profile {
 	const char *name;
+	const char *driver; /* as it calls itself */
 	uint16_t max_queues;
 	uint16_t granted_queues; /* configuring more fails; 0 for max_queues */
 	bool queues_power_of_two;
@@ -30,6 +31,7 @@ struct profile {
 	uint32_t max_frame;
 	uint32_t flags;	     /* RTE_ETH_DEV_INTR_LSC and RTE_ETH_DEV_INTR_RMV */
 	bool link_needs_lsc; /* the link reads down unless intr_conf.lsc is set */
+	bool loses_lsc;	     /* it reads down if that is set */
 	bool untrusted;	     /* passes only the VLANs and multicast groups that it was given */
 	bool has_reset;
 	enum fault_habit fault;

@@ -55,7 +55,8 @@ def check_frames(daemon, vlan=None):
 def test_it_serves_on_every_queue_with_the_offloads_that_the_driver_has(lab, profile):
     daemon = start(lab, profile, shards=5, ipv6=True)
     port, offloads = port_of(daemon), profile != "gve-22.11"
-    assert (port["driver"], port["link_up"], port["queues"]) == (profile, True, QUEUES[profile])
+    assert profile.partition("-")[0] in port["driver"]
+    assert (port["link_up"], port["queues"]) == (True, QUEUES[profile])
     assert port["rss"] == port["rx_checksum_offload"] == port["tx_checksum_offload"] == offloads
     assert port["mtu"] == (1460 if profile.startswith("gve") else 1500)
 
@@ -104,8 +105,10 @@ def test_a_nic_that_the_kernel_holds_is_refused_with_the_cure(lab, profile, boun
     assert cure in refusal(lab, profile, kernel_driver=bound_to)
 
 
-def test_the_link_follows_the_cable(lab):
-    daemon = start(lab, "ena")
+@pytest.mark.parametrize("profile", ["ena", "e1000"])
+def test_the_link_follows_the_cable(lab, profile):
+    daemon = start(lab, profile)
+    assert port_of(daemon)["link_up"]
     for state in "down", "up":
         daemon.wire.cause("toggle cable")
         daemon.process.wait_for_log(f"the link of {daemon.wire.name} is {state}")
