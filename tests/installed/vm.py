@@ -234,14 +234,12 @@ def test_e1000(lab, driver):
     check_clean_stop()
 
 
-def test_vfio_with_no_iommu(lab):
-    nic = describe_nic(NO_IOMMU, "vfio-pci")
+def test_virtio_with_no_iommu(lab):
+    nic = describe_nic(NO_IOMMU, "uio_pci_generic")
     findings = shell("! belayd --doctor --nic $NIC --ip $ADDRESS -t 2", **nic)
-    assert "enable_unsafe_noiommu_mode" in findings and "uio" not in findings
+    assert "--bind=uio_pci_generic" in findings and "vfio" not in findings
     shell(": >/etc/dpdk/interfaces")
-    follow("With no IOMMU")
     follow("Bind the NIC", **nic)
-    assert list(pathlib.Path("/dev/vfio").glob("noiommu-*"))
     assert "net_virtio" in follow("Configure, check and start", **nic)
     check_port(lab, NO_IOMMU)
     check_clean_stop()

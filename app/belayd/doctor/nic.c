@@ -50,20 +50,46 @@ static void cure_iommu(struct exam *exam)
 	exam_cure(exam, "sudo update-grub && sudo reboot  # VT-d or AMD-Vi must be on in firmware");
 }
 
-/* Where there is no IOMMU, VFIO still gives every NIC its interrupts, and UIO does not. */
+/* uio_pci_generic has no other kind. ENA, gve and virtual functions have only MSI-X. */
+static bool has_legacy_interrupt(const struct exam *exam, const char *address)
+{
+	return strcmp(host_line(&exam->host, "", PCI "%s/irq", address).text, "0") != 0;
+}
+
+/* Debian's kernels are built without VFIO's no-IOMMU mode. */
+static bool kernel_lacks_no_iommu_mode(const struct exam *exam)
+{
+	struct host_text release = host_line(&exam->host, "", "/proc/sys/kernel/osrelease");
+
+	if (host_allows(&exam->host, F_OK, "/sys/module/vfio"))
+		return !host_allows(&exam->host, F_OK, NO_IOMMU_MODE);
+	return *host_line(&exam->host, "# CONFIG_VFIO_NOIOMMU", "/boot/config-%s", release.text)
+			.text;
+}
+
+static const char *best_driver(const struct exam *exam, const char *address, bool iommu)
+{
+	if (iommu || !kernel_lacks_no_iommu_mode(exam))
+		return "vfio-pci";
+	return has_legacy_interrupt(exam, address) ? "uio_pci_generic" : "igb_uio";
+}
+
 static void cure_binding(struct exam *exam, const char *address, bool iommu)
 {
 	glob_t interfaces = host_glob(&exam->host, PCI "%s/net/*", address);
+	const char *driver = best_driver(exam, address, iommu);
 
 	if (!interfaces.gl_pathc)
 		interfaces = host_glob(&exam->host, PCI "%s/virtio*/net/*", address);
-	exam_cure(exam, "sudo modprobe vfio-pci");
-	if (!iommu)
+	if (!strcmp(driver, "igb_uio"))
+		exam_cure(exam, "sudo apt install dpdk-kmods-dkms \"linux-headers-$(uname -r)\"");
+	exam_cure(exam, "sudo modprobe %s", driver);
+	if (!iommu && !strcmp(driver, "vfio-pci"))
 		exam_cure(exam, "echo 1 | sudo tee " NO_IOMMU_MODE);
 	for (size_t i = 0; i < interfaces.gl_pathc; i++)
 		exam_cure(exam, "sudo ip link set %s down  # the host loses this interface",
 			  basename(interfaces.gl_pathv[i]));
-	exam_cure(exam, "sudo dpdk-devbind.py --bind=vfio-pci %s", address);
+	exam_cure(exam, "sudo dpdk-devbind.py --bind=%s %s", driver, address);
 	globfree(&interfaces);
 }
 
@@ -129,11 +155,9 @@ static void check_uio(struct exam *exam, const char *address, const char *group)
 	cure_binding(exam, address, true);
 }
 
-/* uio_pci_generic has only legacy interrupts, which ENA, gve and virtual functions lack. */
 static bool lacks_interrupts(const struct exam *exam, const char *address, const char *driver)
 {
-	return !strcmp(driver, "uio_pci_generic") &&
-	       !strcmp(host_line(&exam->host, "", PCI "%s/irq", address).text, "0") &&
+	return !strcmp(driver, "uio_pci_generic") && !has_legacy_interrupt(exam, address) &&
 	       !strstr(exam->config->nic.device,
 		       "control_path_poll_interval"); /* ENA, from 24.03 */
 }

@@ -174,6 +174,24 @@ static void kernel_driver(void **state)
 	       "intel_iommu=on iommu=pt", NULL);
 }
 
+static void a_kernel_without_the_no_iommu_mode(void **state)
+{
+	point(*state, NIC "/driver", "../../drivers/ena");
+	vacate(*state, NIC "/iommu_group");
+	put(*state, "/proc/sys/kernel/osrelease", "6.1.0\n");
+	put(*state, "/boot/config-6.1.0", "CONFIG_VFIO=m\n# CONFIG_VFIO_NOIOMMU is not set\n");
+	put(*state, NIC "/irq", "11\n");
+	expect(*state, 1, 1, "--bind=uio_pci_generic", NULL);
+	put(*state, NIC "/irq", "0\n");
+	expect(*state, 1, 1, "dpdk-kmods-dkms", "--bind=igb_uio", NULL);
+
+	put(*state, "/boot/config-6.1.0", "");
+	put(*state, "/sys/module/vfio/refcnt", "0\n");
+	expect(*state, 1, 1, "--bind=igb_uio", NULL);
+	put(*state, "/sys/module/vfio/parameters/enable_unsafe_noiommu_mode", "N\n");
+	expect(*state, 1, 1, "enable_unsafe_noiommu_mode", "--bind=vfio-pci", NULL);
+}
+
 static void shared_drivers_stay_bound(void **state)
 {
 	point(*state, NIC "/driver", "../../drivers/mlx5_core");
@@ -346,6 +364,7 @@ int main(void)
 		TEST(sockets_need_no_privilege),
 		TEST(absent_device),
 		TEST(kernel_driver),
+		TEST(a_kernel_without_the_no_iommu_mode),
 		TEST(shared_drivers_stay_bound),
 		TEST(uio_without_a_legacy_interrupt),
 		TEST(vmbus_device),
