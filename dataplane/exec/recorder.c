@@ -4,17 +4,9 @@
 #include <sys/param.h>
 #include <time.h>
 
-/* The same instructions on x86, but in a form that ThreadSanitizer can follow. */
-#ifndef RTE_USE_C11_MEM_MODEL
-#define RTE_USE_C11_MEM_MODEL
-#endif
-#if defined(__SANITIZE_THREAD__) && !defined(__clang__)
-#pragma GCC diagnostic ignored "-Wtsan" /* the ring's fences only add to its acquire loads */
-#endif
-#include <rte_ring.h>
-
 #include "dataplane/exec/exec.h"
 #include "dataplane/exec/expiry.h"
+#include "dataplane/ring.h"
 
 /* An incr of a key that starts so is a report of latency, and never reaches the cache. */
 #define REPORT_KEY "__belay:"
