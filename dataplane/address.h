@@ -25,6 +25,12 @@ union socket_address {
 	struct sockaddr_in6 v6;
 };
 
+/* Both families keep it in the same place. */
+static inline uint16_t socket_address_port(const union socket_address *address)
+{
+	return ntohs(address->v4.sin_port);
+}
+
 static inline unsigned address_size(const struct address *address)
 {
 	return address->family == AF_INET ? 4 : 16;

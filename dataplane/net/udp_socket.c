@@ -69,8 +69,8 @@ static void admit(struct udp_sockets *sockets, const struct listener *listener,
 	datagram->socket.wildcard = listener->wildcard;
 	if (listener->wildcard)
 		read_local_address(datagram, &message->msg_hdr);
-	if (guard_admit(sockets->guard, &datagram->source, ntohs(peer->v4.sin_port), listener->port,
-			sockets->counters) &&
+	if (guard_admit(sockets->guard, &datagram->source, socket_address_port(peer),
+			listener->port, sockets->counters) &&
 	    datagram_open(datagram, message->msg_hdr.msg_iov->iov_base, message->msg_len,
 			  sockets->counters))
 		sockets->counters->udp_requests++;

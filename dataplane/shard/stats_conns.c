@@ -29,8 +29,8 @@ static void put_address(const struct listing *listing, int fd, const char *field
 			const char *protocol, bool peer)
 {
 	const char *path = listing->shard->executor.service.unix_socket;
-	struct sockaddr_in6 storage = {0}; /* An IPv4 address has its port in the same place. */
-	struct sockaddr *name = (struct sockaddr *)&storage;
+	union socket_address storage = {.v6 = {0}};
+	struct sockaddr *name = &storage.any;
 	socklen_t len = sizeof(storage);
 	char text[256] = "<unknown>", host[ADDRESS_TEXT_SIZE];
 	bool known = !(peer ? getpeername(fd, name, &len) : getsockname(fd, name, &len));
@@ -41,7 +41,7 @@ static void put_address(const struct listing *listing, int fd, const char *field
 		struct address address = address_from_socket(name);
 
 		snprintf(text, sizeof(text), address.family == AF_INET ? "%s:%s:%u" : "%s6:[%s]:%u",
-			 protocol, address_format(&address, host), ntohs(storage.sin6_port));
+			 protocol, address_format(&address, host), socket_address_port(&storage));
 	}
 	put(listing, fd, field, text);
 }
