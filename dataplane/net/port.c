@@ -321,7 +321,7 @@ static enum port_step reopen(struct port *port, const struct device *device, str
 
 enum port_step port_repair(struct port *port, const struct device *device, struct error *error)
 {
-	enum port_state state = port->state;
+	enum port_state state = port->state; /* clang 14 cannot switch on an atomic. */
 
 	switch (state) {
 	case PORT_SERVING:
