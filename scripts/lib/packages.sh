@@ -1,9 +1,8 @@
 # shellcheck shell=bash disable=SC2034
-# The Debian 12 packages that each job needs, and a way to install those that are missing.
+# The Debian packages that each job needs, and a way to install those that are missing.
 
 # libdpdk-dev brings all of DPDK's drivers with it.
-build_packages=(
-	gcc
+library_packages=(
 	libc6-dev
 	libcap-ng-dev
 	libcmocka-dev
@@ -17,10 +16,15 @@ build_packages=(
 	libsystemd-dev
 	libxxhash-dev
 	libzstd-dev
-	meson
-	ninja-build
 	pkgconf
 	zlib1g-dev
+)
+
+build_packages=(
+	"${library_packages[@]}"
+	gcc
+	meson
+	ninja-build
 )
 
 lab_packages=(
@@ -28,8 +32,8 @@ lab_packages=(
 	iproute2
 )
 
-test_packages=(
-	"${build_packages[@]}"
+# What the system tests run, beside the programs under test.
+harness_packages=(
 	"${lab_packages[@]}"
 	faketime
 	iputils-ping
@@ -49,6 +53,20 @@ test_packages=(
 	tmux
 	xz-utils
 	zstd
+)
+
+test_packages=(
+	"${build_packages[@]}"
+	"${harness_packages[@]}"
+)
+
+cross_packages=(
+	"${library_packages[@]/%/:arm64}"
+	"${harness_packages[@]}"
+	gcc-aarch64-linux-gnu
+	meson
+	ninja-build
+	qemu-user
 )
 
 # dpdk-dev has dpdk-testpmd.

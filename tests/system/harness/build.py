@@ -4,9 +4,11 @@ import functools
 import json
 import os
 import pathlib
+import shlex
 
 ROOT = pathlib.Path(__file__).resolve().parents[3]
 BUILD = pathlib.Path(os.environ.get("BELAY_BUILD", ROOT / "build")).resolve()
+EMULATOR = os.environ.get("BELAY_EMULATOR")
 
 
 @functools.cache
@@ -14,11 +16,21 @@ def _introspect(topic):
     return json.loads((BUILD / "meson-info" / f"intro-{topic}.json").read_text())
 
 
+@functools.cache
+def _emulated(path):
+    """A script that runs another architecture's program."""
+    script = BUILD / "emulated" / str(os.getpid()) / os.path.basename(path)
+    script.parent.mkdir(parents=True, exist_ok=True)
+    script.write_text(f'#!/bin/sh\nexec {EMULATOR} {shlex.quote(path)} "$@"\n')
+    script.chmod(0o755)
+    return str(script)
+
+
 def program(name):
     """The path of one of the build's executables."""
     for target in _introspect("targets"):
         if target["name"] == name and target["type"] == "executable":
-            return target["filename"][0]
+            return (_emulated if EMULATOR else str)(target["filename"][0])
     raise LookupError(f"{BUILD} builds no program called {name}")
 
 
