@@ -2,7 +2,10 @@
 #pragma once
 
 enum {
-	CACHE_LINE = 64
+	CACHE_LINE =
+		64, /* the shortest that a CPU has, so a prefetch at each such step misses none */
+	/* Keeps two cores' data apart: some arm64 lines are this long, and x86 fetches in pairs. */
+	CACHE_APART = 128,
 };
 
 /* Without the asm, GCC finds that a function which only prefetches does nothing, and drops it. */

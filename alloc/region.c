@@ -10,6 +10,7 @@
 
 enum {
 	MAX_NODES = 1024,
+	ROUNDING_SHARE = 32, /* it fits in the margin that operators are told to leave */
 	WORD_BITS = sizeof(unsigned long) * CHAR_BIT,
 	ACCESS = PROT_READ | PROT_WRITE,
 	PRIVATE = MAP_PRIVATE | MAP_ANONYMOUS,
@@ -61,14 +62,24 @@ bool region_map(struct region *region, size_t size, int node)
 	return true;
 }
 
+/*
+ * The last huge page rounds the resident size up. That may add REGION_HUGE_PAGE, or a small share.
+ * A huge page is what one page of 8-byte entries maps: 512 MiB where pages have 64 KiB.
+ */
+bool region_suits_huge_pages(size_t expected, size_t page_size)
+{
+	size_t huge_page = page_size / sizeof(uint64_t) * page_size;
+
+	return expected >= (huge_page <= REGION_HUGE_PAGE ? 2 : ROUNDING_SHARE) * huge_page;
+}
+
 bool region_map_huge(struct region *region, size_t size, size_t expected, int node)
 {
 	if (!reserve(region, size, REGION_HUGE_PAGE))
 		return false;
 
-	/* A huge page would round a small region's resident size up by too much. */
 	madvise(region->base, region->size,
-		expected >= 2 * REGION_HUGE_PAGE ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+		region_suits_huge_pages(expected, small_page()) ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 	prefer_node(region, node);
 	return true;
 }

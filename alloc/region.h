@@ -21,6 +21,7 @@ bool region_map(struct region *region, size_t size, int node);
 
 /* On transparent huge pages, if the `expected` bytes of it are enough for that to pay. */
 bool region_map_huge(struct region *region, size_t size, size_t expected, int node);
+bool region_suits_huge_pages(size_t expected, size_t page_size);
 
 /* Takes the first bytes of a pinned region, or returns false if it has too few. */
 bool region_cut(struct region *region, size_t size, struct region *pinned);

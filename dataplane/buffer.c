@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <sys/mman.h>
 #include <sys/param.h>
+#include <unistd.h>
 
 enum {
 	/* A pool at its limit still keeps this much, or each request would map a buffer. */
@@ -68,7 +69,7 @@ static void unmap(const struct buffer *buffer)
 
 size_t buffer_mapping_size(size_t len)
 {
-	size_t size = BUFFER_SMALLEST;
+	size_t size = MAX(BUFFER_SMALLEST, getpagesize());
 
 	while (size - BUFFER_SLACK <= len)
 		size *= 2;

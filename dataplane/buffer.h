@@ -13,7 +13,7 @@
 /* This many bytes past the capacity can always be read, for parsers that load whole vectors. */
 enum {
 	BUFFER_SLACK = 64,
-	BUFFER_SMALLEST = 16 << 10, /* a mapping is this times a power of two */
+	BUFFER_SMALLEST = 16 << 10, /* a mapping is this times a power of two, and whole pages */
 	BUFFER_SIZES = 48,
 };
 

@@ -2,6 +2,8 @@
 
 #ifdef __SSE2__
 #include <emmintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
 #endif
 
 #define XXH_INLINE_ALL
@@ -104,6 +106,12 @@ static unsigned matches(const struct index_bucket *bucket, uint8_t tag)
 #ifdef __SSE2__
 	bits = (unsigned)_mm_movemask_epi8(
 		_mm_cmpeq_epi8(_mm_load_si128((const void *)bucket), _mm_set1_epi8((char)tag)));
+#elif defined(__aarch64__)
+	const uint8x16_t weights = {1, 2, 4, 8, 16, 32, 64, 128, 1, 2, 4, 8, 16, 32, 64, 128};
+	uint8x16_t set =
+		vandq_u8(vceqq_u8(vld1q_u8((const void *)bucket), vdupq_n_u8(tag)), weights);
+
+	bits = vaddv_u8(vget_low_u8(set)) | (unsigned)vaddv_u8(vget_high_u8(set)) << 8;
 #else
 	for (unsigned slot = 0; slot < INDEX_SLOTS; slot++)
 		bits |= (unsigned)(bucket->tags[slot] == tag) << slot;

@@ -6,8 +6,13 @@
 #include <unistd.h>
 
 #include <rte_telemetry.h>
+#include <rte_version.h>
 
 #include "control/figures.h"
+
+#if RTE_VERSION < RTE_VERSION_NUM(23, 3, 0, 0)
+#define rte_tel_data_add_dict_uint rte_tel_data_add_dict_u64
+#endif
 
 struct reading {
 	struct daemon_figures daemon;
@@ -33,7 +38,7 @@ static void add_figures(struct rte_tel_data *data, const struct figure_table *ta
 			const void *figures)
 {
 	FOR_EACH_FIGURE (row, table)
-		rte_tel_data_add_dict_u64(data, row->name, figure_value(figures, row));
+		rte_tel_data_add_dict_uint(data, row->name, figure_value(figures, row));
 }
 
 static int on_command(const char *command, const char *parameters, struct rte_tel_data *data)

@@ -25,7 +25,7 @@ enum {
 	MAX_TAP_QUEUES = 4,
 	/* The kernel reassembles fragments before AF_PACKET sees them, so a frame holds a datagram.
 	 */
-	PACKET_FRAME = 65408,
+	PACKET_FRAME = 511 * 128,
 };
 
 /* Returns whether the arguments have the key, and copies its value. */
@@ -143,7 +143,8 @@ static bool prepare_af_xdp(struct device *device, struct error *error)
 
 	device->queues =
 		default_argument(device, "queue_count", first < queues ? queues - first : 1);
-	/* One mbuf to a page, since a NIC cannot reach across two. 2,048 wait in the fill ring. */
+	/* Within the smallest page, since a NIC cannot reach across two. 2,048 wait in the fill
+	 * ring. */
 	device->mbuf_room = 4096 - MBUF_OVERHEAD;
 	return true;
 }
@@ -161,7 +162,8 @@ static bool prepare_af_packet(struct device *device, struct error *error)
 	    argument(device, "blocksz", value, sizeof(value)))
 		return true;
 	default_argument(device, "framesz", PACKET_FRAME);
-	default_argument(device, "blocksz", 32 * PACKET_FRAME); /* a whole number of pages */
+	/* The least that is a whole number both of frames and of pages. */
+	default_argument(device, "blocksz", PACKET_FRAME / 128 * getpagesize());
 	return true;
 }
 
@@ -303,9 +305,9 @@ const char *device_advice(const struct device *device)
 	case DEVICE_VMBUS:
 		return "a VMBus NIC needs huge pages (dpdk-hugepages.py --setup 1G), root and DPDK's netvsc driver; belayd --doctor checks the first two";
 	case DEVICE_AF_XDP:
-		return "AF_XDP needs root (or CAP_NET_ADMIN, CAP_NET_RAW, CAP_BPF, CAP_SYS_ADMIN and CAP_IPC_LOCK), the package librte-net-af-xdp23, and an interface with no other XDP program";
+		return "AF_XDP needs root (or CAP_NET_ADMIN, CAP_NET_RAW, CAP_BPF, CAP_SYS_ADMIN and CAP_IPC_LOCK), DPDK's driver (Debian's librte-net-af-xdp*), and an interface with no other XDP program";
 	case DEVICE_AF_PACKET:
-		return "AF_PACKET needs root (or CAP_NET_ADMIN and CAP_NET_RAW) and the package librte-net-af-packet23";
+		return "AF_PACKET needs root (or CAP_NET_ADMIN and CAP_NET_RAW) and DPDK's driver (Debian's librte-net-af-packet*)";
 	default:
 		return "check the device's name and arguments, and that its driver's package (librte-net-*) is installed";
 	}

@@ -1,11 +1,12 @@
 #include "dataplane/net/frame_pool.h"
 
+#include <unistd.h>
+
 #include <rte_mbuf.h>
 #include <rte_memzone.h>
 
 enum {
-	POOL_CACHE = 256,
-	PAGE = 4096
+	POOL_CACHE = 256
 };
 
 static void free_zone(__rte_unused struct rte_mempool_memhdr *chunk, void *zone)
@@ -22,10 +23,10 @@ static struct rte_mempool *create_gapless_pool(const char *name, const struct de
 	struct rte_pktmbuf_pool_private layout = {.mbuf_data_room_size = device->mbuf_room};
 	unsigned flags = RTE_MEMPOOL_F_NO_IOVA_CONTIG |
 			 (device->kind == DEVICE_AF_XDP ? RTE_MEMPOOL_F_NO_SPREAD : 0);
-	unsigned size = sizeof(struct rte_mbuf) + device->mbuf_room;
+	unsigned size = sizeof(struct rte_mbuf) + device->mbuf_room, page = getpagesize();
 	size_t bytes = (size_t)device->mbufs * rte_mempool_calc_obj_size(size, flags, NULL);
 	const struct rte_memzone *zone =
-		rte_memzone_reserve_aligned(name, bytes + PAGE, SOCKET_ID_ANY, 0, PAGE);
+		rte_memzone_reserve_aligned(name, bytes + page, SOCKET_ID_ANY, 0, page);
 	struct rte_mempool *pool = rte_mempool_create_empty(name, device->mbufs, size, POOL_CACHE,
 							    sizeof(layout), SOCKET_ID_ANY, flags);
 

@@ -389,11 +389,12 @@ bool port_link_is_up(const struct port *port)
 void port_describe(const struct port *port, struct port_status *status)
 {
 	struct rte_eth_stats stats = {0};
-	struct rte_eth_link link = {0};
+	struct rte_eth_link link;
 	struct rte_eth_dev_info info;
 
 	rte_eth_stats_get(port->id, &stats);
-	rte_eth_link_get_nowait(port->id, &link);
+	if (rte_eth_link_get_nowait(port->id, &link))
+		link = (struct rte_eth_link){0};
 	*status = (struct port_status){
 		.link_up = link.link_status,
 		.speed_mbps = link.link_speed == RTE_ETH_SPEED_NUM_UNKNOWN ? 0 : link.link_speed,

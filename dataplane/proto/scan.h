@@ -22,6 +22,26 @@ static inline size_t scan_word(const char *text, size_t len)
 	}
 	return len;
 }
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+
+/* NEON has no mask of a bit for each byte. A narrowing shift gives four for each. */
+static inline size_t scan_word(const char *text, size_t len)
+{
+	for (size_t at = 0; at < len; at += sizeof(uint8x16_t)) {
+		uint8x16_t bytes = vld1q_u8((const uint8_t *)text + at);
+		uint8x16_t found = vorrq_u8(vceqq_u8(bytes, vdupq_n_u8(' ')),
+					    vceqq_u8(bytes, vdupq_n_u8('\n')));
+		uint8x8_t nibbles = vshrn_n_u16(vreinterpretq_u16_u8(found), 4);
+		uint64_t ends = vget_lane_u64(vreinterpret_u64_u8(nibbles), 0);
+
+		if (ends) {
+			at += __builtin_ctzll(ends) / 4;
+			return at < len ? at : len;
+		}
+	}
+	return len;
+}
 #else
 #include <endian.h>
 #include <stdint.h>

@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 #include <sys/socket.h>
 
+#include "alloc/prefetch.h"
 #include "dataplane/exec/exec.h"
 
 enum {
@@ -17,7 +18,7 @@ enum {
  * no lock is needed, and an address is refused for others' sake only if it shares both with them.
  */
 struct admission {
-	alignas(64) atomic_uint open;
+	alignas(CACHE_APART) atomic_uint open;
 	atomic_uint by_source[ADMISSION_BUCKETS];
 };
 

@@ -294,5 +294,5 @@ size_t connection_grant_size(const struct connection *connection)
 {
 	size_t capacity = connection->in.capacity;
 
-	return capacity > BUFFER_SMALLEST ? capacity + BUFFER_SLACK : 0;
+	return capacity > buffer_mapping_size(0) ? capacity + BUFFER_SLACK : 0;
 }

@@ -178,6 +178,10 @@ install_packages() {
 		return 1
 	fi
 	as_root "${apt[@]}" update
+	if ! apt-get -qq --simulate install --no-install-recommends "${missing[@]}" >/dev/null; then
+		echo "Belay knows the packages of Debian 12 and later. Install this system's own for: ${missing[*]}" >&2
+		return 1
+	fi
 	without_starting_services \
 		as_root "${apt[@]}" install --yes --no-install-recommends "${missing[@]}" >/dev/null
 	# The tests start their own servers, so these should not start at the next boot either.

@@ -41,15 +41,26 @@ TEST(only_ordinary_memory_is_lent)
 
 	size_t lendable = alloc_lendable(rig.alloc);
 
-	assert_in_range(lendable, 15 * MIB / 8, 17 * MIB / 8);
+	assert_uint_in_range(lendable, 15 * MIB / 8, 17 * MIB / 8);
 	alloc_lend(rig.alloc, lendable);
 	rig_settle(&rig);
 	assert_int_equal(alloc_lend(rig.alloc, lendable), lendable);
 	alloc_lend(rig.alloc, 4 * MIB);
 	rig_settle(&rig);
-	assert_in_range(alloc_lend(rig.alloc, 4 * MIB), 15 * MIB / 8, 17 * MIB / 8);
+	assert_uint_in_range(alloc_lend(rig.alloc, 4 * MIB), 15 * MIB / 8, 17 * MIB / 8);
 	rig_close(&rig);
 	region_unmap(&pinned);
+}
+
+static void transparent_pages_never_round_a_cache_up_by_much(void **state)
+{
+	(void)state;
+	assert_false(region_suits_huge_pages(3 * MIB, 4096));
+	assert_true(region_suits_huge_pages(4 * MIB, 4096));
+	assert_false(region_suits_huge_pages(512 * MIB, 16384));
+	assert_true(region_suits_huge_pages(1024 * MIB, 16384));
+	assert_false(region_suits_huge_pages((size_t)8192 * MIB, 65536));
+	assert_true(region_suits_huge_pages((size_t)16384 * MIB, 65536));
 }
 
 int main(void)
@@ -57,6 +68,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_cache_takes_large_pages_first_and_wastes_few),
 		cmocka_unit_test(only_ordinary_memory_is_lent),
+		cmocka_unit_test(transparent_pages_never_round_a_cache_up_by_much),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -9,8 +9,8 @@ static void assert_ten_bytes_an_item(struct rig *rig)
 {
 	struct cache_totals totals = rig_totals(rig);
 
-	assert_in_range(totals.hash_bytes, totals.curr_items * 9,
-			totals.curr_items * 11 + (2U << rig->store->arena.page_shift));
+	assert_uint_in_range(totals.hash_bytes, totals.curr_items * 9,
+			     totals.curr_items * 11 + (2U << rig->store->arena.page_shift));
 }
 
 TEST(it_grows_a_segment_at_a_time_and_loses_no_key)
@@ -22,7 +22,7 @@ TEST(it_grows_a_segment_at_a_time_and_loses_no_key)
 		uint32_t segments = rig.store->index.segments;
 
 		assert_int_equal(rig_set(&rig, "k", number, TINY, CACHE_NEVER), CACHE_STORED);
-		assert_in_range(rig.store->index.segments, segments, segments + 1);
+		assert_uint_in_range(rig.store->index.segments, segments, segments + 1);
 		if (number % 10007 == 0)
 			assert_ten_bytes_an_item(&rig);
 	}
@@ -78,7 +78,7 @@ TEST(a_full_cache_turns_to_smaller_items_without_emptying)
 			rig_use(&rig, "new", rig_zipf(&random, 300000), TINY);
 			assert_true(rig.store->index.items > before * 9 / 10);
 		}
-		assert_in_range(rig.store->index.items, 4 * MIB / 64, UINT64_MAX);
+		assert_uint_in_range(rig.store->index.items, 4 * MIB / 64, UINT64_MAX);
 		rig_close(&rig);
 	}
 }
@@ -91,8 +91,8 @@ TEST(without_evictions_all_the_memory_is_used_before_a_store_is_refused)
 	rig_open(&rig, (struct cache_config){.no_evict = true});
 	while (rig_set(&rig, "k", stored, TINY, CACHE_NEVER) == CACHE_STORED)
 		stored++;
-	assert_in_range(arena_spare(&rig.store->arena), 0, 1);
-	assert_in_range(stored, 8 * MIB / 56, UINT32_MAX);
+	assert_uint_in_range(arena_spare(&rig.store->arena), 0, 1);
+	assert_uint_in_range(stored, 8 * MIB / 56, UINT32_MAX);
 	assert_int_equal(rig_count_hits(&rig, "k", stored), stored);
 	rig_close(&rig);
 }

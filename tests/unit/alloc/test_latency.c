@@ -64,8 +64,8 @@ TEST(a_new_size_does_not_wait_for_a_shrinking_cache)
 
 	open_full(&rig, EVICTION_LRU, SMALL_ITEMS, SMALL);
 	shrink_under_the_oldest(&rig, SMALL);
-	assert_in_range(evictions_by_a_store(&rig, 3000), 1, 1000);
-	assert_in_range(evictions_by_a_store(&rig, LARGE), 1, 3000);
+	assert_uint_in_range(evictions_by_a_store(&rig, 3000), 1, 1000);
+	assert_uint_in_range(evictions_by_a_store(&rig, LARGE), 1, 3000);
 	rig_close(&rig);
 }
 
@@ -75,7 +75,7 @@ TEST(nor_does_a_value_of_several_pages)
 
 	open_full(&rig, EVICTION_LRU, 800, 256 << 10);
 	shrink_under_the_oldest(&rig, 256 << 10);
-	assert_in_range(evictions_by_a_store(&rig, 300 << 10), 1, 20);
+	assert_uint_in_range(evictions_by_a_store(&rig, 300 << 10), 1, 20);
 	rig_close(&rig);
 }
 
@@ -87,10 +87,10 @@ TEST(a_store_does_not_refile_all_the_items_of_a_new_tenant)
 
 	unsigned tenant = rig_add_tenant(&rig, "old", MEMORY * MIB * 3 / 4, 0);
 
-	assert_in_range(evictions_by_a_store(&rig, SMALL), 0, 2);
-	assert_in_range(rig.store->tables->accounts[tenant].items, 1, 10000);
+	assert_uint_in_range(evictions_by_a_store(&rig, SMALL), 0, 2);
+	assert_uint_in_range(rig.store->tables->accounts[tenant].items, 1, 10000);
 	store_alone(&rig, 3000);
-	assert_in_range(rig.store->tables->accounts[tenant].items, 1, 40000);
+	assert_uint_in_range(rig.store->tables->accounts[tenant].items, 1, 40000);
 	rig_close(&rig);
 }
 
@@ -108,7 +108,7 @@ TEST(a_store_does_not_give_every_item_its_second_chance)
 
 		aged += alloc_find(rig.alloc, &key, &item) && !((struct item *)item.stored)->uses;
 	}
-	assert_in_range(aged, 1, 30000);
+	assert_uint_in_range(aged, 1, 30000);
 	rig_close(&rig);
 }
 

@@ -9,7 +9,7 @@ static void check_classes(const struct classes_config *config)
 	struct classes classes;
 
 	classes_init(&classes, config);
-	assert_in_range(classes.count, classes.plain + 1, ALLOC_MAX_CLASSES);
+	assert_uint_in_range(classes.count, classes.plain + 1, ALLOC_MAX_CLASSES);
 	assert_true(classes.size[classes.count - 1] >=
 		    item_lead(CACHE_MAX_KEY, true) + config->max_value);
 	for (unsigned i = 0; i < classes.count; i++) {
@@ -186,7 +186,7 @@ TEST(a_growing_cache_is_touched_a_little_ahead)
 
 	rig_fill(&rig, "few", 10, 4000);
 	rig_settle(&rig);
-	assert_in_range(resident(&arena->memory), 1, REGION_HUGE_PAGE);
+	assert_uint_in_range(resident(&arena->memory), 1, REGION_HUGE_PAGE);
 	for (unsigned by_touch = 0; by_touch < 2; by_touch++) {
 		arena->memory.placed_by_touch = by_touch;
 		rig_fill(&rig, by_touch ? "more" : "many", 4000, 4000);
@@ -196,7 +196,8 @@ TEST(a_growing_cache_is_touched_a_little_ahead)
 		size_t least = by_touch ? 0 : used + 4 * MIB,
 		       most = by_touch ? used : used + 8 * MIB;
 
-		assert_in_range(resident(&arena->memory), least, roundup(most, REGION_HUGE_PAGE));
+		assert_uint_in_range(resident(&arena->memory), least,
+				     roundup(most, REGION_HUGE_PAGE));
 	}
 	rig_close(&rig);
 }
@@ -268,7 +269,7 @@ TEST(without_evictions_stores_are_refused_and_nothing_is_lost)
 	rig_open(&rig, (struct cache_config){.memory = 2 * MIB, .no_evict = true});
 	while (rig_set(&rig, "k", stored, 100, CACHE_NEVER) == CACHE_STORED)
 		stored++;
-	assert_in_range(stored, 2 * MIB / 160, 2 * MIB / 136);
+	assert_uint_in_range(stored, 2 * MIB / 160, 2 * MIB / 136);
 	assert_int_equal(rig_count_hits(&rig, "k", stored), stored);
 	for (uint32_t number = 0; number < stored; number += 2) {
 		struct cache_key key = rig_key(&rig, "k", number);

@@ -114,7 +114,8 @@ TEST(a_flood_of_writes_takes_little_more_than_its_part)
 
 	early_losses(&site, 1000, 0);
 	early_losses(&site, 1000, 0);
-	assert_in_range(rig_tenant(&site.rig, flood).bytes, MEMORY * 19 / 100, MEMORY * 28 / 100);
+	assert_uint_in_range(rig_tenant(&site.rig, flood).bytes, MEMORY * 19 / 100,
+			     MEMORY * 28 / 100);
 	rig_close(&site.rig);
 }
 
@@ -174,7 +175,7 @@ static unsigned losses_in_use(unsigned policy, bool reads)
 				CACHE_STORED;
 		look_aside(&site, 15);
 	}
-	assert_in_range(rig_count_hits(&site.rig, "left", 200), 0, 20);
+	assert_uint_in_range(rig_count_hits(&site.rig, "left", 200), 0, 20);
 	rig_close(&site.rig);
 	return lost;
 }

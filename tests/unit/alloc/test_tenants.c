@@ -68,7 +68,7 @@ TEST(a_limit_is_never_passed_and_a_lower_one_trims)
 	assert_int_equal(rig_set(&rig, "capped", 0, MIB, CACHE_NEVER), CACHE_NO_MEMORY);
 	rig_add_tenant(&rig, "capped", 0, MIB / 4);
 	rig_settle(&rig);
-	assert_in_range(rig_tenant(&rig, capped).bytes, MIB / 5, MIB / 4);
+	assert_uint_in_range(rig_tenant(&rig, capped).bytes, MIB / 5, MIB / 4);
 	assert_int_equal(rig_count_hits(&rig, "other", 1000), 1000);
 	rig_close(&rig);
 }
@@ -206,10 +206,10 @@ TEST(the_queues_of_many_tenants_leave_room_for_items_and_go_with_them)
 		snprintf(prefix, sizeof(prefix), "t%u:", rig_random(&random) % 1000);
 		rig_set(&rig, prefix, number, 8 + rig_random(&random) % 2040, CACHE_NEVER);
 	}
-	assert_in_range(rig_totals(&rig).bytes, 8 * MIB, 16 * MIB);
+	assert_uint_in_range(rig_totals(&rig).bytes, 8 * MIB, 16 * MIB);
 	cache_flush(rig.cache, rig.now);
 	rig_fill(&rig, "after", 40000, 1000);
-	assert_in_range(rig_totals(&rig).bytes, 14 * MIB, 16 * MIB);
+	assert_uint_in_range(rig_totals(&rig).bytes, 14 * MIB, 16 * MIB);
 	rig_close(&rig);
 }
 
@@ -243,7 +243,7 @@ TEST(misses_are_put_down_to_their_causes)
 	rig_fill(&rig, "many", 100000, 10);
 	rig_count_hits(&rig, "many", 80000);
 	rig_count_hits(&rig, "more", 20000);
-	assert_in_range(rig_tenant(&rig, 0).miss_evicted - evicted, 76000, 84000);
+	assert_uint_in_range(rig_tenant(&rig, 0).miss_evicted - evicted, 76000, 84000);
 	rig_close(&rig);
 }
 

@@ -64,7 +64,7 @@ TEST(an_item_that_outlives_the_low_bits_gets_a_cas_that_is_new)
 		renewals += now != cas;
 		cas = now;
 	}
-	assert_in_range(renewals, 4, 8);
+	assert_uint_in_range(renewals, 4, 8);
 	cache_flush(rig.cache, rig.now);
 	assert_int_equal(rig_count_hits(&rig, "k", KEYS), 0);
 	rig_close(&rig);
@@ -80,7 +80,8 @@ TEST(an_item_that_lies_unused_for_years_stays_old_and_expires_on_time)
 	for (uint32_t day = 1; day <= 1200; day++) {
 		rig_wait(&rig, DAY);
 		rig_settle(&rig);
-		assert_in_range((rig.now - find(&rig, "k", 0).accessed) / DAY, MIN(day, 365), day);
+		assert_uint_in_range((rig.now - find(&rig, "k", 0).accessed) / DAY, MIN(day, 365),
+				     day);
 		assert_int_equal(rig_holds(&rig, "expiring", 0), day < 1000);
 	}
 	assert_true(rig_get(&rig, "k", 0));

@@ -138,7 +138,7 @@ static void check_fit(unsigned columns, unsigned rows)
 	top_render(&view, frame);
 	buffer_append(&view.out, "", 1);
 	for (const char *line = view.out.data; *line; line = strchr(line, '\n') + 1, lines++)
-		assert_in_range(text_width(line, strcspn(line, "\n")), 0, columns);
+		assert_uint_in_range(text_width(line, strcspn(line, "\n")), 0, columns);
 	assert_int_equal(lines, rows - 1);
 	assert_non_null(strstr(view.out.data, "STALLED"));
 	assert_non_null(strstr(view.out.data, "t123"));

@@ -93,7 +93,7 @@ static void every_request_of_the_schedule_is_accounted_for(void **state)
 			;
 		load_sweep(load);
 	}
-	assert_in_range(load->tally.requests, 32, 44);
+	assert_uint_in_range(load->tally.requests, 32, 44);
 	assert_int_equal(load->tally.lost, load->tally.requests);
 	assert_int_equal(load->tally.requests + load->tally.unsent, 1000);
 	assert_near(load->tally.seconds, 1);

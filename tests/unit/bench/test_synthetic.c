@@ -52,8 +52,8 @@ static unsigned count_first_key(double zipf)
 static void keys_are_uniform_or_zipf(void **state)
 {
 	(void)state;
-	assert_in_range(count_first_key(0), 900, 1100);
-	assert_in_range(count_first_key(1), 18800, 19800); /* 1 / (1 + 1/2 + ... + 1/100) */
+	assert_uint_in_range(count_first_key(0), 900, 1100);
+	assert_uint_in_range(count_first_key(1), 18800, 19800); /* 1 / (1 + 1/2 + ... + 1/100) */
 }
 
 static void the_share_of_sets_is_of_requests_not_keys(void **state)
@@ -72,7 +72,7 @@ static void the_share_of_sets_is_of_requests_not_keys(void **state)
 			assert_int_equal(item.op, WORKLOAD_GET);
 		}
 	}
-	assert_in_range(sets, 19500, 20500);
+	assert_uint_in_range(sets, 19500, 20500);
 	stream->close(stream);
 }
 
@@ -90,8 +90,8 @@ static void etc_sizes_have_the_published_means(void **state)
 		keys += item.key_len;
 		values += item.size;
 	}
-	assert_in_range(keys / DRAWS, 35, 37);
-	assert_in_range(values / DRAWS, 315, 340);
+	assert_uint_in_range(keys / DRAWS, 35, 37);
+	assert_uint_in_range(values / DRAWS, 315, 340);
 	stream->close(stream);
 }
 

@@ -68,7 +68,7 @@ static void busy_timers_take_turns(void **state)
 	loop_set_timer(&loop, &late.timer, 3600000);
 	for (unsigned turn = 0; turn < 100; turn++)
 		loop_turn(&loop);
-	assert_in_range(a.calls, 40, 60);
+	assert_uint_in_range(a.calls, 40, 60);
 	assert_int_equal(a.calls + b.calls, 100);
 	assert_int_equal(late.calls, 0);
 	loop_close(&loop);

@@ -98,7 +98,7 @@ static void a_source_gets_its_rate_and_others_keep_theirs(void **state)
 	guard_set_policy(guard, &(struct udp_policy){.source_rate = 100000});
 	for (; now < 11ULL * SECOND; now += SECOND / 1000)
 		sent += guard_charge(guard, &greedy, 1000, now) ? 1000 : 0;
-	assert_in_range(sent, 1099000, 1101000); /* ten seconds' worth, and one ahead */
+	assert_uint_in_range(sent, 1099000, 1101000); /* ten seconds' worth, and one ahead */
 	assert_true(guard_charge(guard, &other, 1 << 20, now));
 	assert_false(guard_charge(guard, &other, 1, now));
 	guard_set_policy(guard, &(struct udp_policy){.source_rate = 100000});

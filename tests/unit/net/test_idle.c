@@ -36,8 +36,8 @@ static void a_shard_spins_only_while_that_pays(void **state)
 
 	(void)state;
 	assert_int_equal(spins(&idle, SPIN_NS / 2), LULLS);
-	assert_in_range(spins(&idle, 2 * SPIN_NS), 1, LULLS / 100);
-	assert_in_range(spins(&idle, SPIN_NS / 2), LULLS - IDLE_MOST_SKIPPED, LULLS);
+	assert_uint_in_range(spins(&idle, 2 * SPIN_NS), 1, LULLS / 100);
+	assert_uint_in_range(spins(&idle, SPIN_NS / 2), LULLS - IDLE_MOST_SKIPPED, LULLS);
 }
 
 /* The time that background work gets in a second, if every `lull_every`th turn is a lull. */
@@ -62,11 +62,11 @@ static void background_work_gets_the_lulls_and_a_share_of_a_saturated_shard(void
 	uint64_t now = 0;
 
 	(void)state;
-	assert_in_range(background_ns(&pace, &now, UINT32_MAX), 124 * MS_NS, 126 * MS_NS);
+	assert_uint_in_range(background_ns(&pace, &now, UINT32_MAX), 124 * MS_NS, 126 * MS_NS);
 	/* Lulls that are worth a fifth of the time leave nothing to take from requests. */
-	assert_in_range(background_ns(&pace, &now, 20), 199 * MS_NS, 201 * MS_NS);
+	assert_uint_in_range(background_ns(&pace, &now, 20), 199 * MS_NS, 201 * MS_NS);
 	/* Nor are they saved up for long. */
-	assert_in_range(background_ns(&pace, &now, UINT32_MAX), 123 * MS_NS, 126 * MS_NS);
+	assert_uint_in_range(background_ns(&pace, &now, UINT32_MAX), 123 * MS_NS, 126 * MS_NS);
 }
 
 int main(void)

@@ -37,7 +37,7 @@ struct request_frame {
 	struct rte_udp_hdr udp;
 	uint8_t header[DATAGRAM_HEADER];
 	char command[4];
-} __rte_packed __rte_aligned(2);
+} __attribute__((packed, aligned(2)));
 
 static struct datagram receive_request(struct rig *rig)
 {
@@ -51,7 +51,7 @@ static struct datagram receive_request(struct rig *rig)
 		       .src_addr = htonl(RTE_IPV4(192U, 0, 2, 2)),
 		       .dst_addr = htonl(RTE_IPV4(192U, 0, 2, 1))},
 		.udp = {htons(40000), htons(PORT), htons(ip_len - sizeof(frame.ip))},
-		.command = "mn\r\n",
+		.command = {'m', 'n', '\r', '\n'},
 	};
 	struct datagram datagram;
 

@@ -60,8 +60,8 @@ TEST(memory_leaves_a_size_that_is_no_longer_read)
 
 		double ratio = play(&player, larger_items, 5000);
 
-		assert_in_range(100 * ratio, policy.allocator == ALLOCATOR_STATIC ? 0 : 95,
-				policy.allocator == ALLOCATOR_STATIC ? 30 : 100);
+		assert_uint_in_range(100 * ratio, policy.allocator == ALLOCATOR_STATIC ? 0 : 95,
+				     policy.allocator == ALLOCATOR_STATIC ? 30 : 100);
 		rig_close(&player.rig);
 	}
 }
@@ -216,7 +216,7 @@ TEST(a_steady_smooth_workload_is_left_alone)
 			assert_false(store->tables->shares[share].moves_on_hit);
 		rig_close(&player.rig);
 	}
-	assert_in_range(moved, 0, pages / 10 - 1);
+	assert_uint_in_range(moved, 0, pages / 10 - 1);
 }
 
 int main(void)

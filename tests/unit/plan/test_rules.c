@@ -122,7 +122,7 @@ TEST(pointers_find_the_ends_of_a_cliff_and_stay_put_on_a_hill)
 {
 	struct talus cliff = scale(9000, 20000, false);
 
-	assert_in_range(10000 * (1 - cliff.memory) / (1 - cliff.keys), 18000, 21000);
+	assert_uint_in_range(10000 * (1 - cliff.memory) / (1 - cliff.keys), 18000, 21000);
 	assert_float_equal(scale(10, 40000, true).keys, 0, 0);
 }
 

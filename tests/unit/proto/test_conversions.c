@@ -95,9 +95,9 @@ static void an_absolute_expiry_is_never_late(void **state)
 	time_t passed = time(NULL) - before + 2;
 
 	(void)state;
-	assert_in_range(expires - now, (100 - passed) * CACHE_TICKS_PER_SECOND,
-			100 * CACHE_TICKS_PER_SECOND);
-	assert_in_range(back, before + 100, before + 100 + passed);
+	assert_uint_in_range(expires - now, (100 - passed) * CACHE_TICKS_PER_SECOND,
+			     100 * CACHE_TICKS_PER_SECOND);
+	assert_uint_in_range(back, before + 100, before + 100 + passed);
 	assert_int_equal(expiry_tick(EXPIRY_PAST, now), now);
 	assert_int_equal(expiry_tick(UINT32_MAX, UINT32_MAX - 8), UINT32_MAX);
 }

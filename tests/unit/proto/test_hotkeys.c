@@ -105,12 +105,12 @@ static void busy_and_bulky_keys_stand_out_of_a_flood(void **state)
 
 	const struct hotkeys_snapshot *top = look(fixture);
 
-	assert_in_range(samples, 1, REQUESTS / 100);
+	assert_uint_in_range(samples, 1, REQUESTS / 100);
 	assert_int_equal(id_of(&top->by_requests.keys[0]), BUSY);
-	assert_in_range(top->by_requests.keys[0].requests, REQUESTS / 32 * 8 / 10,
-			REQUESTS / 32 * 12 / 10);
+	assert_uint_in_range(top->by_requests.keys[0].requests, REQUESTS / 32 * 8 / 10,
+			     REQUESTS / 32 * 12 / 10);
 	assert_int_equal(id_of(&top->by_bytes.keys[0]), BULKY);
-	assert_in_range(top->by_bytes.keys[0].bytes, 180000000, 220000000);
+	assert_uint_in_range(top->by_bytes.keys[0].bytes, 180000000, 220000000);
 }
 
 /* Each sample stands for hundreds of requests, and no key has more than about 30. */

@@ -190,8 +190,8 @@ static void a_longer_multiget_is_refused_and_skipped(void **state)
 
 	(void)state;
 	check(&(struct feed){input.data, input.len}, expected);
-	assert_in_range(check(&(struct feed){input.data, input.len, 1000}, expected), 1,
-			PARSER_MAX_GET_LINE);
+	assert_uint_in_range(check(&(struct feed){input.data, input.len, 1000}, expected), 1,
+			     PARSER_MAX_GET_LINE);
 	buffer_free(&input);
 }
 

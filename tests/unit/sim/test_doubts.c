@@ -72,7 +72,7 @@ static void a_long_reversed_trace_is_refused_early(void **state)
 	for (int i = 1000; i; i--)
 		buffer_printf(&text, "0.%04d,a,5\n", i);
 	assert_contains(READ(text.data), "time runs backwards");
-	assert_in_range(strlen(READ(text.data)), 100, 1000);
+	assert_uint_in_range(strlen(READ(text.data)), 100, 1000);
 	assert_contains(READ(text.data, .limit = 10), "time runs backwards");
 	buffer_free(&text);
 }

@@ -107,7 +107,7 @@ static void a_scan_repeats_and_each_key_keeps_its_size(void **state)
 		assert_memory_equal(s->at[i].key, s->at[i - 100].key, 20);
 		assert_memory_not_equal(s->at[i].key, s->at[i - 1].key, 20);
 		assert_int_equal(s->at[i].value_size, s->at[i - 100].value_size);
-		assert_in_range(s->at[i].value_size, 1024, 2048);
+		assert_uint_in_range(s->at[i].value_size, 1024, 2048);
 	}
 }
 
@@ -144,10 +144,10 @@ static void jitter_moves_a_scans_keys_a_little(void **state)
 
 		while (next < s->count && !same_key(&s->at[i], &s->at[next]))
 			next++;
-		assert_in_range(next - i, 300, 1700);
+		assert_uint_in_range(next - i, 300, 1700);
 		moved += labs(next - i - 1000) > 10;
 	}
-	assert_in_range(moved, 500, 1000);
+	assert_uint_in_range(moved, 500, 1000);
 }
 
 static void the_papers_second_phase_keeps_the_old_keys(void **state)

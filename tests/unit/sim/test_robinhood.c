@@ -163,8 +163,8 @@ static void targets_always_fit_reserves_limits_and_memory(void **state)
 		step(f);
 		for (const struct robinhood_tenant *t = f->tenants; t < f->tenants + SLOTS; t++) {
 			if (t->present)
-				assert_in_range(t->target, t->reserve,
-						t->limit ? t->limit : f->memory);
+				assert_uint_in_range(t->target, t->reserve,
+						     t->limit ? t->limit : f->memory);
 			sum += t->present ? t->target : 0;
 		}
 		assert_true(sum <= f->memory);
