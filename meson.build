@@ -12,6 +12,12 @@ add_project_arguments(
   '-Wno-missing-field-initializers',
   language: 'c')
 
+# These versions can rewrite a loop's addresses as offsets from null, then take its stores for
+# undefined and drop them. On arm64 that removes the copying of large values.
+if cc.get_id() == 'gcc' and cc.version().version_compare('< 14')
+  add_project_arguments('-fno-delete-null-pointer-checks', language: 'c')
+endif
+
 # Every include names its path from here, so the layer that it reaches into is plain to see.
 root = include_directories('.')
 

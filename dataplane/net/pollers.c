@@ -41,5 +41,5 @@ uint64_t pollers_mark(void)
 
 bool pollers_have_passed(uint64_t mark)
 {
-	return rte_rcu_qsbr_check(pollers, mark, false);
+	return !pollers || rte_rcu_qsbr_check(pollers, mark, false);
 }

@@ -176,10 +176,28 @@ static void assert_within_memory(struct rig *rig)
 	assert_true(resident(&arena->memory) <= roundup(pages, REGION_HUGE_PAGE));
 }
 
+static bool system_touches_ahead(void)
+{
+	struct region region;
+
+	assert_true(region_map(&region, 1, -1));
+	madvise(region.base, region.size, MADV_POPULATE_WRITE);
+
+	bool touched = resident(&region);
+
+	region_unmap(&region);
+	return touched;
+}
+
 TEST(a_growing_cache_is_touched_a_little_ahead)
 {
 	struct rig rig;
 
+	if (!system_touches_ahead()) {
+		print_message(
+			"needs MADV_POPULATE_WRITE, which qemu-user and Linux before 5.14 lack\n");
+		skip();
+	}
 	rig_open(&rig, (struct cache_config){.memory = 64 * MIB});
 
 	struct arena *arena = &rig.store->arena;
