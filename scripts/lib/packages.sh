@@ -64,6 +64,7 @@ cross_packages=(
 	"${library_packages[@]/%/:arm64}"
 	"${harness_packages[@]}"
 	gcc-aarch64-linux-gnu
+	make
 	meson
 	ninja-build
 	qemu-user

@@ -37,4 +37,5 @@ def program(name):
 def sanitizers():
     """The set of sanitizers in the build, such as {"address", "undefined"}."""
     options = {option["name"]: option["value"] for option in _introspect("buildoptions")}
-    return set(options["b_sanitize"].split(",")) - {"none"}
+    named = options["b_sanitize"]  # a list from meson 1.8 on
+    return set(named.split(",") if isinstance(named, str) else named) - {"none"}
