@@ -101,7 +101,7 @@ size_t alloc_lend(struct alloc *alloc, size_t bytes)
 		alloc_fit_arena(alloc);
 	}
 
-	size_t resident = alloc->chore.region ? arena->pinned.size + alloc->chore.from : 0;
+	size_t resident = alloc->resize.region ? arena->pinned.size + alloc->resize.from : 0;
 
 	resident = MAX(resident, (size_t)MAX(arena->top, arena->touched) << arena->page_shift);
 	return bytes -
@@ -173,18 +173,18 @@ bool alloc_upkeep(struct alloc *alloc)
 	return mover_slice(&alloc->mover, alloc->sweep.productive) || worked;
 }
 
-struct region_chore *alloc_chore_take(struct alloc *alloc)
+struct region_resize *alloc_resize_take(struct alloc *alloc)
 {
 	struct arena *arena = &alloc->store.arena;
 
-	if (alloc->chore.region || (arena->top > arena->limit && alloc->mover.awake))
+	if (alloc->resize.region || (arena->top > arena->limit && alloc->mover.awake))
 		return NULL;
-	return arena_take_chore(arena, &alloc->chore) ? &alloc->chore : NULL;
+	return arena_take_resize(arena, &alloc->resize) ? &alloc->resize : NULL;
 }
 
-void alloc_chore_return(struct alloc *alloc)
+void alloc_resize_return(struct alloc *alloc)
 {
-	alloc->chore.region = NULL;
+	alloc->resize.region = NULL;
 	alloc->store.arena.releasing = false;
 	alloc->mover.awake = true;
 }

@@ -35,6 +35,9 @@ void alloc_read(const struct alloc *alloc, const struct cache_item *view, char *
 void alloc_hit(struct alloc *alloc, const struct cache_key *key, const struct cache_item *view);
 void alloc_miss(struct alloc *alloc, const struct cache_key *key, unsigned tenant);
 
+/* Counts a hit on an item that another shard has. `class` is as in its view. */
+void alloc_count_hit(struct alloc *alloc, unsigned tenant, unsigned class);
+
 /* For values above CACHE_LARGE_VALUE. There is at most one watcher, and NULL is none. */
 void alloc_read_part(const struct alloc *alloc, const struct cache_item *view,
 		     struct value_cursor *cursor, uint32_t len, char *out);
@@ -103,11 +106,11 @@ bool alloc_reassign(struct alloc *alloc, int from, int to);
 bool alloc_upkeep(struct alloc *alloc);
 
 /*
- * Touching memory ahead of its use, or giving it back. The owner takes a chore, any thread runs it,
- * and the owner says when that is done. At most one is out, and none at alloc_destroy.
+ * Touching memory ahead of its use, or giving it back. The owner takes a resize, any thread runs
+ * it, and the owner says when that is done. At most one is out, and none at alloc_destroy.
  */
-struct region_chore *alloc_chore_take(struct alloc *alloc);
-void alloc_chore_return(struct alloc *alloc);
+struct region_resize *alloc_resize_take(struct alloc *alloc);
+void alloc_resize_return(struct alloc *alloc);
 
 void alloc_summarize(const struct alloc *alloc, struct cache_summary *summary);
 void alloc_reset_counters(struct alloc *alloc);

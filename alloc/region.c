@@ -111,12 +111,12 @@ static void release(const struct region *region, size_t from, size_t to)
 		madvise(region->base + from, to - from, MADV_DONTNEED);
 }
 
-void region_run_chore(const struct region_chore *chore)
+void region_run_resize(const struct region_resize *resize)
 {
-	if (chore->from < chore->to)
-		touch(chore->region, chore->from, chore->to);
+	if (resize->from < resize->to)
+		touch(resize->region, resize->from, resize->to);
 	else
-		release(chore->region, chore->to, chore->from);
+		release(resize->region, resize->to, resize->from);
 }
 
 void region_unmap(struct region *region)

@@ -30,12 +30,12 @@ bool region_cut(struct region *region, size_t size, struct region *pinned);
  * The resident part of a region grows or shrinks from `from` bytes to `to`. That can take
  * milliseconds, so another thread does it. It changes no byte below both.
  */
-struct region_chore {
+struct region_resize {
 	const struct region *region;
 	size_t from;
 	size_t to;
 };
 
-void region_run_chore(const struct region_chore *chore);
+void region_run_resize(const struct region_resize *resize);
 
 void region_unmap(struct region *region);

@@ -139,6 +139,16 @@ void alloc_hit(struct alloc *alloc, const struct cache_key *key, const struct ca
 	use(alloc, key->digest, view, CACHE_FETCHED);
 }
 
+void alloc_count_hit(struct alloc *alloc, unsigned tenant, unsigned class)
+{
+	struct store *store = &alloc->store;
+
+	alloc->requests++;
+	store->by_class[class - 1].totals.hits++;
+	store->tables->accounts[tenant].counts.hits++;
+	store->tables->shares[alloc_share_of(tenant, class - 1, store->band_shift)].counts.hits++;
+}
+
 void alloc_use(struct alloc *alloc, const struct cache_key *key, const struct cache_item *view)
 {
 	if (view) {

@@ -21,7 +21,7 @@ struct alloc {
 	uint32_t review_left;
 	bool report_announced;
 	struct alloc_policy policy;
-	struct region_chore chore; /* it has a region while it is out */
+	struct region_resize resize; /* it has a region while it is out */
 	struct region self;
 	struct region tables;
 	struct sweep sweep;

@@ -28,24 +28,24 @@ void control_report_latency(struct control *control, const char *tenant, uint64_
 	hints_unknown_tenant(&control->hints, tenant);
 }
 
-static void obey(void *context, const struct order *order)
+static void hear(void *context, const struct control_message *message)
 {
 	struct control *control = context;
 
-	switch (order->kind) {
-	case ORDER_REPORT_DUE:
+	switch (message->kind) {
+	case CONTROL_REPORT_DUE:
 		steering_start_round(&control->steering, PACE_SERVING);
 		break;
-	case ORDER_LATENCY:
-	case ORDER_BLOCKED:
-		control_report_latency(control, order->tenant, order->value,
-				       order->kind == ORDER_BLOCKED);
+	case CONTROL_LATENCY:
+	case CONTROL_BLOCKED:
+		control_report_latency(control, message->tenant, message->value,
+				       message->kind == CONTROL_BLOCKED);
 		break;
-	case ORDER_STATS_RESET:
-	case ORDER_MEMORY:
-	case ORDER_AUTOMOVE:
-	case ORDER_VERBOSITY:
-		orders_obey(control, order);
+	case CONTROL_STATS_RESET:
+	case CONTROL_MEMORY:
+	case CONTROL_AUTOMOVE:
+	case CONTROL_VERBOSITY:
+		admin_apply(control, message);
 		break;
 	}
 }
@@ -55,12 +55,12 @@ static void hear_shards(struct watch *watch, uint32_t events)
 	struct control *control = OWNER_OF(watch, struct control, shards);
 
 	(void)events;
-	dataplane_poll(control->dataplane, obey, control);
+	dataplane_poll(control->dataplane, hear, control);
 }
 
-static void end_checkup(struct errand *errand)
+static void end_checkup(struct broadcast *broadcast)
 {
-	struct control *control = OWNER_OF(errand, struct control, checkup);
+	struct control *control = OWNER_OF(broadcast, struct control, checkup);
 	struct stats_snapshot stats;
 	struct port_health port;
 
@@ -85,7 +85,7 @@ static void pulse(struct timer *timer)
 	uint64_t period = PULSE_MS;
 
 	if (!control->checkup.ticket)
-		fleet_send(&control->steering.fleet, VISIT_STATS, &control->checkup);
+		fleet_send(&control->steering.fleet, TASK_STATS, &control->checkup);
 	steering_start_round(&control->steering, control->idle ? PACE_IDLE : PACE_SERVING);
 	log_tick(control->log, loop_now_ms());
 	if (settings->objective == OBJECTIVE_LATENCY)

@@ -1,9 +1,9 @@
 /* The control core: the running settings, and all that changes them. It never waits for a shard. */
 #pragma once
 
+#include "control/admin.h"
 #include "control/config/settings.h"
 #include "control/hints.h"
-#include "control/orders.h"
 #include "control/review.h"
 #include "control/steering.h"
 
@@ -25,8 +25,8 @@ struct control {
 	struct steering steering;
 	struct watch shards;
 	struct timer pulse;
-	struct errand checkup;
-	struct pending_order orders[DATAPLANE_MAX_SHARDS];
+	struct broadcast checkup;
+	struct admin_change admin_changes[DATAPLANE_MAX_SHARDS];
 	struct hints hints;
 	LIST_HEAD(, recording) recordings; /* newest first */
 	uint64_t requests;		   /* as of the last checkup */

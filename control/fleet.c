@@ -19,50 +19,49 @@ static void dispatch(struct fleet_shard *shard)
 
 	if (shard->away_since || !shard->tasks)
 		return;
-	visit_prepare(&shard->visit, shard->tasks, fleet->directives, &shard->flushes);
+	tasks_prepare(&shard->sent, shard->tasks, fleet->directives, &shard->flushes);
 	shard->tasks = 0;
 	shard->ticket_sent = fleet->ticket;
 	shard->away_since = loop_now_ms();
-	/* One call out of DATAPLANE_MAX_CALLS always has room. */
-	dataplane_call(fleet->dataplane, number_of(shard), &shard->call);
+	dataplane_send(fleet->dataplane, number_of(shard), &shard->message);
 }
 
-static void run_visit(struct shard_call *call, const struct shard_view *view)
+static void run_tasks(struct shard_message *message, const struct shard_view *view)
 {
-	visit_run(&OWNER_OF(call, struct fleet_shard, call)->visit, view);
+	tasks_run(&OWNER_OF(message, struct fleet_shard, message)->sent, view);
 }
 
-/* Comes before the visit's facts replace the last. */
+/* Comes before the reply's facts replace the last. */
 static void keep_records(struct fleet_shard *shard)
 {
-	const struct visit *visit = &shard->visit;
+	const struct tasks *tasks = &shard->sent;
 	struct fleet *fleet = shard->fleet;
 
-	if (visit->tasks & VISIT_STATS)
-		history_add_stats(fleet->history, &shard->facts.stats, &visit->facts.stats);
-	if (!(visit->tasks & VISIT_REPORT))
+	if (tasks->which & TASK_STATS)
+		history_add_stats(fleet->history, &shard->facts.stats, &tasks->facts.stats);
+	if (!(tasks->which & TASK_REPORT))
 		return;
-	history_add_report(fleet->history, fleet->directives->tenants, &visit->report,
+	history_add_report(fleet->history, fleet->directives->tenants, &tasks->report,
 			   !shard->outdated);
 	shard->outdated = false;
-	if (visit->tasks & VISIT_STATS) {
-		shard->usage = usage_of_shard(&visit->facts.classes, &visit->report);
-		shard->usage.in_transit = visit->facts.stats.net.borrowed_bytes;
+	if (tasks->which & TASK_STATS) {
+		shard->usage = usage_of_shard(&tasks->facts.classes, &tasks->report);
+		shard->usage.in_transit = tasks->facts.stats.net.borrowed_bytes;
 	}
 }
 
-static void end_visit(struct shard_call *call)
+static void take_reply(struct shard_message *message)
 {
-	struct fleet_shard *shard = OWNER_OF(call, struct fleet_shard, call);
+	struct fleet_shard *shard = OWNER_OF(message, struct fleet_shard, message);
 	struct fleet *fleet = shard->fleet;
 
 	if (shard->stalled)
 		log_write(fleet->log, LOG_NOTICE, "shard %u is back after %" PRIu64 " ms",
 			  number_of(shard), loop_now_ms() - shard->away_since);
 	keep_records(shard);
-	visit_collect(&shard->visit, &shard->facts);
-	if (shard->visit.tasks & VISIT_REPORT)
-		fleet->absorb(fleet, number_of(shard), &shard->visit.report);
+	tasks_collect(&shard->sent, &shard->facts);
+	if (shard->sent.which & TASK_REPORT)
+		fleet->absorb(fleet, number_of(shard), &shard->sent.report);
 	shard->stalled = false;
 	shard->away_since = 0;
 	shard->ticket_done = shard->ticket_sent;
@@ -95,28 +94,28 @@ static void watch_for_stalls(struct fleet *fleet)
 		loop_set_timer(fleet->loop, &fleet->timer, next - now);
 }
 
-static bool is_over(const struct fleet *fleet, const struct errand *errand)
+static bool is_over(const struct fleet *fleet, const struct broadcast *broadcast)
 {
 	FOR_EACH_SHARD (shard, fleet)
-		if (shard->ticket_done < errand->ticket && !shard->stalled)
+		if (shard->ticket_done < broadcast->ticket && !shard->stalled)
 			return false;
 	return true;
 }
 
-/* Finishes one errand a turn: a crowd of queries then cannot hold up the planner's. */
+/* Finishes one broadcast a turn: a crowd of queries then cannot hold up the planner's. */
 static void settle(struct timer *timer)
 {
 	struct fleet *fleet = OWNER_OF(timer, struct fleet, timer);
-	struct errand *errand = TAILQ_FIRST(&fleet->errands);
+	struct broadcast *broadcast = TAILQ_FIRST(&fleet->broadcasts);
 
 	watch_for_stalls(fleet);
-	while (errand && !is_over(fleet, errand))
-		errand = TAILQ_NEXT(errand, link);
-	if (!errand)
+	while (broadcast && !is_over(fleet, broadcast))
+		broadcast = TAILQ_NEXT(broadcast, link);
+	if (!broadcast)
 		return;
-	fleet_forget(fleet, errand);
+	fleet_forget(fleet, broadcast);
 	loop_set_timer(fleet->loop, timer, 0);
-	errand->finish(errand);
+	broadcast->finish(broadcast);
 }
 
 bool fleet_open(struct fleet *fleet, unsigned shards, struct error *error)
@@ -127,10 +126,10 @@ bool fleet_open(struct fleet *fleet, unsigned shards, struct error *error)
 		return error_set(error, "out of memory");
 	fleet->count = shards;
 	fleet->timer.expire = settle;
-	TAILQ_INIT(&fleet->errands);
+	TAILQ_INIT(&fleet->broadcasts);
 	FOR_EACH_SHARD (shard, fleet) {
 		shard->fleet = fleet;
-		shard->call = (struct shard_call){run_visit, end_visit};
+		shard->message = (struct shard_message){.run = run_tasks, .on_reply = take_reply};
 	}
 	return true;
 }
@@ -142,15 +141,15 @@ void fleet_close(struct fleet *fleet)
 	free(fleet->history);
 }
 
-void fleet_send(struct fleet *fleet, unsigned tasks, struct errand *errand)
+void fleet_send(struct fleet *fleet, unsigned tasks, struct broadcast *broadcast)
 {
 	fleet->ticket++;
-	if (errand) {
-		errand->ticket = fleet->ticket;
-		if (errand->urgent)
-			TAILQ_INSERT_HEAD(&fleet->errands, errand, link);
+	if (broadcast) {
+		broadcast->ticket = fleet->ticket;
+		if (broadcast->urgent)
+			TAILQ_INSERT_HEAD(&fleet->broadcasts, broadcast, link);
 		else
-			TAILQ_INSERT_TAIL(&fleet->errands, errand, link);
+			TAILQ_INSERT_TAIL(&fleet->broadcasts, broadcast, link);
 	}
 	FOR_EACH_SHARD (shard, fleet) {
 		shard->tasks |= tasks;
@@ -165,14 +164,14 @@ void fleet_flush_tenant(struct fleet *fleet, unsigned slot)
 	FOR_EACH_SHARD (shard, fleet)
 		if (!flushes_add_tenant(&shard->flushes, fleet->directives->tenants, slot, 1))
 			flushes_reset(&shard->flushes, 1);
-	fleet_send(fleet, VISIT_FLUSH_TENANTS, NULL);
+	fleet_send(fleet, TASK_FLUSH_TENANTS, NULL);
 }
 
-void fleet_forget(struct fleet *fleet, struct errand *errand)
+void fleet_forget(struct fleet *fleet, struct broadcast *broadcast)
 {
-	if (errand->ticket)
-		TAILQ_REMOVE(&fleet->errands, errand, link);
-	errand->ticket = 0;
+	if (broadcast->ticket)
+		TAILQ_REMOVE(&fleet->broadcasts, broadcast, link);
+	broadcast->ticket = 0;
 }
 
 void fleet_restart_history(struct fleet *fleet)

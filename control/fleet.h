@@ -1,36 +1,36 @@
 /*
- * The control core's errands to the shards. Each shard has at most one visit out. What is asked of
- * it meanwhile is merged into its next visit, so a stalled shard costs no memory and misses no
- * change, and any number of queries cost a shard no more than one does.
+ * The control core's broadcasts to the shards. Each shard has at most one message of tasks out.
+ * What is asked of it meanwhile is merged into the next, so a stalled shard costs no memory and
+ * misses no change, and any number of queries cost a shard no more than one does.
  */
 #pragma once
 
 #include "control/history.h"
 #include "control/log.h"
 #include "control/loop.h"
+#include "control/tasks.h"
 #include "control/usage.h"
-#include "control/visit.h"
 
 enum {
 	FLEET_PATIENCE_MS = 1000
 };
 
 /* Finishes, in a later turn, when each shard has done the tasks or counts as stalled. */
-struct errand {
-	void (*finish)(struct errand *errand);
+struct broadcast {
+	void (*finish)(struct broadcast *broadcast);
 	bool urgent;	 /* finishes before the others that are ready */
 	uint64_t ticket; /* 0 while it is not out */
-	TAILQ_ENTRY(errand) link;
+	TAILQ_ENTRY(broadcast) link;
 };
 
 struct fleet_shard {
-	struct shard_call call;
+	struct shard_message message;
 	struct fleet *fleet;
-	struct visit visit;	   /* the shard's, while `away_since` is not 0 */
+	struct tasks sent;	   /* the shard's, while `away_since` is not 0 */
 	struct shard_facts facts;  /* the last known */
-	struct memory_usage usage; /* as of the last visit for both a report and statistics */
-	struct flushes flushes;	   /* for the next visit */
-	unsigned tasks;		   /* for the next visit */
+	struct memory_usage usage; /* as of the last reply with both a report and statistics */
+	struct flushes flushes;	   /* for the next message */
+	unsigned tasks;		   /* for the next message */
 	uint64_t away_since;
 	uint64_t ticket_sent;
 	uint64_t ticket_done;
@@ -48,24 +48,24 @@ struct fleet {
 	struct history *history;
 	unsigned count;
 	uint64_t ticket;
-	TAILQ_HEAD(, errand) errands;
+	TAILQ_HEAD(, broadcast) broadcasts;
 	struct timer timer;
 };
 
-/* The caller fills the fields up to `absorb`. Visits copy from the directives when they leave. */
+/* The caller fills the fields up to `absorb`. Messages copy from the directives when they leave. */
 bool fleet_open(struct fleet *fleet, unsigned shards, struct error *error);
 
 /* After the shards have ended. */
 void fleet_close(struct fleet *fleet);
 
-/* Asks `tasks`, a set of enum visit_task, of every shard. `errand` may be NULL. */
-void fleet_send(struct fleet *fleet, unsigned tasks, struct errand *errand);
+/* Asks `tasks`, a set of enum task, of every shard. `broadcast` may be NULL. */
+void fleet_send(struct fleet *fleet, unsigned tasks, struct broadcast *broadcast);
 
 /* `slot` is in the directives' table of tenants as it is now, however that changes later. */
 void fleet_flush_tenant(struct fleet *fleet, unsigned slot);
 
-/* The tasks still get done, but the errand never finishes. */
-void fleet_forget(struct fleet *fleet, struct errand *errand);
+/* The tasks still get done, but the broadcast never finishes. */
+void fleet_forget(struct fleet *fleet, struct broadcast *broadcast);
 
 /* Has the recent history begin with the requests that follow the shards' next reports. */
 void fleet_restart_history(struct fleet *fleet);

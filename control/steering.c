@@ -51,21 +51,21 @@ void steering_catch_up(struct steering *steering)
 	steering->planned_at_ns = loop_now_ns();
 	steering->unplanned = false;
 	steering->plans++;
-	fleet_send(&steering->fleet, VISIT_PLAN, NULL);
+	fleet_send(&steering->fleet, TASK_PLAN, NULL);
 	if (steering->fleet.log->verbosity)
 		log_moves(steering);
 }
 
-static void end_round(struct errand *errand)
+static void end_round(struct broadcast *broadcast)
 {
-	steering_catch_up(OWNER_OF(errand, struct steering, round));
+	steering_catch_up(OWNER_OF(broadcast, struct steering, round));
 }
 
 void steering_start_round(struct steering *steering, enum steering_pace pace)
 {
 	if (!steering->round.ticket &&
 	    loop_now_ns() - steering->planned_at_ns >= pace * steering->plan_cost_ns)
-		fleet_send(&steering->fleet, VISIT_REPORT, &steering->round);
+		fleet_send(&steering->fleet, TASK_REPORT, &steering->round);
 }
 
 void steering_configure(struct steering *steering, const struct settings *settings,
@@ -89,7 +89,7 @@ void steering_configure(struct steering *steering, const struct settings *settin
 		directives->tenants = planner_set_tenants(steering->planner, &settings->tenants);
 	/* A round that is under way keeps its place, or a stream of changes would starve it. */
 	fleet_send(&steering->fleet,
-		   VISIT_SETTINGS | (tenants_changed ? VISIT_TENANTS : 0) | VISIT_REPORT,
+		   TASK_SETTINGS | (tenants_changed ? TASK_TENANTS : 0) | TASK_REPORT,
 		   steering->round.ticket ? NULL : &steering->round);
 }
 
@@ -107,7 +107,7 @@ bool steering_open(struct steering *steering, const struct settings *settings, s
 {
 	struct planner_config config = settings_planner_config(settings);
 
-	steering->round = (struct errand){.finish = end_round, .urgent = true};
+	steering->round = (struct broadcast){.finish = end_round, .urgent = true};
 	steering->fleet.directives = &steering->directives;
 	steering->fleet.absorb = absorb;
 	steering->planner = planner_create(&config);

@@ -15,7 +15,7 @@ struct steering {
 	struct fleet fleet;
 	struct planner *planner;
 	struct directives directives;
-	struct errand round;
+	struct broadcast round;
 	bool unplanned; /* reports have come in since the last plan */
 	uint64_t plans;
 	uint64_t planned_at_ns;

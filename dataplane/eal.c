@@ -39,6 +39,7 @@ static struct {
 	char *argv[MAX_ARGS + 1];
 	pthread_mutex_t log_lock;
 	char errors[KEPT_ERRORS + 1];
+	const char *starting; /* the program's name, during rte_eal_init */
 	bool verbose;
 	bool owns_runtime;
 	char unwritable[PATH_MAX];
@@ -117,6 +118,13 @@ static void add(const char *word)
 	buffer_append(&eal.words, word, strlen(word) + 1);
 }
 
+/* From DPDK 25.11 on, a flag that is given twice is an error. */
+static void add_flag(const struct eal_config *config, const char *flag)
+{
+	if (!user_gave(config, flag, NULL))
+		add(flag);
+}
+
 static void add_cpu_set(const int *cpus, unsigned count)
 {
 	for (unsigned i = 0; i < count; i++)
@@ -158,13 +166,13 @@ static void add_memory(const struct eal_config *config, bool hardware)
 
 	if (huge) {
 		if (!user_gave(config, "--huge", "--legacy-mem", NULL))
-			add("--in-memory");
+			add_flag(config, "--in-memory");
 		else if (config->changes_user)
-			add("--no-shconf");
+			add_flag(config, "--no-shconf");
 		return;
 	}
-	add("--no-huge");
-	add("--no-shconf");
+	add_flag(config, "--no-huge");
+	add_flag(config, "--no-shconf");
 	if (!user_gave(config, "-m", NULL)) {
 		buffer_printf(&eal.words, "-m%zu", (config->memory >> 20) + MIN_HEAP_MIB);
 		add("");
@@ -208,7 +216,7 @@ static void add_telemetry(const struct eal_config *config)
 	if (!user_gave(config, "--file-prefix", NULL))
 		snprintf(prefix, sizeof(prefix), "%s-%d", config->program, getpid());
 	if (!config->telemetry || !make_runtime_directory(prefix)) {
-		add("--no-telemetry");
+		add_flag(config, "--no-telemetry");
 	} else if (*prefix) {
 		eal.owns_runtime = true;
 		buffer_printf(&eal.words, "--file-prefix=%s", prefix);
@@ -226,7 +234,7 @@ static void add_words(const struct eal_config *config)
 		add_lcores(config);
 	add_memory(config, hardware);
 	if (!pci && !user_gave(config, "-a", "--allow", NULL))
-		add("--no-pci");
+		add_flag(config, "--no-pci");
 	if (config->device) {
 		add(hardware ? "--allow" : "--vdev");
 		add(config->device);
@@ -234,6 +242,16 @@ static void add_words(const struct eal_config *config)
 	add_telemetry(config);
 	for (int i = 0; i < config->argc; i++)
 		add(config->argv[i]);
+}
+
+/* From DPDK 25.11 on, bad arguments end the process inside rte_eal_init. */
+static void explain_exit(int status, __rte_unused void *context)
+{
+	if (!eal.starting || !status)
+		return;
+	fprintf(stderr, "%s: error: DPDK did not start: it refuses its arguments (%s)\n",
+		eal.starting, eal.errors);
+	_exit(EXIT_FAILURE);
 }
 
 bool eal_start(const struct eal_config *config, struct error *error)
@@ -251,7 +269,13 @@ bool eal_start(const struct eal_config *config, struct error *error)
 	eal.verbose = config->verbose;
 	rte_openlog_stream(fopencookie(NULL, "w", (cookie_io_functions_t){.write = write_log}));
 	optind = 1;
-	if (rte_eal_init(argc, eal.argv) < 0)
+	on_exit(explain_exit, NULL);
+	eal.starting = config->program;
+
+	int parsed = rte_eal_init(argc, eal.argv);
+
+	eal.starting = NULL;
+	if (parsed < 0)
 		return error_set(error, "DPDK did not start: %s (%s)", rte_strerror(rte_errno),
 				 eal.errors);
 	if (rte_lcore_count() <= config->workers)

@@ -247,7 +247,7 @@ bool arena_lower_top(struct arena *arena)
 }
 
 /* A small cache has no huge pages, and a nearly empty one stays small. */
-bool arena_take_chore(struct arena *arena, struct region_chore *chore)
+bool arena_take_resize(struct arena *arena, struct region_resize *resize)
 {
 	uint32_t lead = MIN(TOUCH_AHEAD >> arena->page_shift, arena->top);
 	uint32_t touched = arena->touched, kept = MAX(arena->top, arena->pinned_pages);
@@ -262,7 +262,7 @@ bool arena_take_chore(struct arena *arena, struct region_chore *chore)
 	} else {
 		return false;
 	}
-	*chore = (struct region_chore){
+	*resize = (struct region_resize){
 		&arena->memory, (size_t)(touched - arena->pinned_pages) << arena->page_shift,
 		(size_t)(arena->touched - arena->pinned_pages) << arena->page_shift};
 	return true;

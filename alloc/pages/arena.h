@@ -167,8 +167,8 @@ int arena_loose_pool(struct arena *arena, int except);
 /* Drops the top page if it is free and above the limit, and returns whether it did. */
 bool arena_lower_top(struct arena *arena);
 
-/* Returns whether there is memory to be touched or given back, and puts it in `chore`. */
-bool arena_take_chore(struct arena *arena, struct region_chore *chore);
+/* Returns whether there is memory to be touched or given back, and puts it in `resize`. */
+bool arena_take_resize(struct arena *arena, struct region_resize *resize);
 
 static inline void arena_note_expiry(struct arena *arena, const struct item *item)
 {

@@ -1,176 +1,36 @@
-#include "app/belay-bench/call.h"
+#include "app/belay-bench/dialect.h"
 
-#define LEN(literal) (sizeof(literal) - 1)
-#define PUT(out, literal) ((char *)memcpy(out, literal, LEN(literal)) + LEN(literal))
-#define STARTS(data, len, literal) ((len) >= LEN(literal) && !memcmp(data, literal, LEN(literal)))
-
-enum {
-	MAX_LINE = 512,
-	MAX_DIGITS = 10
-};
-
-size_t call_room(const struct call *call)
+size_t call_room(const struct call *call, const struct call_rules *rules)
 {
 	const struct item *item = call->items;
-	size_t room = LEN("delete \r\n") + ITEM_KEY_BLOCK + item->key_len;
+	size_t each = rules->protocol == PROTOCOL_TEXT ? 1 : BINARY_MAX_HEAD;
+	size_t room = LEN("delete\r\n") + ITEM_KEY_BLOCK + each + item->key_len;
 
 	if (item->op == WORKLOAD_SET)
 		return room + LEN(" 0  \r\n") + 2 * MAX_DIGITS + item->size;
 	while (++item < call->items + call->count)
-		room += 1 + item->key_len;
+		room += each + item->key_len;
 	return room;
-}
-
-static char *put_key(char *out, const struct item *item)
-{
-	unsigned len = item->key_len, at = 0;
-
-	*out++ = ' ';
-	do
-		memcpy(out + at, item->key + at, ITEM_KEY_BLOCK);
-	while ((at += ITEM_KEY_BLOCK) < len);
-	return out + len;
-}
-
-static char *put_number(char *out, uint32_t number)
-{
-	*out++ = ' ';
-	for (uint32_t rest = number; rest >= 10; rest /= 10)
-		out++;
-
-	char *end = out + 1;
-
-	do
-		*out-- = (char)('0' + number % 10);
-	while (number /= 10);
-	return end;
-}
-
-static char *put_set(char *out, const struct item *item, const struct values *values)
-{
-	out = put_key(PUT(out, "set"), item);
-	out = put_number(put_number(PUT(out, " 0"), item->ttl), item->size);
-	out = PUT(out, "\r\n");
-	values_write(values, item->hash, item->size, out);
-	return out + item->size;
 }
 
 size_t call_write(struct call *call, const struct call_rules *rules, char *out)
 {
-	char *end;
-
-	if (item_is_read(call->items)) {
-		end = PUT(out, "get");
-		for (unsigned i = 0; i < call->count; i++)
-			end = put_key(end, &call->items[i]);
-	} else if (call->items[0].op == WORKLOAD_SET) {
-		end = put_set(out, call->items, &rules->values);
-	} else {
-		end = put_key(PUT(out, "delete"), call->items);
-	}
-	return call->len = PUT(end, "\r\n") - out;
-}
-
-static bool is_key_of(const struct item *item, const char *text, size_t len)
-{
-	return len > item->key_len && text[item->key_len] == ' ' &&
-	       !memcmp(text, item->key, item->key_len);
-}
-
-static void miss_until(struct call *call, unsigned end)
-{
-	while (call->answered < end)
-		call->items[call->answered++].missed = true;
-}
-
-/* Reads " 0 SIZE\r\n", which ends at `end`. */
-static bool read_size(const char *at, const char *end, uint32_t *size)
-{
-	uint64_t number = 0;
-
-	if (!STARTS(at, (size_t)(end - at), " 0 ") || end - at > (long)LEN(" 0 \r\n") + MAX_DIGITS)
-		return false;
-
-	const char *first = at += LEN(" 0 ");
-
-	for (; *at >= '0' && *at <= '9'; at++)
-		number = number * 10 + (*at - '0');
-	*size = number;
-	return at > first && at + 2 == end && *at == '\r' && number <= CALL_MAX_VALUE;
-}
-
-/* Takes a VALUE line of `line` bytes and its data, if that is all there. Hits keep their order. */
-static enum call_verdict read_hit(struct call *call, const struct call_rules *rules,
-				  const char *data, size_t line, size_t len, size_t *used)
-{
-	const char *key = data + LEN("VALUE "), *value = data + line;
-	unsigned index = call->answered;
-	uint32_t size;
-
-	while (index < call->count && !is_key_of(&call->items[index], key, value - key))
-		index++;
-	if (index == call->count || !read_size(key + call->items[index].key_len, value, &size))
-		return CALL_GARBLED;
-	if (len < line + size + 2)
-		return CALL_INCOMPLETE;
-	if (memcmp(value + size, "\r\n", 2))
-		return CALL_GARBLED;
-
-	struct item *item = &call->items[index];
-
-	call->bad_value |= (size != item->size && !rules->any_size) ||
-			   !values_match(&rules->values, item->hash, size, value);
-	miss_until(call, index);
-	call->answered++;
-	*used += line + size + 2;
-	return CALL_RIGHT;
-}
-
-/* The length of the line that rightly ends the reply, if `data` starts with that. */
-static size_t right_ending(const struct call *call, const char *data, size_t len)
-{
-	if (item_is_read(call->items))
-		return STARTS(data, len, "END\r\n") ? LEN("END\r\n") : 0;
-	if (call->items[0].op == WORKLOAD_SET)
-		return STARTS(data, len, "STORED\r\n") ? LEN("STORED\r\n") : 0;
-	if (STARTS(data, len, "DELETED\r\n"))
-		return LEN("DELETED\r\n");
-	return STARTS(data, len, "NOT_FOUND\r\n") ? LEN("NOT_FOUND\r\n") : 0;
+	if (rules->protocol == PROTOCOL_TEXT)
+		return call->len = text_write_call(call, &rules->values, out) - out;
+	if (rules->protocol == PROTOCOL_META)
+		return call->len = meta_write_call(call, &rules->values, out) - out;
+	return call->len = binary_write_call(call, &rules->values, out) - out;
 }
 
 enum call_verdict call_read(struct call *call, const struct call_rules *rules, const char *data,
 			    size_t len, size_t *used)
 {
-	for (*used = 0;;) {
-		const char *at = data + *used;
-		size_t left = len - *used, ending = right_ending(call, at, left);
-
-		if (ending) {
-			*used += ending;
-			if (item_is_read(call->items))
-				miss_until(call, call->count);
-			return call->bad_value ? CALL_WRONG : CALL_RIGHT;
-		}
-
-		const char *newline = memchr(at, '\n', left < MAX_LINE ? left : MAX_LINE);
-
-		if (!newline)
-			return left < MAX_LINE ? CALL_INCOMPLETE : CALL_GARBLED;
-
-		size_t line = newline + 1 - at;
-
-		if (!item_is_read(call->items) || !STARTS(at, line, "VALUE ")) {
-			*used += line;
-			if (!STARTS(at, line, "SERVER_ERROR "))
-				return CALL_GARBLED;
-			return call->bad_value ? CALL_WRONG : CALL_REFUSED;
-		}
-
-		enum call_verdict verdict = read_hit(call, rules, at, line, left, used);
-
-		if (verdict != CALL_RIGHT)
-			return verdict;
-	}
+	*used = 0;
+	if (rules->protocol == PROTOCOL_TEXT)
+		return text_read_call(call, rules, data, len, used);
+	if (rules->protocol == PROTOCOL_META)
+		return meta_read_call(call, rules, data, len, used);
+	return binary_read_call(call, rules, data, len, used);
 }
 
 enum call_verdict call_read_echo(const struct call *call, const char *data, size_t len)

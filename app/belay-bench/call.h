@@ -1,8 +1,9 @@
-/* One command in memcached's text protocol: writes it and judges its reply. No I/O. */
+/* One command, in any of memcached's protocols: writes it and judges its reply. No I/O. */
 #pragma once
 
 #include "app/belay-bench/item.h"
 #include "dataplane/buffer.h"
+#include "dataplane/proto/request.h"
 
 enum {
 	CALL_MAX_VALUE = 1 << 30
@@ -22,11 +23,13 @@ struct call {
 	bool open;
 	bool measured;
 	bool bad_value;
+	bool refused; /* one of its items */
 	struct item items[];
 };
 
 struct call_rules {
 	struct values values;
+	enum protocol protocol;
 	bool any_size; /* a hit may have another size than its item, as keys in traces do */
 };
 
@@ -39,7 +42,7 @@ enum call_verdict {
 };
 
 /* The room that call_write needs. */
-size_t call_room(const struct call *call);
+size_t call_room(const struct call *call, const struct call_rules *rules);
 
 /* Returns the command's length. */
 size_t call_write(struct call *call, const struct call_rules *rules, char *out);

@@ -26,8 +26,11 @@ const struct flag flags[] = {
 	{"mac", "ADDRESS", "the next hop's MAC address (else ARP finds it)", FLAG_MAC, SCOPE_NIC},
 	{"in-process", "SHARDS", "run Belay's shards here, each making its own load", FLAG_COUNT,
 	 SCOPE_SYNTHETIC, AT(transport.shards), 1, TRANSPORT_MAX_LANES},
+	{"one-thread", NULL, "run those shards in turn, on one thread", FLAG_SWITCH,
+	 SCOPE_IN_PROCESS, AT(transport.one_thread)},
 	{"memory", "SIZE", "their cache's size (256M)", FLAG_SIZE, SCOPE_IN_PROCESS,
 	 AT(transport.memory), 1 << 20, 0x1p46},
+	{"protocol", "NAME", "text, meta or binary (text)", FLAG_PROTOCOL},
 	{"flows", "N", "connections, sockets or source ports (1)", FLAG_COUNT, SCOPE_ANY,
 	 AT(transport.flows), 1, SOCKETS_MAX},
 	{"spin", NULL, "poll kernel sockets, never sleeping", FLAG_SWITCH, SCOPE_ANY,
@@ -144,6 +147,17 @@ static bool read_server(const char *text, struct transport_config *config, struc
 	       (!has_port || quantity_parse_count(colon + 1, 1, UINT16_MAX, &config->port, error));
 }
 
+static bool read_protocol(const char *text, enum protocol *protocol, struct error *error)
+{
+	static const char *const names[] = {
+		[PROTOCOL_TEXT] = "text", [PROTOCOL_META] = "meta", [PROTOCOL_BINARY] = "binary"};
+
+	for (*protocol = 0; *protocol < sizeof(names) / sizeof(*names); ++*protocol)
+		if (!strcmp(text, names[*protocol]))
+			return true;
+	return error_set(error, "'%s' is not text, meta or binary", text);
+}
+
 bool flag_read(const struct flag *flag, const char *text, struct options *options,
 	       struct error *error)
 {
@@ -166,6 +180,8 @@ bool flag_read(const struct flag *flag, const char *text, struct options *option
 		return quantity_parse_real(text, flag->min, flag->max, field, error);
 	case FLAG_RATE:
 		return workload_parse_number(text, flag->min, flag->max, field, error);
+	case FLAG_PROTOCOL:
+		return read_protocol(text, &options->load.protocol, error);
 	case FLAG_SERVER:
 		return read_server(text, &options->transport, error);
 	case FLAG_ADDRESS:

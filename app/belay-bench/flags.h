@@ -11,6 +11,7 @@ enum flag_kind {
 	FLAG_DURATION,
 	FLAG_REAL, /* these two fill a double */
 	FLAG_RATE,
+	FLAG_PROTOCOL,
 	FLAG_SERVER,
 	FLAG_ADDRESS,
 	FLAG_MAC,

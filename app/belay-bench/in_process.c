@@ -1,6 +1,7 @@
 /*
  * The daemon's shards on a null port, whose callbacks make each shard's requests and take its
- * replies on the shard's own thread. So N shards need N CPUs and no more. There is no control core.
+ * replies on the shard's own thread. So N shards need N CPUs and no more, or one if they take
+ * turns. There is no control core.
  */
 #include <errno.h>
 #include <poll.h>
@@ -20,6 +21,12 @@ enum {
 };
 
 struct lane {
+	struct shard_message census; /* takes `counted` and `own_ns`, and starts them afresh */
+	struct net_counters counted;
+	uint64_t counted_own_ns;
+	bool census_out;
+	uint64_t own_ns; /* in the callbacks */
+
 	/* The main thread sets it, and the shard clears it when it has done with the load. */
 	_Atomic(struct load *) load;
 	struct framing framing;
@@ -30,6 +37,7 @@ struct in_process {
 	struct transport transport;
 	struct dataplane *dataplane;
 	bool started;
+	bool one_thread;
 	struct lane lanes[TRANSPORT_MAX_LANES];
 };
 
@@ -39,9 +47,10 @@ static uint16_t make_requests(__rte_unused uint16_t port, __rte_unused uint16_t 
 {
 	struct lane *lane = context;
 	struct load *load = atomic_load_explicit(&lane->load, memory_order_acquire);
+	uint64_t began = transport_now();
 	uint16_t made = 0;
 
-	if (load && !load_tick(load, transport_now())) {
+	if (load && !load_tick(load, began)) {
 		atomic_store_explicit(&lane->load, NULL, memory_order_release);
 	} else if (load) {
 		for (struct call *call; made < count && (call = load_next(load)); made++) {
@@ -56,6 +65,8 @@ static uint16_t make_requests(__rte_unused uint16_t port, __rte_unused uint16_t 
 		load_sweep(load);
 	}
 	rte_pktmbuf_free_bulk(mbufs + made, count - made);
+	lane->own_ns +=
+		made ? transport_now() - began : 0; /* an empty turn is not counted as busy */
 	return made;
 }
 
@@ -67,28 +78,86 @@ static uint16_t take_replies(__rte_unused uint16_t port, __rte_unused uint16_t q
 
 	if (!load)
 		return count;
-	load_tick(load, transport_now());
+
+	uint64_t began = transport_now();
+
+	load_tick(load, began);
 	for (unsigned i = 0; i < count; i++)
 		framing_read(&lane->framing, load, rte_pktmbuf_mtod(mbufs[i], uint8_t *),
 			     mbufs[i]->data_len);
+	lane->own_ns += transport_now() - began;
 	return count;
 }
 
-static void ignore(__rte_unused void *context, __rte_unused const struct order *order)
+static void ignore(__rte_unused void *context, __rte_unused const struct control_message *message)
 {
+}
+
+static void let_shards_work(struct in_process *self)
+{
+	struct pollfd messages = {.fd = dataplane_fd(self->dataplane), .events = POLLIN};
+
+	if (self->one_thread)
+		dataplane_take_turns(self->dataplane);
+	else
+		poll(&messages, 1, POLL_MS);
+}
+
+static void count_on_shard(struct shard_message *message, const struct shard_view *shard)
+{
+	struct lane *lane = (struct lane *)message;
+
+	lane->counted = *shard->executor->net;
+	lane->counted_own_ns = lane->own_ns;
+	lane->own_ns = 0;
+	stats_reset_net(shard->executor->net);
+}
+
+static void note_reply(struct shard_message *message)
+{
+	((struct lane *)message)->census_out = false;
+}
+
+/* Since the last one. */
+static struct shard_tally take_census(struct in_process *self)
+{
+	struct shard_tally tally = {self->transport.lanes};
+
+	for (unsigned i = 0; i < tally.count; i++) {
+		struct lane *lane = &self->lanes[i];
+
+		lane->census =
+			(struct shard_message){.run = count_on_shard, .on_reply = note_reply};
+		lane->census_out = true;
+		dataplane_send(self->dataplane, i, &lane->census);
+		while (lane->census_out) {
+			let_shards_work(self);
+			dataplane_poll(self->dataplane, ignore, NULL);
+		}
+		tally.requests += lane->counted.shard_requests;
+		tally.most_requests = RTE_MAX(tally.most_requests, lane->counted.shard_requests);
+		tally.crossings += lane->counted.shard_crossings;
+		tally.ns += lane->counted.shard_busy_ns -
+			    RTE_MIN(lane->counted_own_ns, lane->counted.shard_busy_ns);
+	}
+	return tally;
 }
 
 static void run(struct transport *transport, struct load *const *loads)
 {
 	struct in_process *self = (struct in_process *)transport;
-	struct pollfd orders = {.fd = dataplane_fd(self->dataplane), .events = POLLIN};
 
+	take_census(self);
 	for (unsigned i = 0; i < transport->lanes; i++)
 		self->lanes[i].load = loads[i];
-	for (unsigned i = 0; i < transport->lanes; i++)
-		while (self->lanes[i].load)
-			if (poll(&orders, 1, POLL_MS) > 0)
+	for (unsigned i = 0; i < transport->lanes; i++) {
+		while (self->lanes[i].load) {
+			let_shards_work(self);
+			if (!self->one_thread)
 				dataplane_poll(self->dataplane, ignore, NULL);
+		}
+	}
+	transport->shards = take_census(self);
 }
 
 static void close_in_process(struct transport *transport)
@@ -170,6 +239,8 @@ struct transport *in_process_open(const struct transport_config *config, struct 
 		close_in_process(&self->transport);
 		return NULL;
 	}
-	dataplane_start(self->dataplane);
+	self->one_thread = config->one_thread;
+	if (!self->one_thread)
+		dataplane_start(self->dataplane);
 	return &self->transport;
 }

@@ -24,6 +24,7 @@ struct load *load_create(const struct load_config *config, struct stream *stream
 	}
 	load->config = *config;
 	load->rules.any_size = config->any_size;
+	load->rules.protocol = config->protocol;
 	values_init(&load->rules.values);
 	load->call_size = sizeof(struct call) + config->feed.multiget * sizeof(struct item);
 	load->calls = calloc(config->window, load->call_size);
@@ -170,7 +171,7 @@ struct call *load_next(struct load *load)
 	if (!take(load, call))
 		return NULL;
 
-	size_t room = call_room(call);
+	size_t room = call_room(call, &load->rules);
 
 	if (room > load->config.max_request) {
 		load->failed = true;
@@ -186,7 +187,7 @@ struct call *load_next(struct load *load)
 	call->room = room;
 	call->sent = load->now;
 	call->answered = call->part = 0;
-	call->bad_value = false;
+	call->bad_value = call->refused = false;
 	call->open = true;
 	call->measured = load->phase != LOAD_WARMING;
 	current_tally(load)->requests++;

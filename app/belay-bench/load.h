@@ -20,6 +20,7 @@ struct load_config {
 	uint64_t duration; /* 0: until the stream ends */
 	uint64_t timeout;
 	size_t max_request;
+	enum protocol protocol;
 	bool any_size;
 	bool echo;
 	const atomic_bool *interrupted; /* ends the sending early; may be NULL */

@@ -2,8 +2,8 @@
 bench_load_dep = declare_dependency(
   dependencies: [workload_dep, net_dep, libm, xxhash],
   link_with: static_library('bench_load',
-    'call.c', 'feed.c', 'framing.c', 'item.c', 'load.c', 'message.c', 'replay.c', 'synthetic.c',
-    'tally.c',
+    'call.c', 'call_binary.c', 'call_meta.c', 'call_text.c', 'feed.c', 'framing.c', 'item.c',
+    'load.c', 'message.c', 'replay.c', 'synthetic.c', 'tally.c',
     dependencies: [workload_dep, net_dep, xxhash]))
 
 belay_bench = executable('belay-bench',

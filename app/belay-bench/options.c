@@ -116,6 +116,8 @@ static bool check_transport(const struct options *options, struct error *error)
 		return error_set(error, "EAL arguments need --nic or --in-process");
 	if (options->load.echo && (options->tcp || config->shards))
 		return error_set(error, "--echo needs --udp or --nic");
+	if (options->load.echo && options->load.protocol != PROTOCOL_TEXT)
+		return error_set(error, "--echo needs the text protocol");
 	return true;
 }
 

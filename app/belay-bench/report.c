@@ -38,6 +38,22 @@ static double operations_per_second(const struct tally *tally)
 	return ratio(tally->gets + tally->sets + tally->deletes, tally->seconds);
 }
 
+static double shard_ns(const struct shard_tally *shards)
+{
+	return ratio(shards->ns, (double)shards->requests);
+}
+
+static double crossing_share(const struct shard_tally *shards)
+{
+	return ratio(shards->crossings, (double)shards->requests);
+}
+
+/* Its requests over the mean. */
+static double busiest_shard(const struct shard_tally *shards)
+{
+	return ratio(shards->most_requests * shards->count, (double)shards->requests);
+}
+
 static void add_row(struct table *table, const char *heading, struct units_text value)
 {
 	table_cell(table, heading);
@@ -70,6 +86,13 @@ void report_table(const struct tally *tally, struct buffer *out)
 			units_seconds(tally_percentile(tally, percentiles[i].share) / 1e9));
 	add_row(&table, "miss ratio", units_percent(ratio(tally->misses, tally->gets), 2));
 	add_tenant_rows(&table, tally);
+	if (tally->shards.count) {
+		add_row(&table, "shards' time for a key",
+			units_seconds(shard_ns(&tally->shards) / 1e9));
+		add_row(&table, "crossed shards", units_percent(crossing_share(&tally->shards), 2));
+		add_row(&table, "busiest shard, of the mean",
+			units_percent(busiest_shard(&tally->shards), 0));
+	}
 #define X(name, heading)             \
 	table_cell(&table, heading); \
 	table_cellf(&table, "%lu", tally->name);
@@ -120,6 +143,13 @@ void report_json(const struct tally *tally, struct buffer *out)
 #undef X
 	json_object_set_new(root, "miss_ratio", real_or_null(ratio(tally->misses, tally->gets)));
 	json_object_set_new(root, "tenants", tenants_json(tally));
+	if (tally->shards.count) {
+		json_object_set_new(root, "shard_ns", real_or_null(shard_ns(&tally->shards)));
+		json_object_set_new(root, "crossing_share",
+				    real_or_null(crossing_share(&tally->shards)));
+		json_object_set_new(root, "busiest_shard",
+				    real_or_null(busiest_shard(&tally->shards)));
+	}
 	out->failed |= json_dump_callback(root, append, out, JSON_REAL_PRECISION(10)) != 0;
 	buffer_puts(out, "\n");
 	json_decref(root);

@@ -33,6 +33,7 @@ static struct load_config fill_config(const struct options *options)
 		.window = options->tcp		 ? 16 * FILL_WINDOW
 			  : window < FILL_WINDOW ? window
 						 : FILL_WINDOW,
+		.protocol = options->load.protocol,
 		.timeout = options->load.timeout,
 		.interrupted = options->load.interrupted,
 	};
@@ -81,6 +82,7 @@ static bool run_stage(const struct options *options, enum stage stage, struct tr
 
 	if (ok)
 		transport->run(transport, loads);
+	tally->shards = transport->shards;
 	for (unsigned lane = 0; lane < made; lane++) {
 		tally_merge(tally, &loads[lane]->tally);
 		if (loads[lane]->failed) {

@@ -24,11 +24,21 @@ enum {
 	TALLY_BUCKETS = (64 - TALLY_PRECISION + 1) << TALLY_PRECISION,
 };
 
+/* What the shards of a server in this process did, warm-up included. All zeros for any other. */
+struct shard_tally {
+	unsigned count;
+	uint64_t requests;
+	uint64_t most_requests; /* of one shard */
+	uint64_t crossings;
+	uint64_t ns; /* in their loops, but for making and checking the load */
+};
+
 struct tally {
 #define X(name, heading) uint64_t name;
 	TALLY_COUNTS(X)
 #undef X
 	double seconds;
+	struct shard_tally shards;
 	struct {
 		uint64_t gets, misses;
 	} tenants[TALLY_TENANTS];

@@ -24,6 +24,7 @@ struct transport_config {
 
 	uint64_t shards; /* of a server in this process */
 	uint64_t memory;
+	bool one_thread;
 
 	int eal_argc;
 	char *const *eal_argv;
@@ -36,6 +37,8 @@ struct transport {
 	/* Runs a load on each lane until load_tick ends it. A failure is left in the load. */
 	void (*run)(struct transport *transport, struct load *const *loads);
 	void (*close)(struct transport *transport);
+
+	struct shard_tally shards; /* of the last run */
 };
 
 struct transport *udp_open(const struct transport_config *config, struct error *error);

@@ -58,11 +58,11 @@ static void keep_up(struct cache *cache, unsigned slices)
 	for (bool more = true; more && slices; slices--) {
 		more = alloc_upkeep(cache->alloc);
 
-		struct region_chore *chore = alloc_chore_take(cache->alloc);
+		struct region_resize *resize = alloc_resize_take(cache->alloc);
 
-		if (chore) {
-			region_run_chore(chore);
-			alloc_chore_return(cache->alloc);
+		if (resize) {
+			region_run_resize(resize);
+			alloc_resize_return(cache->alloc);
 		}
 	}
 }

@@ -188,7 +188,7 @@ const struct option_spec options[] = {
 	{"auth-file", 'Y', "FILE", OPTION_REFUSED, NO_FIELD, "Belay has no authentication"},
 	{"enable-ssl", 'Z', NULL, OPTION_REFUSED, NO_FIELD, "Belay has no TLS"},
 	{"extended", 'o', "OPTIONS", OPTION_EXTENDED, NO_FIELD,
-	 "idle_timeout is obeyed. Those that tune memcached's internals are ignored with a notice. Those for TLS, "
+	 "idle_timeout is accepted. Those that tune memcached's internals are ignored with a notice. Those for TLS, "
 	 "extstore, the proxy, seccomp and socket marks are refused"},
 	{0},
 };

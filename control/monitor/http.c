@@ -10,11 +10,11 @@
 #define METRICS_TYPE "text/plain; version=0.0.4; charset=utf-8"
 #define TEXT_TYPE "text/plain; charset=utf-8"
 
-/* A connection. It is suspended while its errand is out. */
+/* A connection. It is suspended while its broadcast is out. */
 struct scraper {
 	struct http *http;
 	struct MHD_Connection *connection;
-	struct errand errand;
+	struct broadcast broadcast;
 	struct MHD_Response *response;
 	TAILQ_ENTRY(scraper) link;
 };
@@ -85,9 +85,9 @@ static enum MHD_Result answer_probe(struct http *http, struct MHD_Connection *co
 }
 
 /* Rendering happens here, in a turn of its own, and not for many clients in one MHD_run. */
-static void shards_answered(struct errand *errand)
+static void shards_answered(struct broadcast *broadcast)
 {
-	struct scraper *scraper = OWNER_OF(errand, struct scraper, errand);
+	struct scraper *scraper = OWNER_OF(broadcast, struct scraper, broadcast);
 	struct http *http = scraper->http;
 	struct buffer text = {0};
 
@@ -107,7 +107,7 @@ static enum MHD_Result begin_scrape(struct scraper *scraper)
 	TAILQ_REMOVE(&http->scrapers, scraper, link);
 	TAILQ_INSERT_HEAD(&http->scrapers, scraper, link);
 	MHD_suspend_connection(scraper->connection);
-	fleet_send(&http->control->steering.fleet, VISIT_STATS | VISIT_REPORT, &scraper->errand);
+	fleet_send(&http->control->steering.fleet, TASK_STATS | TASK_REPORT, &scraper->broadcast);
 	return MHD_YES;
 }
 
@@ -173,7 +173,7 @@ static void on_connection(void *context, struct MHD_Connection *connection, void
 		hang_up_on_the_idlest(http);
 	} else if (scraper) {
 		TAILQ_REMOVE(&http->scrapers, scraper, link);
-		fleet_forget(&http->control->steering.fleet, &scraper->errand);
+		fleet_forget(&http->control->steering.fleet, &scraper->broadcast);
 		MHD_destroy_response(scraper->response);
 		free(scraper);
 	}
@@ -240,7 +240,7 @@ void http_close(struct http *http)
 {
 	/* The library cannot stop while a connection is suspended. */
 	for (struct scraper *at = TAILQ_FIRST(&http->scrapers); at; at = TAILQ_NEXT(at, link))
-		if (at->errand.ticket)
+		if (at->broadcast.ticket)
 			MHD_resume_connection(at->connection);
 	loop_cancel_timer(&http->timer);
 	loop_unwatch(&http->control->loop, &http->watch);

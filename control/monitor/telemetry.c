@@ -22,7 +22,7 @@ struct reading {
 struct telemetry {
 	struct control *control;
 	struct watch watch;
-	struct errand errand;
+	struct broadcast broadcast;
 };
 
 /*
@@ -61,9 +61,9 @@ static int on_command(const char *command, const char *parameters, struct rte_te
 	return 0;
 }
 
-static void shards_answered(struct errand *errand)
+static void shards_answered(struct broadcast *broadcast)
 {
-	struct telemetry *telemetry = OWNER_OF(errand, struct telemetry, errand);
+	struct telemetry *telemetry = OWNER_OF(broadcast, struct telemetry, broadcast);
 	struct reading reading = {.daemon = figures_of_daemon(telemetry->control)};
 
 	fleet_sum_stats(&telemetry->control->steering.fleet, &reading.stats);
@@ -76,8 +76,8 @@ static void on_question(struct watch *watch, uint32_t events)
 	char byte;
 
 	(void)events;
-	if (recv(watch->fd, &byte, 1, MSG_DONTWAIT) == 1 && !telemetry->errand.ticket)
-		fleet_send(&telemetry->control->steering.fleet, VISIT_STATS, &telemetry->errand);
+	if (recv(watch->fd, &byte, 1, MSG_DONTWAIT) == 1 && !telemetry->broadcast.ticket)
+		fleet_send(&telemetry->control->steering.fleet, TASK_STATS, &telemetry->broadcast);
 }
 
 struct telemetry *telemetry_open(struct control *control, struct error *error)
@@ -103,7 +103,7 @@ struct telemetry *telemetry_open(struct control *control, struct error *error)
 
 void telemetry_close(struct telemetry *telemetry)
 {
-	fleet_forget(&telemetry->control->steering.fleet, &telemetry->errand);
+	fleet_forget(&telemetry->control->steering.fleet, &telemetry->broadcast);
 	loop_unwatch(&telemetry->control->loop, &telemetry->watch);
 	close(telemetry->watch.fd);
 	free(telemetry);

@@ -19,8 +19,8 @@ enum {
 };
 
 struct recording_shard {
-	struct shard_call attach;
-	struct shard_call detach;
+	struct shard_message attach;
+	struct shard_message detach;
 	struct recording *recording;
 	struct recorder *recorder;
 	struct recorder_event next; /* taken from the ring, and not yet in the trace */
@@ -62,31 +62,30 @@ static void destroy(struct recording *recording)
 	free(recording);
 }
 
-static void run_attach(struct shard_call *call, const struct shard_view *view)
+static void run_attach(struct shard_message *message, const struct shard_view *view)
 {
-	view->executor->recorder = OWNER_OF(call, struct recording_shard, attach)->recorder;
+	view->executor->recorder = OWNER_OF(message, struct recording_shard, attach)->recorder;
+	versions_raise_all(&view->executor->cache->versions); /* so that their reads come here */
 }
 
-static void end_attach(struct shard_call *call)
+static void end_attach(struct shard_message *message)
 {
-	(void)call;
+	(void)message;
 }
 
-static void run_detach(struct shard_call *call, const struct shard_view *view)
+static void run_detach(struct shard_message *message, const struct shard_view *view)
 {
-	(void)call;
+	(void)message;
 	view->executor->recorder = NULL;
 }
 
-static void end_detach(struct shard_call *call)
+static void end_detach(struct shard_message *message)
 {
-	struct recording *recording = OWNER_OF(call, struct recording_shard, detach)->recording;
+	struct recording *recording = OWNER_OF(message, struct recording_shard, detach)->recording;
 
 	if (!--recording->attached)
 		destroy(recording);
 }
-
-_Static_assert(2 * MAX_RECORDINGS < DATAPLANE_MAX_CALLS, "no call is ever refused");
 
 static uint64_t count_dropped(struct recording *recording)
 {
@@ -108,7 +107,7 @@ static void end(struct recording *recording, const char *reason)
 	recording->reader = NULL;
 	loop_cancel_timer(&recording->timeout);
 	FOR_EACH_SHARD (shard, recording)
-		dataplane_call(control->dataplane, shard - recording->shards, &shard->detach);
+		dataplane_send(control->dataplane, shard - recording->shards, &shard->detach);
 }
 
 static void time_out(struct timer *timer)
@@ -164,8 +163,8 @@ static bool create_recorders(struct recording *recording, struct error *error)
 	    getrandom(trace->hash_key, sizeof(trace->hash_key), 0) < 0)
 		return error_set(error, "cannot get random numbers: %s", strerror(errno));
 	FOR_EACH_SHARD (shard, recording) {
-		shard->attach = (struct shard_call){run_attach, end_attach};
-		shard->detach = (struct shard_call){run_detach, end_detach};
+		shard->attach = (struct shard_message){.run = run_attach, .on_reply = end_attach};
+		shard->detach = (struct shard_message){.run = run_detach, .on_reply = end_detach};
 		shard->recording = recording;
 		shard->recorder = recorder_create(&config);
 		if (!shard->recorder)
@@ -226,7 +225,7 @@ enum recording_start recording_start(struct control *control, const struct recor
 	}
 	recording->trace.start_ns = recording->trace.last_ns = loop_now_ns();
 	FOR_EACH_SHARD (shard, recording)
-		dataplane_call(control->dataplane, shard - recording->shards, &shard->attach);
+		dataplane_send(control->dataplane, shard - recording->shards, &shard->attach);
 	loop_set_timer(&control->loop, &recording->timeout, recording->timeout_ms);
 	log_write(control->log, LOG_NOTICE, "recording 1 key in %" PRIu32 ", with %s keys",
 		  recording->trace.sample, config->plain_keys ? "plain" : "hashed");

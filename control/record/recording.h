@@ -22,7 +22,7 @@ enum recording_start {
 	RECORDING_NO_MEMORY,
 };
 
-/* A shard has its recorder before it runs any later call. */
+/* A shard has its recorder before it runs any later message. */
 enum recording_start recording_start(struct control *control, const struct recording_config *config,
 				     struct error *error);
 

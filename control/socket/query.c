@@ -161,7 +161,7 @@ static json_t *take_result(struct query *query, struct control *control)
 {
 	if (query->code != QUERY_OK)
 		return NULL;
-	if (query->command->tasks & VISIT_REPORT)
+	if (query->command->tasks & TASK_REPORT)
 		steering_catch_up(&control->steering);
 	if (query->command->answer)
 		return query->command->answer(query, control);

@@ -20,7 +20,7 @@ struct client {
 	struct watch watch;
 	struct timer deadline;
 	struct timer next_turn;
-	struct errand errand;
+	struct broadcast broadcast;
 	struct query query;
 	struct buffer in;
 	struct buffer out;
@@ -47,7 +47,7 @@ static void drop(struct client *client)
 	close(client->watch.fd);
 	loop_cancel_timer(&client->deadline);
 	loop_cancel_timer(&client->next_turn);
-	fleet_forget(&server->control->steering.fleet, &client->errand);
+	fleet_forget(&server->control->steering.fleet, &client->broadcast);
 	record_hang_up(&client->query, server->control);
 	query_clear(&client->query);
 	buffer_free(&client->in);
@@ -89,9 +89,9 @@ static void send_reply(struct client *client)
 	loop_set_timer(client->server->loop, &client->next_turn, 0);
 }
 
-static void answer(struct errand *errand)
+static void answer(struct broadcast *broadcast)
 {
-	struct client *client = OWNER_OF(errand, struct client, errand);
+	struct client *client = OWNER_OF(broadcast, struct client, broadcast);
 
 	query_answer(&client->query, client->server->control, &client->out);
 	send_reply(client);
@@ -108,9 +108,9 @@ static void take_line(struct client *client, size_t len)
 	TAILQ_INSERT_TAIL(&server->clients, client, link);
 	if (tasks) {
 		loop_unwatch(server->loop, &client->watch);
-		fleet_send(&server->control->steering.fleet, tasks, &client->errand);
+		fleet_send(&server->control->steering.fleet, tasks, &client->broadcast);
 	} else {
-		answer(&client->errand);
+		answer(&client->broadcast);
 	}
 }
 
@@ -201,7 +201,7 @@ static void admit(struct server *server, int fd)
 		.watch = {fd, client_ready},
 		.deadline.expire = client_stuck,
 		.next_turn.expire = client_turn,
-		.errand.finish = answer,
+		.broadcast.finish = answer,
 	};
 	TAILQ_INSERT_TAIL(&server->clients, client, link);
 	server->count++;

@@ -54,6 +54,7 @@ void cache_destroy(struct cache *cache)
 
 void cache_miss(struct cache *cache, const struct cache_key *key)
 {
+	versions_raise(&cache->versions, key->digest);
 	alloc_miss(cache->alloc, key, tenant_table_match(&cache->tenants, key->text, key->len));
 }
 

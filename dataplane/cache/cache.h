@@ -8,6 +8,7 @@
 #include "alloc/alloc.h"
 #include "dataplane/buffer.h"
 #include "dataplane/cache/flushes.h"
+#include "dataplane/cache/versions.h"
 #include "dataplane/error.h"
 
 struct cache {
@@ -18,6 +19,7 @@ struct cache {
 	struct buffer scratch; /* the old value, during an append */
 	struct tenant_table tenants;
 	struct flushes flushes;
+	struct versions versions;
 };
 
 /* The cache takes its share of the whole daemon's `config`. A `numa_node` of -1 is any. */
@@ -26,7 +28,7 @@ struct cache *cache_create(const struct cache_config *config, unsigned shard, in
 void cache_destroy(struct cache *cache);
 void cache_set_time(struct cache *cache, uint32_t now);
 
-/* For a read that found nothing. */
+/* For a read that found nothing. No copy may then bring the item back. */
 void cache_miss(struct cache *cache, const struct cache_key *key);
 
 /* Stores a value and describes it in `item`. */

@@ -61,6 +61,7 @@ void cache_flush_tenants(struct cache *cache, const struct flushes *flushes)
 {
 	struct alloc *alloc = cache->alloc;
 
+	versions_raise_all(&cache->versions);
 	if (!alloc_is_revalidating(alloc))
 		flushes_reset(&cache->flushes, 0);
 	if (!flushes_add_log(&cache->flushes, flushes, alloc_last_cas(alloc))) {
@@ -74,6 +75,7 @@ void cache_flush_tenants(struct cache *cache, const struct flushes *flushes)
 
 void cache_flush(struct cache *cache, uint32_t at)
 {
+	versions_raise_all(&cache->versions);
 	cache->flush_at = at > cache->now ? at : CACHE_NEVER;
 	if (!cache->flush_at) {
 		flushes_reset(&cache->flushes, alloc_last_cas(cache->alloc));
@@ -88,6 +90,8 @@ void cache_set_time(struct cache *cache, uint32_t now)
 
 	cache->now = now;
 	alloc_set_time(cache->alloc, now);
-	if (restarted || cache->flush_at)
-		cache_flush(cache, restarted ? now : cache->flush_at);
+	if (restarted || (cache->flush_at && cache->flush_at <= now))
+		cache_flush(cache, now);
+	if (now % CACHE_TICKS_PER_SECOND == 0)
+		versions_review(&cache->versions);
 }

@@ -1,17 +1,17 @@
-/* The commands about the whole cache, and those that give orders to the control core. */
+/* The commands about the whole cache, and those that go to the control core. */
 #include "dataplane/exec/commands.h"
 
-_Static_assert((int)REQUEST_MAX_TENANT < ORDER_TENANT_SIZE, "a tenant's name fits an order");
+_Static_assert((int)REQUEST_MAX_TENANT < CONTROL_TENANT_SIZE, "a tenant's name fits a message");
 
 enum {
-	/* Longer than the control core waits for a stalled shard, so that its verdict is in time.
+	/* Longer than the control core waits for a stalled shard, so that its reply is in time.
 	 */
-	VERDICT_TICKS = 3 * CACHE_TICKS_PER_SECOND
+	CONTROL_WAIT_TICKS = 3 * CACHE_TICKS_PER_SECOND
 };
 
-static enum status post(struct executor *executor, const struct order *order)
+static enum status post(struct executor *executor, const struct control_message *message)
 {
-	if (executor->post(executor->context, order))
+	if (executor->post(executor->context, message))
 		return STATUS_OK;
 	executor->counters.orders_refused++;
 	return STATUS_BUSY;
@@ -20,8 +20,8 @@ static enum status post(struct executor *executor, const struct order *order)
 enum status command_report(struct executor *executor, enum report_kind kind, const char *tenant,
 			   size_t len, uint64_t microseconds)
 {
-	struct order order = {
-		.kind = kind == REPORT_LATENCY ? ORDER_LATENCY : ORDER_BLOCKED,
+	struct control_message message = {
+		.kind = kind == REPORT_LATENCY ? CONTROL_LATENCY : CONTROL_BLOCKED,
 		.value = microseconds,
 	};
 
@@ -29,9 +29,9 @@ enum status command_report(struct executor *executor, enum report_kind kind, con
 		executor->counters.protocol_errors++;
 		return STATUS_INVALID;
 	}
-	memcpy(order.tenant, tenant, len);
+	memcpy(message.tenant, tenant, len);
 	executor->counters.cmd_report++;
-	return post(executor, &order);
+	return post(executor, &message);
 }
 
 /* A flush may come a tick early, but not late. */
@@ -128,17 +128,18 @@ void command_reassign(struct executor *executor, const struct request *request,
 	reply_answer(request, line, strlen(line), out);
 }
 
-static bool send_order(struct executor *executor, const struct request *request)
+static bool send_to_control(struct executor *executor, const struct request *request)
 {
-	static const enum order_kind kinds[] = {
-		[COMMAND_STATS_RESET] = ORDER_STATS_RESET,
-		[COMMAND_VERBOSITY] = ORDER_VERBOSITY,
-		[COMMAND_MEMLIMIT] = ORDER_MEMORY,
-		[COMMAND_AUTOMOVE] = ORDER_AUTOMOVE,
+	static const enum control_message_kind kinds[] = {
+		[COMMAND_STATS_RESET] = CONTROL_STATS_RESET,
+		[COMMAND_VERBOSITY] = CONTROL_VERBOSITY,
+		[COMMAND_MEMLIMIT] = CONTROL_MEMORY,
+		[COMMAND_AUTOMOVE] = CONTROL_AUTOMOVE,
 	};
 
-	return executor->post(executor->context, &(struct order){.kind = kinds[request->command],
-								 .value = request->number});
+	return executor->post(executor->context,
+			      &(struct control_message){.kind = kinds[request->command],
+							.value = request->number});
 }
 
 /* The binary protocol has only `stats reset`, and a status in place of a line. */
@@ -154,41 +155,41 @@ static bool conclude(struct request *request, const char *line, enum status stat
 	return true;
 }
 
-bool exec_order(struct executor *executor, struct request *request, struct order_wait *wait)
+bool exec_ask_control(struct executor *executor, struct request *request, struct control_wait *wait)
 {
-	enum order_state state = executor->order;
+	enum control_reply state = executor->control_reply;
 
 	if (!wait->since)
 		wait->since = executor->now;
-	if (wait->sent && state != ORDER_SENT) {
-		executor->order = ORDER_NONE;
-		if (state == ORDER_REFUSED)
+	if (wait->sent && state != CONTROL_REPLY_AWAITED) {
+		executor->control_reply = CONTROL_REPLY_NONE;
+		if (state == CONTROL_REPLY_REFUSED)
 			return conclude(request,
 					"MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust",
 					STATUS_INVALID);
 		return conclude(request, request->command == COMMAND_STATS_RESET ? "RESET" : "OK",
 				STATUS_OK);
 	}
-	if (state == ORDER_ABANDONED || executor->now - wait->since > VERDICT_TICKS) {
+	if (state == CONTROL_REPLY_ABANDONED || executor->now - wait->since > CONTROL_WAIT_TICKS) {
 		if (wait->sent)
-			executor->order = ORDER_ABANDONED;
+			executor->control_reply = CONTROL_REPLY_ABANDONED;
 		executor->counters.orders_refused++;
 		return conclude(request,
 				wait->sent ? "SERVER_ERROR busy, the change may yet be made"
 					   : "SERVER_ERROR busy, try again",
 				STATUS_BUSY);
 	}
-	if (state == ORDER_NONE && send_order(executor, request)) {
-		executor->order = ORDER_SENT;
+	if (state == CONTROL_REPLY_NONE && send_to_control(executor, request)) {
+		executor->control_reply = CONTROL_REPLY_AWAITED;
 		wait->sent = true;
 	}
 	return false;
 }
 
-void exec_verdict(struct executor *executor, bool obeyed)
+void exec_control_replied(struct executor *executor, bool accepted)
 {
-	if (executor->order == ORDER_ABANDONED)
-		executor->order = ORDER_NONE;
+	if (executor->control_reply == CONTROL_REPLY_ABANDONED)
+		executor->control_reply = CONTROL_REPLY_NONE;
 	else
-		executor->order = obeyed ? ORDER_OBEYED : ORDER_REFUSED;
+		executor->control_reply = accepted ? CONTROL_REPLY_ACCEPTED : CONTROL_REPLY_REFUSED;
 }

@@ -8,7 +8,7 @@ _Static_assert((int)REQUEST_CLASSES > ALLOC_MAX_CLASSES, "every class can be ask
 bool exec_init(struct executor *executor, struct error *error)
 {
 	transit_review(executor);
-	return hotkeys_init(&executor->hotkeys, executor->shard) ||
+	return hotkeys_init(&executor->hotkeys, executor->service.cache.shards) ||
 	       error_set(error, "no memory for the sample of hot keys");
 }
 
@@ -128,6 +128,8 @@ static inline bool run(struct executor *executor, const struct request *request,
 	if (request_reads_value(request) && alloc_find(executor->cache->alloc, key, &item) &&
 	    item.value_len > room)
 		return false;
+	if (request->route == ROUTE_KEY && !request_only_reads(request))
+		versions_raise(&executor->cache->versions, key->digest);
 	commands[request->command](executor, request, key, out);
 	return true;
 }

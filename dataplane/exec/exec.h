@@ -6,9 +6,10 @@
 
 #include "dataplane/buffer.h"
 #include "dataplane/cache/cache.h"
+#include "dataplane/exec/control_message.h"
+#include "dataplane/exec/copy.h"
 #include "dataplane/exec/hotkeys.h"
 #include "dataplane/exec/latency.h"
-#include "dataplane/exec/order.h"
 #include "dataplane/exec/service.h"
 #include "dataplane/exec/stats.h"
 #include "dataplane/exec/transfer.h"
@@ -24,8 +25,8 @@ struct executor {
 	unsigned shard;
 	uint32_t now; /* the cache's tick */
 
-	/* Passes an order to the control core. Returns false when too many are waiting. */
-	bool (*post)(void *context, const struct order *order);
+	/* Sends a message to the control core. Returns false when too many are waiting. */
+	bool (*post)(void *context, const struct control_message *message);
 
 	/* exec_slice for `stats conns`, which needs the transports. */
 	bool (*list_connections)(void *context, const struct request *request,
@@ -33,7 +34,7 @@ struct executor {
 	void *context;
 
 	struct recorder *recorder; /* while `belayctl record` runs */
-	enum order_state order;
+	enum control_reply control_reply;
 	unsigned next_shard; /* for ROUTE_ANY */
 	struct transfers transfers;
 	struct transit transit;
@@ -60,10 +61,12 @@ bool exec_run(struct executor *executor, const struct request *request, const st
 
 /*
  * ROUTE_CONTROL: call until it returns true. The request has then become its answer, for
- * ROUTE_HERE. The control core calls exec_verdict on the shard when it has obeyed or refused.
+ * ROUTE_HERE. The control core calls exec_control_replied on the shard when it has accepted or
+ * refused it.
  */
-bool exec_order(struct executor *executor, struct request *request, struct order_wait *wait);
-void exec_verdict(struct executor *executor, bool obeyed);
+bool exec_ask_control(struct executor *executor, struct request *request,
+		      struct control_wait *wait);
+void exec_control_replied(struct executor *executor, bool accepted);
 
 /* ROUTE_ALL, on every shard: appends whatever exec_gather needs from this one. */
 void exec_scatter(struct executor *executor, const struct request *request, struct buffer *part);

@@ -44,17 +44,17 @@ struct hotkeys_sample {
 	uint32_t tick;
 	uint32_t samples; /* in that tick */
 	uint32_t age;	  /* half-lives that have been applied */
-	uint16_t shard;
+	uint16_t shards;
 	struct table tables[MEASURES];
 };
 
-bool hotkeys_init(struct hotkeys *hotkeys, unsigned shard)
+bool hotkeys_init(struct hotkeys *hotkeys, unsigned shards)
 {
 	*hotkeys = (struct hotkeys){.sample = calloc(1, sizeof(*hotkeys->sample))};
 	if (!hotkeys->sample)
 		return false;
 	hotkeys->sample->interval = 1;
-	hotkeys->sample->shard = shard;
+	hotkeys->sample->shards = shards;
 	return true;
 }
 
@@ -162,7 +162,7 @@ void hotkeys_sample(struct hotkeys *hotkeys, const struct cache_key *key, uint32
 			variances[BY_BYTES] += variance * bytes * bytes;
 			entry->requests += requests;
 			entry->bytes += requests * bytes;
-			entry->shard = sample->shard;
+			entry->shard = cache_shard_of(key->digest, sample->shards);
 		}
 	}
 	follow_load(sample, now);
@@ -208,21 +208,31 @@ void hotkeys_snapshot(struct hotkeys *hotkeys, uint32_t now, struct hotkeys_snap
 	rank(&hotkeys->sample->tables[BY_BYTES], BY_BYTES, &snapshot->by_bytes);
 }
 
-/* A key lives on one shard, so no key is in both lists. Fills `sum` from its far end. */
+/* A key is in both lists if a shard serves a copy of it. */
+static void add(struct hotkey_list *list, struct hotkey key, enum measure measure)
+{
+	unsigned at = 0;
+
+	while (at < list->count &&
+	       (list->keys[at].len != key.len || memcmp(list->keys[at].text, key.text, key.len)))
+		at++;
+	if (at < list->count) {
+		key.requests += list->keys[at].requests;
+		key.bytes += list->keys[at].bytes;
+	} else if (list->count < HOTKEYS_TOP) {
+		list->count++;
+	} else if (measure_of(&list->keys[--at], measure) >= measure_of(&key, measure)) {
+		return;
+	}
+	for (; at && measure_of(&list->keys[at - 1], measure) < measure_of(&key, measure); at--)
+		list->keys[at] = list->keys[at - 1];
+	list->keys[at] = key;
+}
+
 static void merge(struct hotkey_list *sum, const struct hotkey_list *part, enum measure measure)
 {
-	unsigned ours = sum->count;
-	unsigned theirs = part->count;
-
-	sum->count = ours + theirs < HOTKEYS_TOP ? ours + theirs : HOTKEYS_TOP;
-	while (theirs) {
-		bool take_ours = ours && measure_of(&sum->keys[ours - 1], measure) <
-						 measure_of(&part->keys[theirs - 1], measure);
-		const struct hotkey *key = take_ours ? &sum->keys[--ours] : &part->keys[--theirs];
-
-		if (ours + theirs < HOTKEYS_TOP)
-			sum->keys[ours + theirs] = *key;
-	}
+	for (unsigned i = 0; i < part->count; i++)
+		add(sum, part->keys[i], measure);
 }
 
 void hotkeys_merge(struct hotkeys_snapshot *sum, const struct hotkeys_snapshot *part)

@@ -18,7 +18,7 @@ enum {
 struct hotkey {
 	uint64_t requests;
 	uint64_t bytes; /* of values read and written */
-	uint16_t shard;
+	uint16_t shard; /* its owner */
 	uint8_t len;
 	char text[CACHE_MAX_KEY]; /* any bytes, and no terminator */
 };
@@ -40,7 +40,7 @@ struct hotkeys {
 	struct hotkeys_sample *sample;
 };
 
-bool hotkeys_init(struct hotkeys *hotkeys, unsigned shard);
+bool hotkeys_init(struct hotkeys *hotkeys, unsigned shards);
 void hotkeys_fini(struct hotkeys *hotkeys);
 
 void hotkeys_sample(struct hotkeys *hotkeys, const struct cache_key *key, uint32_t bytes,

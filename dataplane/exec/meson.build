@@ -6,6 +6,6 @@ stats_dep = declare_dependency(
 exec_dep = declare_dependency(
   dependencies: [cache_dep, eal_dep, proto_dep, stats_dep],
   link_with: static_library('exec',
-    'admin.c', 'counter.c', 'dump.c', 'exec.c', 'expiry.c', 'hotkeys.c', 'meta.c',
+    'admin.c', 'copy.c', 'counter.c', 'dump.c', 'exec.c', 'expiry.c', 'hotkeys.c', 'meta.c',
     'recorder.c', 'stats_reply.c', 'store.c', 'transfer.c', 'transit.c',
     dependencies: [cache_dep, eal_dep, proto_dep, stats_dep]))

@@ -90,8 +90,10 @@ static void hit(struct executor *executor, const struct request *request,
 	count_found(executor, request, item);
 	hotkeys_count(&executor->hotkeys, key, request_reads_value(request) ? item->value_len : 0,
 		      executor->now);
-	if (reply.won)
+	if (reply.won) {
+		versions_raise(&executor->cache->versions, key->digest);
 		item->marks |= CACHE_WIN_SENT;
+	}
 	if (reply.won || (request->options & OPTION_TOUCH))
 		alloc_update(executor->cache->alloc, item, false);
 	if (!(request->options & OPTION_NO_BUMP))
@@ -108,7 +110,9 @@ void command_meta_get(struct executor *executor, const struct request *request,
 		return;
 	}
 	hotkeys_count(&executor->hotkeys, key, 0, executor->now);
-	if (!(request->options & OPTION_NO_BUMP))
+	if (request->options & OPTION_NO_BUMP)
+		versions_raise(&executor->cache->versions, key->digest);
+	else
 		cache_miss(executor->cache, key);
 	if ((request->options & OPTION_VIVIFY) && vivify(executor, request, key, out))
 		return;

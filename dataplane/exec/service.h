@@ -28,3 +28,15 @@ struct service {
 	bool no_dump;  /* -X */
 	bool time_turns;
 };
+
+/* `max_pending`, or its default. */
+static inline size_t service_max_pending(const struct service *service)
+{
+	enum {
+		SHARE = 16,	 /* keeps a large daemon within 1.1 times -m */
+		LEAST = 8 << 20, /* a small cache still passes a few values of the default -I */
+	};
+	size_t share = service->cache.memory / service->cache.shards / SHARE;
+
+	return service->max_pending ?: share > LEAST ? share : LEAST;
+}

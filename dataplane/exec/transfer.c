@@ -5,7 +5,7 @@
 
 #include "dataplane/exec/commands.h"
 
-struct copy {
+struct rescued {
 	struct buffer value;
 	uint64_t last_slice; /* of any of its readers */
 	unsigned readers;
@@ -17,14 +17,14 @@ struct transfer {
 	uint64_t last_slice;
 	uint32_t value_len;
 	bool item_gone;
-	struct copy *copy; /* once the item is gone, unless there was no memory for it */
+	struct rescued *copy; /* once the item is gone, unless there was no memory for it */
 	struct cache_key key;
 	char key_text[CACHE_MAX_KEY];
 };
 
 static void leave_copy(struct transfers *transfers, struct transfer *transfer)
 {
-	struct copy *copy = transfer->copy;
+	struct rescued *copy = transfer->copy;
 
 	transfer->copy = NULL;
 	if (!copy || --copy->readers)
@@ -52,8 +52,8 @@ static bool drop_stalest_copy(struct transfers *transfers, uint64_t before)
 }
 
 /* `reader` is the one of this item's that took a slice last. */
-static struct copy *make_copy(struct executor *executor, const struct cache_item *item,
-			      const struct transfer *reader)
+static struct rescued *make_copy(struct executor *executor, const struct cache_item *item,
+				 const struct transfer *reader)
 {
 	struct transfers *transfers = &executor->transfers;
 	uint32_t len = reader->value_len;
@@ -66,7 +66,7 @@ static struct copy *make_copy(struct executor *executor, const struct cache_item
 		if (!drop_stalest_copy(transfers, reader->last_slice))
 			return NULL;
 
-	struct copy *copy = calloc(1, sizeof(*copy));
+	struct rescued *copy = calloc(1, sizeof(*copy));
 
 	if (!copy)
 		return NULL;
@@ -101,7 +101,7 @@ static void rescue(void *context, const struct cache_item *item)
 	if (!latest)
 		return;
 
-	struct copy *copy = make_copy(executor, item, latest);
+	struct rescued *copy = make_copy(executor, item, latest);
 
 	LIST_FOREACH (transfer, &executor->transfers.all, link) {
 		if (!reads(transfer, item))

@@ -4,23 +4,9 @@
 
 #include "dataplane/exec/exec.h"
 
-enum {
-	/* With the parcels' buffers, a sixteenth keeps the daemon within 1.1 times -m. */
-	PENDING_SHARE = 16,
-	LEAST_PENDING = 8 << 20, /* a small cache still passes a few values of the default -I */
-};
-
-static size_t shard_memory(const struct service *service)
-{
-	return service->cache.memory / service->cache.shards;
-}
-
 size_t transit_budget(const struct executor *executor)
 {
-	const struct service *service = &executor->service;
-
-	return (service->max_pending ?: MAX(shard_memory(service) / PENDING_SHARE, LEAST_PENDING)) /
-	       2;
+	return service_max_pending(&executor->service) / 2;
 }
 
 /*

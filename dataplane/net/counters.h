@@ -25,6 +25,7 @@
 	X(kernel_tx_frames, COUNTER, "Frames taken from the kernel for the DPDK port")             \
 	X(shard_requests, COUNTER, "Requests carried out")                                         \
 	X(shard_crossings, COUNTER, "Requests passed to the shard that owns their key")            \
+	X(shard_copy_hits, COUNTER, "Hits on copies of other shards' hot keys")                    \
 	X(shard_busy_ns, COUNTER, "Nanoseconds spent in turns of the loop that found work")        \
 	X(shard_longest_turn_ns, GAUGE,                                                            \
 	  "With --time-turns, the CPU time of the longest turn since stats reset")                 \
@@ -47,6 +48,7 @@
 	X(drop_udp_short, COUNTER, "Datagrams with nothing behind memcached's frame header")       \
 	X(drop_udp_multipart, COUNTER, "Datagrams whose frame header gives a total other than 1")  \
 	X(drop_no_buffer, COUNTER, "Replies and frames lost for lack of an mbuf or memory")        \
+	X(drop_shard_stalled, COUNTER, "Datagrams for a stalled shard, when too many wait for it") \
 	X(drop_tx_full, COUNTER, "Frames and datagrams that the port or socket would not take")    \
 	X(drop_kernel_full, COUNTER,                                                               \
 	  "Frames that the kernel would not take, or had no time slice for")                       \

@@ -15,14 +15,16 @@ enum {
 	DATAGRAM_MAX_PARTS = UINT16_MAX,
 	/* Each burst costs cache misses on the port's ring and on the mailboxes of other shards. */
 	DATAGRAM_BURST = 128,
-	DATAGRAM_BURSTS = 4, /* that a transport can have in progress */
 };
 
 struct datagram {
 	char *data; /* the commands, behind the frame header */
 	uint32_t len;
 	uint16_t id;
+	uint16_t port; /* of its source */
 	struct address source;
+	bool split;   /* over several batches */
+	bool refused; /* its reply is an error, in place of those to its commands */
 	union {
 		struct {
 			struct rte_mbuf *mbuf;
@@ -84,12 +86,15 @@ static inline void datagram_write_header(uint8_t *at, uint16_t id, unsigned part
 
 /* A source of request datagrams and the way back for their replies. One shard owns it. */
 struct datagram_transport {
-	/* Fills at most DATAGRAM_BURST datagrams, as one of its bursts. Returns how many. */
+	/* Fills at most DATAGRAM_BURST datagrams, and returns how many. They may point into `room`.
+	 */
 	unsigned (*receive)(struct datagram_transport *transport, struct datagram *datagrams,
-			    unsigned burst);
+			    uint8_t *room);
 	/* Ends a datagram, with no reply if `len` is 0. */
 	void (*answer)(struct datagram_transport *transport, struct datagram *datagram,
 		       const char *reply, size_t len);
 	void (*flush)(struct datagram_transport *transport);
 	bool borrows; /* a reply's bytes must last until the next flush */
+	size_t room_size;
+	unsigned most_parked; /* datagrams that it can spare the buffers for */
 };

@@ -21,7 +21,7 @@
 enum {
 	DEFAULT_MTU = 1500,
 	MBUF_OVERHEAD = sizeof(struct rte_mbuf) + RTE_CACHE_LINE_SIZE,
-	MBUFS = 4608, /* for full rings, and all that the shard and the hand-off can hold */
+	MBUFS = 5632, /* for full rings, and all that the shard and the hand-off can hold */
 	MAX_TAP_QUEUES = 4,
 	/* The kernel reassembles fragments before AF_PACKET sees them, so a frame holds a datagram.
 	 */

@@ -3,6 +3,10 @@
 #include <rte_cycles.h>
 #include <rte_prefetch.h>
 
+enum {
+	PARKED_SHARE = 5 /* of the mbufs. The rest fill the rings and the batches */
+};
+
 static inline unsigned verified_by_port(const struct rte_mbuf *mbuf)
 {
 	/* The GOOD bit is also set in NONE: the data is sound, whatever its checksum field says. */
@@ -80,7 +84,8 @@ static inline bool admit(struct fast_path *path, struct rte_mbuf *mbuf, struct d
 
 	uint32_t payload = frame->l4 + FRAME_UDP;
 
-	if (unlikely(!guard_admit(path->guard, &datagram->source, frame_get16(data + frame->l4),
+	datagram->port = frame_get16(data + frame->l4);
+	if (unlikely(!guard_admit(path->guard, &datagram->source, datagram->port,
 				  path->nic->filter.udp_port, path->counters) ||
 		     !datagram_open(datagram, data + payload, frame->end - payload,
 				    path->counters))) {
@@ -92,7 +97,7 @@ static inline bool admit(struct fast_path *path, struct rte_mbuf *mbuf, struct d
 }
 
 static unsigned receive(struct datagram_transport *transport, struct datagram *datagrams,
-			__rte_unused unsigned burst)
+			__rte_unused uint8_t *room)
 {
 	struct fast_path *path = (struct fast_path *)transport;
 	struct rte_mbuf *mbufs[DATAGRAM_BURST];
@@ -214,7 +219,8 @@ void fast_path_init(struct fast_path *path, struct nic *nic, unsigned shard, uns
 		    struct udp_guard *guard, struct net_counters *counters)
 {
 	*path = (struct fast_path){
-		.transport = {receive, answer, flush},
+		.transport = {receive, answer, flush,
+			      .most_parked = nic->device.mbufs / PARKED_SHARE},
 		.nic = nic,
 		.guard = guard,
 		.counters = counters,

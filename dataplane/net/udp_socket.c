@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <poll.h>
-#include <sys/mman.h>
 
 #include "dataplane/buffer.h"
 
@@ -10,10 +9,9 @@ enum {
 	/* The odd size keeps the payloads' first lines out of one cache set. */
 	PAYLOAD_ROOM = 65536 + BUFFER_SLACK,
 	RECEIVES = 32, /* in a burst. The kernel's cost is by the datagram, so more would not pay */
-	SEND_PATIENCE_MS = 2
+	SEND_PATIENCE_MS = 2,
+	MOST_PARKED = 1024, /* about what a socket's own buffer holds */
 };
-
-static const size_t payloads_size = (size_t)PAYLOAD_ROOM * RECEIVES * DATAGRAM_BURSTS;
 
 static void read_local_address(struct datagram *datagram, struct msghdr *message)
 {
@@ -65,19 +63,20 @@ static void admit(struct udp_sockets *sockets, const struct listener *listener,
 
 	datagram->len = 0;
 	datagram->source = address_from_socket(&peer->any);
+	datagram->port = socket_address_port(peer);
 	datagram->socket.fd = listener->fd;
 	datagram->socket.wildcard = listener->wildcard;
 	if (listener->wildcard)
 		read_local_address(datagram, &message->msg_hdr);
-	if (guard_admit(sockets->guard, &datagram->source, socket_address_port(peer),
-			listener->port, sockets->counters) &&
+	if (guard_admit(sockets->guard, &datagram->source, datagram->port, listener->port,
+			sockets->counters) &&
 	    datagram_open(datagram, message->msg_hdr.msg_iov->iov_base, message->msg_len,
 			  sockets->counters))
 		sockets->counters->udp_requests++;
 }
 
 static unsigned receive(struct datagram_transport *transport, struct datagram *datagrams,
-			unsigned burst)
+			uint8_t *room)
 {
 	struct udp_sockets *sockets = (struct udp_sockets *)transport;
 	union udp_socket_control controls[RECEIVES];
@@ -90,9 +89,7 @@ static unsigned receive(struct datagram_transport *transport, struct datagram *d
 	const struct listener *listener = next_readable(sockets);
 
 	for (unsigned i = 0; i < RECEIVES; i++) {
-		size_t slot = burst * RECEIVES + i;
-
-		payloads[i] = (struct iovec){sockets->payloads + slot * PAYLOAD_ROOM,
+		payloads[i] = (struct iovec){room + (size_t)i * PAYLOAD_ROOM,
 					     PAYLOAD_ROOM - BUFFER_SLACK};
 		messages[i].msg_hdr = (struct msghdr){
 			.msg_name = &datagrams[i].socket.peer,
@@ -175,26 +172,17 @@ static void answer(struct datagram_transport *transport, struct datagram *datagr
 	}
 }
 
-bool udp_sockets_init(struct udp_sockets *sockets, const struct listeners *listeners,
+void udp_sockets_init(struct udp_sockets *sockets, const struct listeners *listeners,
 		      struct udp_guard *guard, struct net_counters *counters)
 {
-	void *payloads = mmap(NULL, payloads_size, PROT_READ | PROT_WRITE,
-			      MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-
-	if (payloads == MAP_FAILED)
-		return false;
-	/* Most payloads only ever touch their first page. */
-	madvise(payloads, payloads_size, MADV_NOHUGEPAGE);
-	sockets->transport = (struct datagram_transport){receive, answer, flush, .borrows = true};
+	sockets->transport =
+		(struct datagram_transport){receive,
+					    answer,
+					    flush,
+					    .borrows = true,
+					    .room_size = (size_t)PAYLOAD_ROOM * RECEIVES,
+					    .most_parked = MOST_PARKED};
 	sockets->listeners = listeners;
 	sockets->guard = guard;
 	sockets->counters = counters;
-	sockets->payloads = payloads;
-	return true;
-}
-
-void udp_sockets_fini(struct udp_sockets *sockets)
-{
-	if (sockets->payloads)
-		munmap(sockets->payloads, payloads_size);
 }

@@ -28,7 +28,6 @@ struct udp_sockets {
 	struct net_counters *counters;
 	uint32_t readable; /* a bit for each socket */
 	unsigned next;	   /* sockets take turns */
-	uint8_t *payloads; /* one for each slot */
 	int send_fd;
 	bool stuck; /* the last flush found no room */
 	unsigned send_count;
@@ -36,9 +35,8 @@ struct udp_sockets {
 	struct udp_socket_send sends[UDP_SOCKET_SENDS];
 };
 
-bool udp_sockets_init(struct udp_sockets *sockets, const struct listeners *listeners,
+void udp_sockets_init(struct udp_sockets *sockets, const struct listeners *listeners,
 		      struct udp_guard *guard, struct net_counters *counters);
-void udp_sockets_fini(struct udp_sockets *sockets);
 
 static inline void udp_sockets_readable(struct udp_sockets *sockets, unsigned index)
 {

@@ -26,7 +26,7 @@ enum route {
 	ROUTE_ALL,  /* every shard, and then the receiving one writes the reply: flush_all, stats */
 	ROUTE_TOUR, /* each shard in turn, in slices: dumps. Streams only */
 	ROUTE_ANY,  /* one shard, and the next time another */
-	ROUTE_CONTROL, /* none: the control core does, and the flow waits for its verdict */
+	ROUTE_CONTROL, /* none: the control core does, and the flow waits for its reply */
 };
 
 enum protocol {
@@ -173,4 +173,11 @@ static inline bool request_reads_value(const struct request *request)
 {
 	return request->command == COMMAND_GET ||
 	       (request->command == COMMAND_META_GET && (request->options & OPTION_WITH_VALUE));
+}
+
+/* Whether it leaves an item that it finds as it is, but for the marks of the meta protocol. */
+static inline bool request_only_reads(const struct request *request)
+{
+	return (request->command == COMMAND_GET || request->command == COMMAND_META_GET) &&
+	       !(request->options & OPTION_TOUCH);
 }

@@ -1,101 +1,31 @@
 #include "dataplane/shard/batch.h"
 
-#include <sys/mman.h>
-
-#include "dataplane/proto/quick.h"
-#include "dataplane/shard/clock.h"
-#include "dataplane/shard/crossing.h"
-
-/* Reply buffers above the first are given back at once, and above the second when idle. */
-enum {
-	KEEP_BUSY = 4 << 20,
-	KEEP_IDLE = 64 << 10
-};
-
-static size_t parcels_size(const struct router *router)
+static inline void place(struct batch *batch, unsigned owner, union routing routing)
 {
-	return router->shards * sizeof(struct parcel);
-}
+	unsigned position = batch->count++;
 
-bool pipeline_init(struct pipeline *pipeline, const struct router *router)
-{
-	for (unsigned i = 0; i < PIPELINE_BATCHES; i++) {
-		/* Mapped, so that a page is first touched by the shard, and only if it is used. */
-		struct parcel *parcels = mmap(NULL, parcels_size(router), PROT_READ | PROT_WRITE,
-					      MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-
-		if (parcels == MAP_FAILED)
-			return false;
-		pipeline->batches[i] = (struct batch){router, parcels, &parcels[router->shard]};
-	}
-	return true;
-}
-
-void pipeline_fini(struct pipeline *pipeline)
-{
-	for (unsigned i = 0; i < PIPELINE_BATCHES && pipeline->batches[i].parcels; i++) {
-		struct batch *batch = &pipeline->batches[i];
-
-		for (unsigned owner = 0; owner < batch->router->shards; owner++)
-			if (batch->parcels[owner].replies.data)
-				buffer_free(&batch->parcels[owner].replies);
-		munmap(batch->parcels, parcels_size(batch->router));
-	}
-}
-
-/* Returns where the request goes in `owner`'s parcel. */
-static inline struct request *enter(struct batch *batch, unsigned owner, union routing routing)
-{
-	struct parcel *parcel = &batch->parcels[owner];
-	unsigned index = parcel->count++;
-
-	if (!index && parcel != batch->local)
-		batch->owners[batch->owner_count++] = owner;
-	parcel->routings[index] = routing;
-	parcel->flows[index] = batch->span_count;
-	return &parcel->requests[index];
-}
-
-/* The same for the owner whose reply takes the batch's next position. */
-static inline struct request *place(struct batch *batch, unsigned owner, union routing routing)
-{
-	batch->places[batch->count].owner = owner;
-	batch->places[batch->count++].index = batch->parcels[owner].count;
+	batch->owners[position] = owner;
+	batch->routings[position] = routing;
+	batch->flows[position] = batch->span_count;
 	batch->spans[batch->span_count - 1].count++;
-	return enter(batch, owner, routing);
-}
-
-static inline struct request *place_by_key(struct batch *batch, const char *key, size_t len)
-{
-	uint64_t digest = cache_digest(batch->router->secret, key, len);
-
-	return place(batch, cache_shard_of(digest, batch->router->shards),
-		     (union routing){.digest = digest});
+	batch->entries++;
 }
 
 void batch_add(struct batch *batch)
 {
-	const struct request *request = &batch->local->requests[batch->local->count];
+	const struct request *request = &batch->requests[batch->count];
 	const struct router *router = batch->router;
 
-	if (request->route == ROUTE_KEY || request->route == ROUTE_ANY) {
-		struct request *placed =
-			request->route == ROUTE_KEY
-				? place_by_key(batch, request->key, request->key_len)
-				: place(batch, router->executor->next_shard++ % router->shards,
-					(union routing){0});
+	if (request->route == ROUTE_KEY) {
+		uint64_t digest = cache_digest(router->secret, request->key, request->key_len);
 
-		if (placed != request)
-			*placed = *request;
-		return;
+		place(batch, cache_shard_of(digest, router->shards), (union routing){digest});
+	} else if (request->route == ROUTE_ANY) {
+		place(batch, router->executor->next_shard++ % router->shards, (union routing){0});
+	} else {
+		place(batch, router->shard, (union routing){0});
+		batch->entries += request->route == ROUTE_ALL ? router->shards - 1 : 0;
 	}
-
-	union routing routing = {.position = batch->count};
-
-	for (unsigned owner = 0; request->route == ROUTE_ALL && owner < router->shards; owner++)
-		if (owner != router->shard)
-			*enter(batch, owner, routing) = *request;
-	place(batch, router->shard, routing);
 }
 
 unsigned batch_owner_of(const struct batch *batch, const struct request *request)
@@ -106,94 +36,178 @@ unsigned batch_owner_of(const struct batch *batch, const struct request *request
 			      router->shards);
 }
 
-void batch_add_get(struct batch *batch, const char *key, size_t len)
-{
-	quick_write_get(place_by_key(batch, key, len), key, len);
-}
-
 void batch_add_tour(struct batch *batch, const struct request *request, unsigned shard,
 		    struct exec_tour *tour)
 {
-	*place(batch, shard, (union routing){.tour = tour}) = *request;
+	batch->requests[batch->count] = *request;
+	place(batch, shard, (union routing){.tour = tour});
 }
 
-/* A ring holds every parcel that two shards can have in flight, so a send cannot fail. */
-static void send_parcel(const struct router *router, unsigned to, struct parcel *parcel)
+/* Whether the request goes into every parcel. */
+static bool is_scattered(const struct batch *batch, unsigned position)
 {
-	mailbox_send(&router->mailboxes[to], router->shard, &parcel);
+	return batch->requests[position].route == ROUTE_ALL &&
+	       batch->owners[position] != BATCH_NO_OWNER;
 }
 
-void pipeline_launch(struct pipeline *pipeline, struct reply_budget budget, uint64_t began_ns)
+static void withhold_from_stalled(struct batch *batch)
 {
-	struct batch *batch = &pipeline->batches[pipeline->head++ % PIPELINE_BATCHES];
+	for (unsigned at = 0; at < batch->count; at++)
+		if (batch->requests[at].route == ROUTE_ALL ||
+		    batch->router->peers[batch->owners[at]].stalled)
+			batch->owners[at] = BATCH_NO_OWNER;
+}
+
+/* Finds the reads that a copy here can answer, or that should bring one. */
+static void use_copies(struct batch *batch, size_t budget, struct copy *found[])
+{
+	struct router *router = batch->router;
+	uint64_t batch_number = ++router->copies.batches;
+	bool usable = true;
+
+	copies_look_up(&router->copies, &batch->routings->digest, batch->count, found);
+	for (unsigned at = 0; at < batch->count; at++) {
+		const struct request *request = &batch->requests[at];
+		struct copy *copy = found[at];
+
+		found[at] = NULL;
+		if (request->route == ROUTE_ALL)
+			copies_outdate_all(&router->copies);
+		/* It may touch any key, and no later request of its connection is in another batch.
+		 */
+		usable &= request->route != ROUTE_TOUR;
+		if (!copy || request->route != ROUTE_KEY)
+			continue;
+
+		enum copy_use use = copy_choose(copy, router->executor, request, batch_number);
+
+		usable &= use != COPY_READ || copy->value_len <= budget;
+		if (use == COPY_READ && usable) {
+			budget -= copy->value_len;
+			batch->owners[at] = router->shard;
+			found[at] = copy;
+		} else if (use == COPY_ASK) {
+			found[at] = batch->asked[batch->asked_count++] = copy;
+		}
+	}
+}
+
+static void open_parcels(struct batch *batch, struct reply_budget budget)
+{
+	struct router *router = batch->router;
+	uint8_t counts[DATAPLANE_MAX_SHARDS + 1] = {0};
+	char *space = batch->space;
+
+	for (unsigned at = 0; at < batch->count; at++) {
+		batch->indexes[at] = counts[batch->owners[at]]++;
+		for (unsigned other = 0; is_scattered(batch, at) && other < router->shards; other++)
+			counts[other] += other != router->shard;
+	}
+	for (unsigned step = 0; step <= router->shards; step++) {
+		unsigned owner = step < router->shards ? step : BATCH_NO_OWNER;
+		struct parcel *parcel = (struct parcel *)space;
+
+		if (!counts[owner])
+			continue;
+		space = parcel_open(parcel, counts[owner]);
+		parcel->batch = batch;
+		parcel->copies = router->copies.list;
+		parcel->budget = budget;
+		parcel->origin = router->shard;
+		parcel->owner = owner;
+		batch->parcels[owner] = parcel;
+		batch->listed[batch->owner_count++] = owner;
+	}
+}
+
+static void pack(struct batch *batch, struct copy *const copies[], struct jobs *own)
+{
 	const struct router *router = batch->router;
 
-	batch->began_ns = began_ns;
-	batch->away = batch->owner_count;
-	for (unsigned i = 0; i < batch->owner_count; i++) {
-		struct parcel *parcel = &batch->parcels[batch->owners[i]];
+	for (unsigned at = 0; at < batch->count; at++) {
+		const struct request *request = &batch->requests[at];
+		struct parcel_entry entry = {batch->routings[at], .flow = batch->flows[at]};
+		struct copy *copy = copies ? copies[at] : NULL;
+		unsigned owner = batch->owners[at];
 
-		parcel->batch = batch;
-		parcel->origin = router->shard;
-		parcel->budget = budget;
-		router->executor->net->shard_crossings += parcel->count;
-		crossing_depart(parcel);
-		send_parcel(router, batch->owners[i], parcel);
+		if (owner == router->shard) {
+			struct job *job = jobs_add(own, request, entry.routing, entry.flow);
+
+			if (copy) {
+				job->copy = copy;
+				job->reads_copy = true;
+			}
+		} else if (owner == BATCH_NO_OWNER) {
+			batch->parcels[owner]->results[batch->indexes[at]] =
+				(struct result){0, OUTCOME_STALLED};
+		} else {
+			entry.copy = copy ? copy - router->copies.list + 1 : 0;
+			parcel_pack(batch->parcels[owner], request, entry);
+		}
+		for (owner = 0; is_scattered(batch, at) && owner < router->shards; owner++)
+			if (owner != router->shard)
+				parcel_pack(batch->parcels[owner], request, entry);
 	}
-	batch->local->budget = budget;
-	parcel_execute(batch->local, batch->local->requests, router->executor);
 }
 
-void router_receive(const struct router *router, struct parcel *parcel)
+void batch_launch(struct batch *batch, struct reply_budget budget)
 {
-	if (parcel->origin == router->shard) {
-		crossing_come_home(parcel);
-		parcel->batch->away--;
+	struct router *router = batch->router;
+	struct copy *found[BATCH_REQUESTS], **copies = NULL;
+	struct jobs own;
+
+	for (unsigned at; (at = copies_next_sample(&router->copies, batch->count)) < batch->count;)
+		if (batch->owners[at] != router->shard && batch->requests[at].route == ROUTE_KEY &&
+		    request_only_reads(&batch->requests[at]))
+			copies_count(&router->copies, batch->routings[at].digest);
+	if (router->copies.count)
+		use_copies(batch, budget.per_parcel + budget.per_datagram, copies = found);
+	if (router->stalled_count && !budget.per_datagram)
+		withhold_from_stalled(batch);
+	batch->recoveries = router->recoveries;
+	open_parcels(batch, budget);
+	own.count = 0;
+	pack(batch, copies, &own);
+	for (const uint8_t *owner = batch->listed; owner < batch->listed + batch->owner_count;
+	     owner++) {
+		if (*owner == router->shard || *owner == BATCH_NO_OWNER)
+			continue;
+		batch->is_away[*owner] = true;
+		router->batches_away += !batch->away++;
+		router_send(router, batch->parcels[*owner]);
+	}
+	if (!own.count)
 		return;
-	}
-
-	struct request requests[PARCEL_REQUESTS];
-
-	crossing_arrive(parcel, requests);
-	parcel_execute(parcel, requests, router->executor);
-	send_parcel(router, parcel->origin, parcel);
+	jobs_prepare(&own, router->executor->cache);
+	router_run(router, &own, batch->parcels[router->shard]);
 }
 
-static void empty(struct parcel *parcel, size_t keep)
+bool batch_awaits_span(const struct batch *batch, const struct span *span)
 {
-	parcel->count = 0;
-	if (parcel->replies.capacity > keep)
-		buffer_free(&parcel->replies);
+	for (unsigned at = span->first; at < span->first + span->count; at++)
+		if (batch->is_away[batch->owners[at]] || is_scattered(batch, at))
+			return true;
+	return false;
 }
 
-void pipeline_end(struct pipeline *pipeline)
+void batch_clear(struct batch *batch)
 {
-	struct batch *batch = &pipeline->batches[pipeline->tail++ % PIPELINE_BATCHES];
-
-	latency_count(&batch->router->executor->latency, shard_clock_ns() - batch->began_ns,
-		      batch->count);
-	while (batch->owner_count) {
-		struct parcel *parcel = &batch->parcels[batch->owners[--batch->owner_count]];
-
-		crossing_reclaim(parcel);
-		empty(parcel, KEEP_BUSY);
-	}
-	empty(batch->local, KEEP_BUSY);
-	batch->count = 0;
-	batch->span_count = 0;
-	/* The first batch is the one that is still in the CPU's cache. */
-	if (pipeline->tail == pipeline->head)
-		pipeline->head = pipeline->tail = 0;
+	while (batch->asked_count)
+		copy_come_home(batch->asked[--batch->asked_count]);
+	while (batch->owner_count)
+		router_release(batch->router, batch->parcels[batch->listed[--batch->owner_count]]);
+	batch->count = batch->entries = batch->looks = batch->timed = 0;
+	batch->span_count = batch->spans_ended = 0;
 }
 
-void pipeline_trim(struct pipeline *pipeline)
+void batch_fini(struct batch *batch)
 {
-	for (unsigned at = pipeline->head; at - pipeline->tail < PIPELINE_BATCHES; at++) {
-		struct batch *batch = &pipeline->batches[at % PIPELINE_BATCHES];
+	for (unsigned i = 0; i < batch->owner_count; i++) {
+		struct buffer *replies = &batch->parcels[batch->listed[i]]->replies;
 
-		for (unsigned owner = 0; owner < batch->router->shards; owner++)
-			if (batch->parcels[owner].replies.capacity > KEEP_IDLE)
-				buffer_free(&batch->parcels[owner].replies);
+		replies->pool = NULL; /* its shard may be gone */
+		if (replies->capacity)
+			buffer_free(replies);
 	}
 }
 
@@ -202,14 +216,12 @@ static void gather(const struct batch *batch, unsigned position, struct buffer *
 	struct exec_part parts[DATAPLANE_MAX_SHARDS];
 
 	for (unsigned owner = 0; owner < batch->router->shards; owner++) {
-		const struct parcel *parcel = &batch->parcels[owner];
 		unsigned index = 0;
 
-		while (parcel->requests[index].route != ROUTE_ALL ||
-		       parcel->routings[index].position != position)
-			index++;
-		parts[owner] = parcel_reply(parcel, index);
-		out->failed |= parcel->replies.failed;
+		for (unsigned at = 0; at < position; at++)
+			index += batch->owners[at] == owner || is_scattered(batch, at);
+		parts[owner] = parcel_reply(batch->parcels[owner], index);
+		out->failed |= batch->parcels[owner]->replies.failed;
 	}
 	if (!out->failed)
 		exec_gather(batch->router->executor, batch_request(batch, position), parts,
@@ -220,12 +232,12 @@ void batch_append_reply(const struct batch *batch, unsigned position, struct buf
 {
 	const struct parcel *parcel = batch_parcel(batch, position);
 
-	if (batch_request(batch, position)->route == ROUTE_ALL) {
+	if (is_scattered(batch, position)) {
 		gather(batch, position, out);
 		return;
 	}
 
-	struct exec_part reply = parcel_reply(parcel, batch->places[position].index);
+	struct exec_part reply = parcel_reply(parcel, batch->indexes[position]);
 
 	buffer_append(out, reply.data, reply.len);
 	out->failed |= parcel->replies.failed;

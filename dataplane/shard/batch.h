@@ -1,26 +1,20 @@
 /*
  * Requests that arrived together: split by owner into parcels, and read back in their order once
- * every parcel is home. All of it belongs to the shard that received them.
+ * those are home. All of it belongs to the shard that received them.
  */
 #pragma once
 
-#include "dataplane/shard/dataplane.h"
-#include "dataplane/shard/mailbox.h"
-#include "dataplane/shard/parcel.h"
+#include <sys/queue.h>
+
+#include "dataplane/shard/router.h"
 
 enum {
 	BATCH_REQUESTS = PARCEL_REQUESTS,
 	BATCH_SPANS = 128,
-	PIPELINE_BATCHES = 4,
-};
-
-/* A shard's way to the others. */
-struct router {
-	unsigned shard;
-	unsigned shards;
-	uint64_t secret;
-	struct executor *executor;
-	struct mailbox *mailboxes; /* of all shards; a message is a pointer */
+	BATCH_NO_OWNER = DATAPLANE_MAX_SHARDS, /* has the requests that are not sent */
+	/* The last request may be for all shards. */
+	BATCH_ENTRIES = BATCH_REQUESTS + DATAPLANE_MAX_SHARDS,
+	PIPELINE_BATCHES = 4, /* in flight from one source */
 };
 
 /* Consecutive requests of one datagram or connection. */
@@ -28,66 +22,47 @@ struct span {
 	void *flow;
 	uint8_t first;
 	uint8_t count;
-	bool last; /* the flow has no more to come for now */
+	bool last;  /* the flow has no more to come for now */
+	bool ended; /* its replies have been taken */
 };
 
 struct batch {
-	const struct router *router;
-	struct parcel *parcels; /* by owner */
-	struct parcel *local;
+	struct router *router;
+	TAILQ_ENTRY(batch) link;
+	void *input; /* the source's */
 	uint64_t began_ns;
 	unsigned count;
-	unsigned away; /* parcels that other shards hold */
+	unsigned entries;    /* as `count`, but a request for all shards counts once for each */
+	unsigned away;	     /* parcels that other shards hold */
+	unsigned looks;	     /* that have found it still away */
+	unsigned recoveries; /* the router's, at its launch */
 	unsigned span_count;
+	unsigned spans_ended;
+	unsigned timed; /* requests that are in the histogram of latencies */
 	unsigned owner_count;
+	unsigned asked_count;
 	struct span spans[BATCH_SPANS];
-	uint8_t owners[DATAPLANE_MAX_SHARDS]; /* the other shards that have requests here */
-	struct {
-		uint8_t owner;
-		uint8_t index;
-	} places[BATCH_REQUESTS];
+
+	/* By the position of a request. */
+	uint8_t owners[BATCH_REQUESTS];
+	uint8_t indexes[BATCH_REQUESTS]; /* in its parcel */
+	uint8_t flows[BATCH_REQUESTS];
+	union routing routings[BATCH_REQUESTS];
+	alignas(CACHE_LINE) struct request requests[BATCH_REQUESTS];
+
+	/* By owner, for those that are listed. */
+	uint8_t listed[DATAPLANE_MAX_SHARDS + 1];
+	bool is_away[DATAPLANE_MAX_SHARDS + 1];
+	struct parcel *parcels[DATAPLANE_MAX_SHARDS + 1];
+
+	struct copy *asked[BATCH_REQUESTS]; /* copies that the owners are to fill */
+	alignas(CACHE_APART) char space[BATCH_ENTRIES * PARCEL_BYTES_EACH +
+					(DATAPLANE_MAX_SHARDS + 1) * PARCEL_MOST_OVERHEAD];
 };
-
-/* The batches of one source of requests. They end in the order in which they began. */
-struct pipeline {
-	struct batch batches[PIPELINE_BATCHES];
-	unsigned head; /* these two only count up, until the pipeline is empty */
-	unsigned tail;
-};
-
-bool pipeline_init(struct pipeline *pipeline, const struct router *router);
-void pipeline_fini(struct pipeline *pipeline);
-
-/* Returns an empty batch, or NULL while all are in flight: the source must then wait. */
-static inline struct batch *pipeline_begin(struct pipeline *pipeline)
-{
-	if (pipeline->head - pipeline->tail == PIPELINE_BATCHES)
-		return NULL;
-	return &pipeline->batches[pipeline->head % PIPELINE_BATCHES];
-}
-
-/* Sends the batch's parcels off and carries out its own. The batch was begun at `began_ns`. */
-void pipeline_launch(struct pipeline *pipeline, struct reply_budget budget, uint64_t began_ns);
-
-/* The oldest batch, if all its replies are home. pipeline_end gives it back. */
-static inline struct batch *pipeline_ripe(struct pipeline *pipeline)
-{
-	struct batch *batch = &pipeline->batches[pipeline->tail % PIPELINE_BATCHES];
-
-	return pipeline->tail != pipeline->head && !batch->away ? batch : NULL;
-}
-
-void pipeline_end(struct pipeline *pipeline);
-
-/* Gives back the memory that large replies took in batches that are not in flight. */
-void pipeline_trim(struct pipeline *pipeline);
-
-/* Takes a parcel from the mailbox: another shard's to carry out and return, or one's own, back. */
-void router_receive(const struct router *router, struct parcel *parcel);
 
 static inline bool batch_takes_span(const struct batch *batch)
 {
-	return batch->span_count < BATCH_SPANS && batch->count < BATCH_REQUESTS;
+	return batch->span_count < BATCH_SPANS && batch->entries < BATCH_REQUESTS;
 }
 
 static inline struct span *batch_open_span(struct batch *batch, void *flow)
@@ -101,30 +76,55 @@ static inline struct span *batch_open_span(struct batch *batch, void *flow)
 /* Where to write the next request, or NULL when the batch is full. An add then makes it count. */
 static inline struct request *batch_next(struct batch *batch)
 {
-	return batch->count < BATCH_REQUESTS ? &batch->local->requests[batch->local->count] : NULL;
+	return batch->entries < BATCH_REQUESTS ? &batch->requests[batch->count] : NULL;
 }
 
 void batch_add(struct batch *batch);
 
-/* These need room, but not batch_next. The first is a text get of one key, written only once. */
-void batch_add_get(struct batch *batch, const char *key, size_t len);
+/* Needs room, but not batch_next. */
 void batch_add_tour(struct batch *batch, const struct request *request, unsigned shard,
 		    struct exec_tour *tour);
 
-/* The rest reads a ripe batch, by the position of a request in it. */
+/*
+ * Sends the parcels off and carries out its own. A connection's requests for a stalled shard are
+ * not sent. A datagram's are, so its source must hold it back.
+ */
+void batch_launch(struct batch *batch, struct reply_budget budget);
+
+static inline void batch_come_home(struct batch *batch, unsigned owner)
+{
+	batch->is_away[owner] = false;
+	batch->router->batches_away -= !--batch->away;
+}
+
+bool batch_awaits_span(const struct batch *batch, const struct span *span);
+
+/* Whether the span's replies can be read, and have not been. */
+static inline bool batch_span_is_due(const struct batch *batch, const struct span *span)
+{
+	return !span->ended && (!batch->away || !batch_awaits_span(batch, span));
+}
+
+/* Empties a batch whose parcels are all home. */
+void batch_clear(struct batch *batch);
+
+/* When the shards have ended, wherever its parcels are. */
+void batch_fini(struct batch *batch);
+
+/* The rest reads a span that is due, by the position of a request in the batch. */
 static inline const struct parcel *batch_parcel(const struct batch *batch, unsigned position)
 {
-	return &batch->parcels[batch->places[position].owner];
+	return batch->parcels[batch->owners[position]];
 }
 
 static inline const struct request *batch_request(const struct batch *batch, unsigned position)
 {
-	return &batch_parcel(batch, position)->requests[batch->places[position].index];
+	return &batch->requests[position];
 }
 
 static inline enum outcome batch_outcome(const struct batch *batch, unsigned position)
 {
-	return batch_parcel(batch, position)->outcomes[batch->places[position].index];
+	return batch_parcel(batch, position)->results[batch->indexes[position]].outcome;
 }
 
 /* The shard that owns a request's key. */

@@ -153,7 +153,7 @@ static void add_parsed(struct connection *connection, struct batch *batch)
 		connection->has_opener = true;
 		connection->tour_shard = 0;
 		connection->tour = (struct exec_tour){0};
-		connection->wait = (struct order_wait){0};
+		connection->wait = (struct control_wait){0};
 	}
 }
 
@@ -191,7 +191,7 @@ bool connection_start_round(struct connection *connection, struct batch *batch)
 		receive(connection, batch->router->executor->net);
 		add_parsed(connection, batch);
 	}
-	if (!span->count && connection->has_opener && !connection_needs_verdict(connection))
+	if (!span->count && connection->has_opener && !connection_awaits_control(connection))
 		add_opener(connection, batch);
 	batch->span_count -= !span->count;
 	return span->count;
@@ -207,7 +207,7 @@ static void end_tour_slice(struct connection *connection, const struct batch *ba
 	connection->has_opener = false;
 }
 
-bool connection_end_round(struct connection *connection, const struct batch *batch,
+void connection_end_round(struct connection *connection, const struct batch *batch,
 			  const struct span *span)
 {
 	if (!backlog_is_empty(&connection->backlog))
@@ -220,7 +220,6 @@ bool connection_end_round(struct connection *connection, const struct batch *bat
 	/* A long pipeline's replies gather over several rounds, and leave in one system call. */
 	if (!connection->parsable || unsent(connection) >= BUFFER_SMALLEST / 2)
 		connection_send(connection, batch->router->executor->net);
-	return batch_outcome(batch, span->first) != OUTCOME_POSTPONED;
 }
 
 void connection_trim(struct connection *connection)
@@ -261,7 +260,7 @@ bool connection_is_replying(const struct connection *connection)
 	return unsent(connection) || !backlog_is_empty(&connection->backlog);
 }
 
-bool connection_needs_verdict(const struct connection *connection)
+bool connection_awaits_control(const struct connection *connection)
 {
 	return connection->has_opener && connection->opener.route == ROUTE_CONTROL &&
 	       backlog_is_empty(&connection->backlog);

@@ -16,7 +16,8 @@ enum connection_state {
 	CONNECTION_READY,
 	CONNECTION_IN_FLIGHT,
 	CONNECTION_NEEDS_MEMORY,
-	CONNECTION_NEEDS_VERDICT,
+	CONNECTION_AWAITS_CONTROL,
+	CONNECTION_AWAITS_SHARD,
 };
 
 struct connection {
@@ -41,7 +42,7 @@ struct connection {
 	bool has_opener;
 	unsigned tour_shard;
 	struct exec_tour tour;
-	struct order_wait wait;
+	struct control_wait wait;
 
 	/* The table's. */
 	enum connection_state state;
@@ -64,8 +65,8 @@ void connection_close(struct connection *connection);
 /* Adds a span to the batch if there are requests, reading at most once. Returns whether it did. */
 bool connection_start_round(struct connection *connection, struct batch *batch);
 
-/* Takes the span's replies. Returns false if every request was postponed. */
-bool connection_end_round(struct connection *connection, const struct batch *batch,
+/* Takes the span's replies. */
+void connection_end_round(struct connection *connection, const struct batch *batch,
 			  const struct span *span);
 
 void connection_send(struct connection *connection, struct net_counters *counters);
@@ -80,8 +81,8 @@ bool connection_is_over(const struct connection *connection);
 /* Whether part of a reply has yet to reach the kernel. */
 bool connection_is_replying(const struct connection *connection);
 
-/* Whether its next request is for exec_order. */
-bool connection_needs_verdict(const struct connection *connection);
+/* Whether its next request is for exec_ask_control. */
+bool connection_awaits_control(const struct connection *connection);
 
 /*
  * A connection reads into the smallest buffer unless it is granted more. These give the size of the

@@ -2,46 +2,93 @@
 
 #include "dataplane/proto/quick.h"
 
-enum {
-	KEEP_REPLY = 64 << 10
+/* Datagrams that were received together. It lasts until they are all answered. */
+struct burst {
+	LIST_ENTRY(burst) link;
+	struct burst *next_spare;
+	struct region memory;
+	unsigned users; /* batches, and the parser */
+	uint64_t began_ns;
+	struct parked_list copies;
+	struct datagram datagrams[DATAGRAM_BURST];
+	struct buffer replies[DATAGRAM_BURST]; /* while those of several commands are joined */
+	alignas(CACHE_LINE) uint8_t room[];    /* the transport's */
 };
 
-_Static_assert((int)DATAGRAM_BURSTS == PIPELINE_BATCHES, "a burst for each batch");
+/* On small pages, since most of the room is never touched. */
+static bool add_burst(struct datagrams *datagrams)
+{
+	struct region memory;
+
+	if (!region_map(&memory, sizeof(struct burst) + datagrams->transport->room_size, -1))
+		return false;
+
+	struct burst *burst = (struct burst *)memory.base;
+
+	burst->memory = memory;
+	STAILQ_INIT(&burst->copies);
+	LIST_INSERT_HEAD(&datagrams->bursts, burst, link);
+	burst->next_spare = datagrams->spare;
+	datagrams->spare = burst;
+	return true;
+}
+
+static void leave_burst(struct datagrams *datagrams, struct burst *burst)
+{
+	if (--burst->users)
+		return;
+	parking_free(&burst->copies);
+	burst->next_spare = datagrams->spare;
+	datagrams->spare = burst;
+}
 
 bool datagrams_init(struct datagrams *datagrams, struct datagram_transport *transport,
-		    struct udp_guard *guard, const struct router *router)
+		    struct udp_guard *guard, struct router *router)
 {
 	datagrams->transport = transport;
 	datagrams->guard = guard;
 	datagrams->executor = router->executor;
-	return pipeline_init(&datagrams->pipeline, router);
+	parking_init(&datagrams->parking, transport, router);
+	return pipeline_init(&datagrams->pipeline, router) && add_burst(datagrams);
 }
 
 void datagrams_fini(struct datagrams *datagrams)
 {
 	pipeline_fini(&datagrams->pipeline);
-	buffer_free(&datagrams->reply);
+	parking_fini(&datagrams->parking);
+	for (struct burst *burst = LIST_FIRST(&datagrams->bursts), *next; burst; burst = next) {
+		struct region memory = burst->memory;
+
+		next = LIST_NEXT(burst, link);
+		parking_free(&burst->copies);
+		for (unsigned i = 0; i < DATAGRAM_BURST; i++)
+			buffer_free(&burst->replies[i]);
+		region_unmap(&memory);
+	}
 }
 
-void datagrams_trim(struct datagrams *datagrams)
+static void receive(struct datagrams *datagrams, uint64_t now_ns)
 {
-	pipeline_trim(&datagrams->pipeline);
-	buffer_trim(&datagrams->reply, KEEP_REPLY);
-}
+	if (!datagrams->spare && !add_burst(datagrams))
+		return;
 
-/* Receives only when the last burst is parsed, so a batch's slots are free when the batch is. */
-static void receive(struct datagrams *datagrams)
-{
-	struct pipeline *pipeline = &datagrams->pipeline;
-	unsigned burst =
-		pipeline->head == pipeline->tail ? 0 : (datagrams->burst + 1) % DATAGRAM_BURSTS;
+	struct burst *burst = datagrams->spare;
 	unsigned count =
-		datagrams->transport->receive(datagrams->transport, datagrams->slots[burst], burst);
+		parking_take(&datagrams->parking, burst->datagrams, &burst->copies, &now_ns);
 
+	if (!count) {
+		count = datagrams->transport->receive(datagrams->transport, burst->datagrams,
+						      burst->room);
+		if (datagrams->pipeline.router->stalled_count)
+			count = parking_sift(&datagrams->parking, burst->datagrams, count, now_ns);
+	}
 	if (!count)
 		return;
+	datagrams->spare = burst->next_spare;
+	burst->users = 1;
+	burst->began_ns = now_ns;
 	datagrams->burst = burst;
-	datagrams->next = datagrams->slots[burst];
+	datagrams->next = burst->datagrams;
 	datagrams->end = datagrams->next + count;
 }
 
@@ -64,8 +111,11 @@ static inline bool parse(struct datagrams *datagrams, struct datagram *datagram,
 	if (!datagrams->parsing) {
 		size_t key_len = quick_lone_get_key_len(datagram->data, datagram->len);
 
+		datagram->split = datagram->refused = false;
 		if (key_len) {
-			batch_add_get(batch, datagram->data + QUICK_NAME_LEN, key_len);
+			quick_write_get(&batch->requests[batch->count],
+					datagram->data + QUICK_NAME_LEN, key_len);
+			batch_add(batch);
 			return true;
 		}
 		if (datagram->len && *datagram->data < 'a' && is_an_error_reply(datagram)) {
@@ -74,10 +124,10 @@ static inline bool parse(struct datagrams *datagrams, struct datagram *datagram,
 		}
 		parser_init(&datagrams->parser, &datagrams->executor->service.limits, true);
 	}
-	if (datagrams->ordering) {
-		*batch_next(batch) = datagrams->order;
+	if (datagrams->awaits_control) {
+		*batch_next(batch) = datagrams->admin;
 		batch_add(batch);
-		datagrams->ordering = false;
+		datagrams->awaits_control = false;
 	}
 	while (datagram->len) {
 		struct request *request = batch_next(batch);
@@ -90,12 +140,12 @@ static inline bool parse(struct datagrams *datagrams, struct datagram *datagram,
 		datagram->data += used;
 		datagram->len -= used;
 		if (request->route == ROUTE_CONTROL) {
-			datagrams->order = *request;
-			datagrams->wait = (struct order_wait){0};
-			datagrams->ordering = true;
+			datagrams->admin = *request;
+			datagrams->wait = (struct control_wait){0};
+			datagrams->awaits_control = true;
 			return false;
 		}
-		if (datagrams->refused != datagram || parcel_drop_reply(request))
+		if (!datagram->refused || job_drop_reply(request))
 			batch_add(batch);
 	}
 	return true;
@@ -105,11 +155,11 @@ static bool start_batch(struct datagrams *datagrams, uint64_t now_ns)
 {
 	struct batch *batch = pipeline_begin(&datagrams->pipeline);
 
-	if (!batch || (datagrams->ordering &&
-		       !exec_order(datagrams->executor, &datagrams->order, &datagrams->wait)))
+	if (!batch || (datagrams->awaits_control &&
+		       !exec_ask_control(datagrams->executor, &datagrams->admin, &datagrams->wait)))
 		return false;
 	if (datagrams->next == datagrams->end)
-		receive(datagrams);
+		receive(datagrams, now_ns);
 	if (datagrams->next == datagrams->end)
 		return false;
 	while (datagrams->next != datagrams->end && batch_takes_span(batch)) {
@@ -118,12 +168,18 @@ static bool start_batch(struct datagrams *datagrams, uint64_t now_ns)
 
 		span->last = parse(datagrams, datagram, batch);
 		datagrams->parsing = !span->last;
-		if (!span->last)
+		if (!span->last) {
+			datagram->split = true;
 			break;
+		}
 		datagrams->next++;
 	}
+	batch->input = datagrams->burst;
+	datagrams->burst->users +=
+		datagrams->next != datagrams->end; /* or it takes the parser's place */
 	pipeline_launch(&datagrams->pipeline,
-			(struct reply_budget){.per_datagram = datagrams->guard->max_reply}, now_ns);
+			(struct reply_budget){.per_datagram = datagrams->guard->max_reply},
+			datagrams->burst->began_ns);
 	return true;
 }
 
@@ -142,26 +198,30 @@ static inline void answer(struct datagrams *datagrams, struct datagram *datagram
 static inline bool answer_directly(struct datagrams *datagrams, const struct batch *batch,
 				   const struct span *span, uint64_t now_ns)
 {
-	if (span->count != 1 || !span->last || datagrams->reply.len || datagrams->reply.failed)
+	if (span->count != 1 || ((struct datagram *)span->flow)->split)
 		return false;
 
 	const struct parcel *parcel = batch_parcel(batch, span->first);
-	unsigned index = batch->places[span->first].index;
+	unsigned index = batch->indexes[span->first];
 	struct exec_part reply = parcel_reply(parcel, index);
 
-	if (parcel->requests[index].route == ROUTE_ALL || parcel->outcomes[index] != OUTCOME_DONE ||
-	    parcel->replies.failed || reply.len > datagrams->guard->max_reply)
+	if (batch_request(batch, span->first)->route == ROUTE_ALL ||
+	    parcel->results[index].outcome != OUTCOME_DONE || parcel->replies.failed ||
+	    reply.len > datagrams->guard->max_reply)
 		return false;
 	answer(datagrams, span->flow, reply.data, reply.len, now_ns);
 	return true;
 }
 
 static void assemble(struct datagrams *datagrams, const struct batch *batch,
-		     const struct span *span)
+		     const struct span *span, uint64_t now_ns)
 {
-	struct buffer *reply = &datagrams->reply;
+	struct burst *burst = batch->input;
+	struct datagram *datagram = span->flow;
+	struct buffer *reply = &burst->replies[datagram - burst->datagrams];
 
-	for (unsigned at = span->first; at < span->first + span->count && !datagrams->refused;
+	reply->pool = &batch->router->pool;
+	for (unsigned at = span->first; at < span->first + span->count && !datagram->refused;
 	     at++) {
 		batch_append_reply(batch, at, reply);
 		if (batch_outcome(batch, at) == OUTCOME_DONE &&
@@ -169,43 +229,57 @@ static void assemble(struct datagrams *datagrams, const struct batch *batch,
 			continue;
 		buffer_clear(reply);
 		parser_refuse_reply(batch_request(batch, at), reply);
-		datagrams->refused = span->flow;
+		datagram->refused = true;
 		datagrams->executor->net->udp_replies_refused++;
 	}
-}
-
-static void answer_assembled(struct datagrams *datagrams, const struct span *span, uint64_t now_ns)
-{
-	struct buffer *reply = &datagrams->reply;
-
+	if (!span->last)
+		return;
 	datagrams->executor->net->drop_no_buffer += reply->failed;
-	answer(datagrams, span->flow, reply->data, reply->failed ? 0 : reply->len, now_ns);
+	answer(datagrams, datagram, reply->data, reply->failed ? 0 : reply->len, now_ns);
 	if (reply->len && datagrams->transport->borrows)
 		datagrams->transport->flush(datagrams->transport);
-	buffer_clear(reply);
-	datagrams->refused = NULL;
+	buffer_free(reply);
 }
 
-static void end_batch(struct datagrams *datagrams, const struct batch *batch, uint64_t now_ns)
+static void end_batch(struct datagrams *datagrams, struct batch *batch, uint64_t now_ns)
 {
-	for (const struct span *span = batch->spans; span < batch->spans + batch->span_count;
-	     span++) {
-		if (answer_directly(datagrams, batch, span, now_ns))
+	struct burst *burst = batch->input;
+
+	for (struct span *span = batch->spans; span < batch->spans + batch->span_count; span++) {
+		if (span->ended)
 			continue;
-		assemble(datagrams, batch, span);
-		if (span->last)
-			answer_assembled(datagrams, span, now_ns);
+		if (!batch_span_is_due(batch, span) ||
+		    parking_holds_flow(&datagrams->parking, span->flow)) {
+			parking_hold_flow(&datagrams->parking, span->flow);
+			continue;
+		}
+		if (!answer_directly(datagrams, batch, span, now_ns))
+			assemble(datagrams, batch, span, now_ns);
+		pipeline_end_span(batch, span);
 	}
 	datagrams->transport->flush(datagrams->transport);
-	pipeline_end(&datagrams->pipeline);
+	if (pipeline_end(&datagrams->pipeline))
+		leave_burst(datagrams, burst);
+}
+
+static bool end_batches(struct datagrams *datagrams, uint64_t now_ns)
+{
+	bool worked = false;
+
+	for (struct batch *batch; (batch = pipeline_ripe(&datagrams->pipeline)); worked = true)
+		end_batch(datagrams, batch, now_ns);
+	return worked;
 }
 
 bool datagrams_serve(struct datagrams *datagrams, uint64_t now_ns)
 {
-	bool worked = start_batch(datagrams, now_ns);
+	bool worked = pipeline_recover(&datagrams->pipeline);
 
-	for (const struct batch *batch; (batch = pipeline_ripe(&datagrams->pipeline));
-	     worked = true)
-		end_batch(datagrams, batch, now_ns);
-	return worked;
+	if (worked) {
+		parking_release(&datagrams->parking);
+		end_batches(datagrams,
+			    now_ns); /* so that it is known again which flows they hold up */
+	}
+	worked |= start_batch(datagrams, now_ns);
+	return end_batches(datagrams, now_ns) || worked;
 }

@@ -12,16 +12,12 @@
 #include "dataplane/shard/shard.h"
 
 enum {
-	REPORTS = 1023,
-	REPORTS_AT_ONCE = 64,
+	MESSAGES_AT_ONCE = 64,
 	HEAP_PER_SHARD = 256 << 10
 };
 
 struct dataplane {
 	struct commons commons;
-	struct mailbox control;
-	struct pager pager;
-	struct mailbox mailboxes[DATAPLANE_MAX_SHARDS];
 	struct dataplane_config config;
 	unsigned count;
 	bool eal_started;
@@ -33,7 +29,6 @@ struct dataplane {
 	struct shard *shards[DATAPLANE_MAX_SHARDS];
 	struct placement placements[DATAPLANE_MAX_SHARDS];
 	struct listeners listeners[DATAPLANE_MAX_SHARDS];
-	unsigned calls_out[DATAPLANE_MAX_SHARDS];
 };
 
 static bool open_sockets(struct dataplane *dataplane, struct error *error)
@@ -130,23 +125,12 @@ static bool open_commons(struct dataplane *dataplane, struct error *error)
 	const struct dataplane_config *config = &dataplane->config;
 	struct commons *commons = &dataplane->commons;
 	uint64_t *secret = &dataplane->config.service.cache.secret;
-	unsigned count = dataplane->count;
-	bool ok = getrandom(secret, sizeof(*secret), 0) > 0 &&
-		  mailbox_init(&dataplane->control, LANES * count, REPORTS, sizeof(struct report));
 
-	for (unsigned i = 0; ok && i < count; i++)
-		ok = mailbox_init(&dataplane->mailboxes[i], count + OTHER_SENDERS, MAILBOX_CAPACITY,
-				  sizeof(void *));
-	if (!ok ||
-	    !pager_start(&dataplane->pager, dataplane->mailboxes, count, count + SENDER_PAGER))
-		return error_set(error, "cannot connect %u shards (%s): lower -t", count,
+	if (getrandom(secret, sizeof(*secret), 0) <= 0 || !commons_init(commons, config) ||
+	    !pager_start(&commons->pager))
+		return error_set(error, "cannot connect %u shards (%s): lower -t", dataplane->count,
 				 strerror(errno));
-	mailbox_doze(&dataplane->control);
-	commons->config = config;
-	commons->start_ns = shard_clock_ns();
-	commons->mailboxes = dataplane->mailboxes;
-	commons->control = &dataplane->control;
-	commons->pager = &dataplane->pager;
+	mailbox_doze(&commons->control);
 	guard_find_subnets(&commons->subnets, config->endpoints, config->endpoint_count,
 			   &config->nic);
 	return true;
@@ -204,13 +188,21 @@ void dataplane_start(struct dataplane *dataplane)
 				      dataplane->placements[i].lcore);
 }
 
+void dataplane_take_turns(struct dataplane *dataplane)
+{
+	for (unsigned i = 0; i < dataplane->count; i++) {
+		shard_keep_time(dataplane->shards[i]);
+		shard_turn(dataplane->shards[i]);
+	}
+}
+
 void dataplane_stop(struct dataplane *dataplane)
 {
 	if (!dataplane->running)
 		return;
 	atomic_store(&dataplane->commons.stopping, true);
 	for (unsigned i = 0; i < dataplane->count; i++)
-		mailbox_ring(&dataplane->mailboxes[i]);
+		mailbox_ring(&dataplane->commons.inboxes[i].mailbox);
 	for (unsigned i = 0; i < dataplane->count; i++) {
 		rte_eal_wait_lcore(dataplane->placements[i].lcore);
 		/* DPDK has ordered this already, but out of ThreadSanitizer's sight. */
@@ -222,14 +214,13 @@ void dataplane_stop(struct dataplane *dataplane)
 void dataplane_close(struct dataplane *dataplane)
 {
 	dataplane_stop(dataplane);
-	pager_stop(&dataplane->pager);
+	pager_stop(&dataplane->commons.pager);
 	for (unsigned i = 0; i < dataplane->count; i++) {
 		if (dataplane->shards[i])
 			shard_destroy(dataplane->shards[i]);
-		mailbox_fini(&dataplane->mailboxes[i]);
 		listener_close_all(&dataplane->listeners[i]);
 	}
-	mailbox_fini(&dataplane->control);
+	commons_fini(&dataplane->commons);
 	huge_unmap(&dataplane->huge_mapping);
 	if (dataplane->commons.nic)
 		nic_close(&dataplane->nic);
@@ -240,12 +231,10 @@ void dataplane_close(struct dataplane *dataplane)
 	free(dataplane);
 }
 
-bool dataplane_call(struct dataplane *dataplane, unsigned shard, struct shard_call *call)
+void dataplane_send(struct dataplane *dataplane, unsigned shard, struct shard_message *message)
 {
-	if (dataplane->calls_out[shard] == DATAPLANE_MAX_CALLS)
-		return false;
-	dataplane->calls_out[shard]++;
-	return mailbox_send(&dataplane->mailboxes[shard], dataplane->count + SENDER_CONTROL, &call);
+	message->message.kind = MESSAGE_CONTROL;
+	mailbox_send(&dataplane->commons.inboxes[shard].mailbox, &message->message);
 }
 
 void dataplane_set_udp_policy(const struct shard_view *shard, const struct udp_policy *policy)
@@ -255,32 +244,32 @@ void dataplane_set_udp_policy(const struct shard_view *shard, const struct udp_p
 
 int dataplane_fd(const struct dataplane *dataplane)
 {
-	return dataplane->control.fd;
+	return dataplane->commons.control.fd;
 }
 
 void dataplane_poll(struct dataplane *dataplane,
-		    void (*obey)(void *context, const struct order *order), void *context)
+		    void (*hear)(void *context, const struct control_message *message),
+		    void *context)
 {
-	struct mailbox *mailbox = &dataplane->control;
-	struct report reports[REPORTS_AT_ONCE];
+	struct mailbox *mailbox = &dataplane->commons.control;
+	struct control_message messages[MESSAGES_AT_ONCE];
 
-	/* The control core waits in its own poller, so the bell is armed again straight away. */
+	/* The control core waits in its own poller, so the mailbox is armed again straight away. */
 	mailbox_quiet(mailbox);
-	while (!mailbox_doze(mailbox))
-		mailbox_answer(mailbox);
-	for (unsigned sender = 0; sender < mailbox->senders; sender++) {
-		unsigned count = mailbox_receive(mailbox, sender, reports, REPORTS_AT_ONCE);
+	mailbox_doze(mailbox);
+	for (struct message *reply = mailbox_receive(mailbox), *next; reply; reply = next) {
+		next = reply->next;
+		((struct shard_message *)reply)->on_reply((struct shard_message *)reply);
+	}
+	for (unsigned ring = 0; ring < dataplane->count * CONTROL_RINGS; ring++) {
+		unsigned count = rte_ring_sc_dequeue_burst_elem(
+			dataplane->shards[ring / CONTROL_RINGS]->to_control[ring % CONTROL_RINGS],
+			messages, sizeof(*messages), MESSAGES_AT_ONCE, NULL);
 
-		if (count == REPORTS_AT_ONCE)
+		if (count == MESSAGES_AT_ONCE)
 			mailbox_ring(mailbox); /* the rest after its other work */
-		for (unsigned i = 0; i < count; i++) {
-			if (!reports[i].call) {
-				obey(context, &reports[i].order);
-				continue;
-			}
-			dataplane->calls_out[sender / LANES]--;
-			reports[i].call->done(reports[i].call);
-		}
+		for (unsigned i = 0; i < count; i++)
+			hear(context, &messages[i]);
 	}
 }
 

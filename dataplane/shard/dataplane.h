@@ -9,10 +9,10 @@
 #include "dataplane/exec/exec.h"
 #include "dataplane/net/config.h"
 #include "dataplane/net/port_status.h"
+#include "dataplane/shard/mailbox.h"
 
 enum {
-	DATAPLANE_MAX_SHARDS = 127,
-	DATAPLANE_MAX_CALLS = 63
+	DATAPLANE_MAX_SHARDS = 127
 };
 
 /* Its strings outlive the dataplane. */
@@ -37,11 +37,15 @@ struct dataplane;
 struct dataplane *dataplane_open(const struct dataplane_config *config, struct error *error);
 void dataplane_start(struct dataplane *dataplane);
 
-/* Waits for the shards to end. Calls that are still out are forgotten. */
+/* In place of dataplane_start, to measure more shards than CPUs: one turn of each, on this thread.
+ */
+void dataplane_take_turns(struct dataplane *dataplane);
+
+/* Waits for the shards to end. Messages that are still out are forgotten. */
 void dataplane_stop(struct dataplane *dataplane);
 void dataplane_close(struct dataplane *dataplane);
 
-/* What a call may touch. */
+/* What a message may touch. */
 struct shard_view {
 	struct executor *executor; /* and through it the cache and all counters */
 	int cpu;		   /* where the shard runs at the moment */
@@ -50,24 +54,27 @@ struct shard_view {
 	struct udp_guard *guard;
 };
 
-/* Work for a shard's thread. The caller owns it, but keeps its hands off until `done`. */
-struct shard_call {
-	void (*run)(struct shard_call *call, const struct shard_view *shard); /* between bursts */
-	void (*done)(struct shard_call *call); /* from dataplane_poll */
+/* Work for a shard's thread. The sender keeps its hands off it until `on_reply`. */
+struct shard_message {
+	struct message message;
+	void (*run)(struct shard_message *message,
+		    const struct shard_view *shard);	 /* between bursts */
+	void (*on_reply)(struct shard_message *message); /* from dataplane_poll */
 };
 
-/* A shard runs its calls in order. Returns false when DATAPLANE_MAX_CALLS are out already. */
-bool dataplane_call(struct dataplane *dataplane, unsigned shard, struct shard_call *call);
+/* A shard runs its messages in order. */
+void dataplane_send(struct dataplane *dataplane, unsigned shard, struct shard_message *message);
 
-/* Within a call: replaces the shard's UDP policy. */
+/* Within a message's `run`: replaces the shard's UDP policy. */
 void dataplane_set_udp_policy(const struct shard_view *shard, const struct udp_policy *policy);
 
 /* Readable when dataplane_poll has something to do. */
 int dataplane_fd(const struct dataplane *dataplane);
 
-/* Finishes the calls that have come back, and passes on the shards' orders. */
+/* Takes the shards' replies, and passes on their own messages. */
 void dataplane_poll(struct dataplane *dataplane,
-		    void (*obey)(void *context, const struct order *order), void *context);
+		    void (*hear)(void *context, const struct control_message *message),
+		    void *context);
 
 /* These return false when there is no DPDK port. */
 bool dataplane_check_port(struct dataplane *dataplane, struct port_health *health);

@@ -26,11 +26,23 @@ enum {
 	NAP_SHARE = 100,
 	SHORTEST_NAP_NS = 20 * US,
 	LONGEST_NAP_NS = 2 * MS,
+	WATCH_EVERY_NS = 10 * MS, /* see STALLED_LOOKS */
 };
 
-static void keep_time(struct shard *shard)
+void shard_watch_others(struct shard *shard)
+{
+	pipeline_watch(&shard->streams.pipeline);
+	pipeline_watch(&shard->from_sockets.pipeline);
+	pipeline_watch(&shard->from_port.pipeline);
+}
+
+void shard_keep_time(struct shard *shard)
 {
 	shard->now_ns = shard_clock_ns();
+	if (shard->now_ns - shard->watched_ns >= WATCH_EVERY_NS) {
+		shard->watched_ns = shard->now_ns;
+		shard_watch_others(shard);
+	}
 
 	uint32_t tick = 1 + (shard->now_ns - shard->commons->start_ns) / TICK_NS % (UINT32_MAX - 1);
 
@@ -39,16 +51,12 @@ static void keep_time(struct shard *shard)
 	shard->executor.now = tick;
 	cache_set_time(shard->executor.cache, tick);
 	streams_tick(&shard->streams, shard->polled_ns);
+	router_tick(&shard->router);
 	if (shard->has_queue && atomic_exchange(&shard->commons->nic->announce, false))
 		handoff_announce(&shard->fast_path.handoff);
-	if (tick % CACHE_TICKS_PER_SECOND)
-		return;
-	datagrams_trim(&shard->from_sockets);
-	if (shard->has_queue)
-		datagrams_trim(&shard->from_port);
 }
 
-static void run_call(struct shard *shard, struct shard_call *call)
+static void run_for_control(struct shard *shard, struct shard_message *message)
 {
 	const struct router *router = &shard->router;
 	struct shard_view view = {
@@ -59,32 +67,27 @@ static void run_call(struct shard *shard, struct shard_call *call)
 		.guard = &shard->guard,
 	};
 
-	call->run(call, &view);
-	mailbox_send(shard->commons->control, LANES * router->shard + LANE_CALLS,
-		     &(struct report){.call = call});
+	message->run(message, &view);
+	mailbox_send(&shard->commons->control, &message->message);
 }
 
 static bool read_mail(struct shard *shard)
 {
-	unsigned shards = shard->router.shards;
-	void *messages[MAILBOX_CAPACITY];
+	struct message *message = mailbox_receive(shard->mailbox);
+	bool any = message;
 
-	if (!mailbox_answer(shard->mailbox))
-		return false;
-	for (unsigned sender = 0; sender < shards + OTHER_SENDERS; sender++) {
-		unsigned count =
-			mailbox_receive(shard->mailbox, sender, messages, MAILBOX_CAPACITY);
+	while (message) {
+		struct message *next = message->next;
 
-		for (unsigned i = 0; i < count; i++) {
-			if (sender < shards)
-				router_receive(&shard->router, messages[i]);
-			else if (sender == shards + SENDER_CONTROL)
-				run_call(shard, messages[i]);
-			else
-				alloc_chore_return(shard->executor.cache->alloc);
-		}
+		if (message->kind == MESSAGE_PARCEL)
+			next = router_receive(&shard->router, message);
+		else if (message->kind == MESSAGE_CONTROL)
+			run_for_control(shard, (struct shard_message *)message);
+		else
+			alloc_resize_return(shard->executor.cache->alloc);
+		message = next;
 	}
-	return true;
+	return any;
 }
 
 /* Only notes what is ready, but for accepting: the clock may be stale after a sleep. */
@@ -155,8 +158,8 @@ static bool serve(struct shard *shard)
 	worked |= poll_sockets(shard);
 	worked |= serve_sockets(shard);
 	if (shard->report_due || alloc_report_due(shard->executor.cache->alloc))
-		shard->report_due =
-			!shard->executor.post(shard, &(struct order){.kind = ORDER_REPORT_DUE});
+		shard->report_due = !shard->executor.post(
+			shard, &(struct control_message){.kind = CONTROL_REPORT_DUE});
 	return worked;
 }
 
@@ -170,13 +173,15 @@ static bool keep_up(struct shard *shard, bool lull)
 	while (slices < (lull ? LULL_SLICES : 1) && alloc_upkeep(cache->alloc))
 		slices++;
 
-	struct region_chore *chore = alloc_chore_take(cache->alloc);
+	struct region_resize *resize = alloc_resize_take(cache->alloc);
 
-	if (chore)
-		mailbox_send(&shard->commons->pager->inbox, shard->router.shard, &chore);
+	if (resize) {
+		shard->to_pager.resize = resize;
+		mailbox_send(&shard->commons->pager.mailbox, &shard->to_pager.message);
+	}
 	if (!slices)
 		return false;
-	keep_time(shard);
+	shard_keep_time(shard);
 	shard->counters.shard_busy_ns += shard->now_ns - began;
 	pace_charge(&shard->pace, began, shard->now_ns);
 	return true;
@@ -187,9 +192,11 @@ static void sleep_for(struct shard *shard, uint64_t ns)
 	struct epoll_event events[EVENTS];
 	struct pollfd poller = {.fd = shard->poller, .events = POLLIN};
 
-	/* The bell is armed first, so that a stop that comes after this check still wakes it. */
-	if (!mailbox_doze(shard->mailbox) || atomic_load(&shard->commons->stopping))
+	/* The mailbox is armed first, so that a stop that comes after this check still wakes it. */
+	if (!mailbox_doze(shard->mailbox) || atomic_load(&shard->commons->stopping)) {
+		mailbox_wake(shard->mailbox);
 		return;
+	}
 	shard->counters.shard_sleeps++;
 
 	bool ready = ns >= MS || ppoll(&poller, 1, &(struct timespec){0, (long)ns}, NULL) > 0;
@@ -197,7 +204,7 @@ static void sleep_for(struct shard *shard, uint64_t ns)
 
 	mailbox_wake(shard->mailbox);
 	notice(shard, events, count);
-	keep_time(shard);
+	shard_keep_time(shard);
 	shard->polled_ns = shard->now_ns;
 }
 
@@ -206,7 +213,7 @@ static uint64_t sleep_length(const struct shard *shard)
 	uint64_t nap = (shard->now_ns - shard->idle.since_ns) / NAP_SHARE;
 
 	if (!shard->has_queue)
-		return TICK_NS;
+		return shard->router.batches_away ? WATCH_EVERY_NS : TICK_NS;
 	return RTE_MIN(RTE_MAX(nap, (uint64_t)SHORTEST_NAP_NS), (uint64_t)LONGEST_NAP_NS);
 }
 
@@ -224,7 +231,7 @@ static void enter(struct shard *shard)
 	}
 	if (shard->has_queue && !shard->router.shard)
 		handoff_announce(&shard->fast_path.handoff);
-	keep_time(shard);
+	shard_keep_time(shard);
 }
 
 bool shard_turn(struct shard *shard)
@@ -232,7 +239,7 @@ bool shard_turn(struct shard *shard)
 	uint64_t began = shard->now_ns;
 	bool worked = serve(shard);
 
-	keep_time(shard);
+	shard_keep_time(shard);
 	if (worked)
 		shard->counters.shard_busy_ns += shard->now_ns - began;
 	if (pace_allows(&shard->pace, !worked, shard->now_ns))

@@ -1,94 +1,70 @@
+/*
+ * A lock-free stack that is emptied whole. An rte_ring for each pair of shards would take memory
+ * and polling by the square of their number, and in a shared one a sender that stalls blocks the
+ * others.
+ */
 #include "dataplane/shard/mailbox.h"
 
-#include <stdlib.h>
+#include <stddef.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "dataplane/ring.h"
+#define ASLEEP ((uintptr_t)1)
 
-enum {
-	AWAKE,
-	RUNG,
-	ASLEEP
-};
-
-static struct rte_ring *create_ring(unsigned capacity, unsigned size)
+bool mailbox_init(struct mailbox *mailbox)
 {
-	unsigned slots = rte_align32pow2(capacity + 1);
-	ssize_t bytes = rte_ring_get_memsize_elem(size, slots);
-	struct rte_ring *ring = bytes > 0 ? aligned_alloc(RTE_CACHE_LINE_SIZE, bytes) : NULL;
-
-	if (ring && rte_ring_init(ring, "mailbox", slots, RING_F_SP_ENQ | RING_F_SC_DEQ)) {
-		free(ring);
-		return NULL;
-	}
-	return ring;
-}
-
-bool mailbox_init(struct mailbox *mailbox, unsigned senders, unsigned capacity, unsigned size)
-{
-	*mailbox = (struct mailbox){.size = size, .rings = calloc(senders, sizeof(void *))};
-	if (!mailbox->rings)
-		return false;
-	mailbox->fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-	for (; mailbox->senders < senders; mailbox->senders++) {
-		mailbox->rings[mailbox->senders] = create_ring(capacity, size);
-		if (!mailbox->rings[mailbox->senders])
-			return false;
-	}
+	*mailbox = (struct mailbox){.fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)};
 	return mailbox->fd >= 0;
 }
 
 void mailbox_fini(struct mailbox *mailbox)
 {
-	if (!mailbox->rings)
-		return;
-	while (mailbox->senders)
-		free(mailbox->rings[--mailbox->senders]);
-	free(mailbox->rings);
-	mailbox->rings = NULL;
-	if (mailbox->fd >= 0)
+	if (mailbox->fd > 0)
 		close(mailbox->fd);
+	mailbox->fd = 0;
+}
+
+void mailbox_send(struct mailbox *mailbox, struct message *message)
+{
+	uintptr_t newest = 0; /* a guess: a load first would fetch the line twice */
+
+	do
+		message->next = (struct message *)(newest & ~ASLEEP);
+	while (!atomic_compare_exchange_weak(&mailbox->newest, &newest, (uintptr_t)message));
+	if (newest & ASLEEP)
+		eventfd_write(mailbox->fd, 1);
 }
 
 void mailbox_ring(struct mailbox *mailbox)
 {
-	if (atomic_exchange(&mailbox->bell, RUNG) == ASLEEP)
+	if (atomic_fetch_and(&mailbox->newest, ~ASLEEP) & ASLEEP)
 		eventfd_write(mailbox->fd, 1);
 }
 
-bool mailbox_send(struct mailbox *mailbox, unsigned sender, const void *message)
+struct message *mailbox_receive(struct mailbox *mailbox)
 {
-	if (!rte_ring_sp_enqueue_bulk_elem(mailbox->rings[sender], message, mailbox->size, 1, NULL))
-		return false;
-	mailbox_ring(mailbox);
-	return true;
-}
+	struct message *oldest = NULL, *next;
 
-bool mailbox_answer(struct mailbox *mailbox)
-{
-	return atomic_load_explicit(&mailbox->bell, memory_order_relaxed) == RUNG &&
-	       atomic_exchange(&mailbox->bell, AWAKE);
-}
-
-unsigned mailbox_receive(struct mailbox *mailbox, unsigned sender, void *messages, unsigned room)
-{
-	return rte_ring_sc_dequeue_burst_elem(mailbox->rings[sender], messages, mailbox->size, room,
-					      NULL);
+	if (atomic_load_explicit(&mailbox->newest, memory_order_relaxed) <= ASLEEP)
+		return NULL;
+	for (struct message *message =
+		     (struct message *)(atomic_fetch_and(&mailbox->newest, ASLEEP) & ~ASLEEP);
+	     message; message = next) {
+		next = message->next;
+		message->next = oldest;
+		oldest = message;
+	}
+	return oldest;
 }
 
 bool mailbox_doze(struct mailbox *mailbox)
 {
-	unsigned seen = AWAKE;
-
-	return atomic_compare_exchange_strong(&mailbox->bell, &seen, ASLEEP) || seen == ASLEEP;
+	return atomic_fetch_or(&mailbox->newest, ASLEEP) <= ASLEEP;
 }
 
 void mailbox_wake(struct mailbox *mailbox)
 {
-	unsigned seen = ASLEEP;
-
-	atomic_compare_exchange_strong(&mailbox->bell, &seen, AWAKE);
+	atomic_fetch_and(&mailbox->newest, ~ASLEEP);
 }
 
 void mailbox_quiet(struct mailbox *mailbox)

@@ -1,39 +1,49 @@
 /*
- * How threads reach each other: a single-producer ring for each sender, and a doorbell that spares
- * the receiver polling them and wakes it if it sleeps.
+ * How threads reach each other. A message belongs to whoever received it last, and its reply is
+ * the same message sent back. So sending takes no memory, cannot fail, and waits for nobody.
  */
 #pragma once
 
 #include <stdalign.h>
 #include <stdatomic.h>
 #include <stdbool.h>
+#include <stdint.h>
 
-enum {
-	MAILBOX_CAPACITY = 63,
-	MAILBOX_LINE = 64
+#include "alloc/prefetch.h"
+
+enum message_kind {
+	MESSAGE_PARCEL,
+	MESSAGE_CONTROL, /* struct shard_message */
+	MESSAGE_PAGER,	 /* struct pager_message */
 };
 
+/* The first member of whatever is sent. */
+struct message {
+	struct message *next;
+	enum message_kind kind;
+};
+
+/* Any thread sends, and one receives. All zeros is an empty one whose receiver never sleeps. */
 struct mailbox {
-	alignas(MAILBOX_LINE) atomic_uint bell;	       /* senders ring it; the receiver resets it */
-	alignas(MAILBOX_LINE) struct rte_ring **rings; /* by sender */
-	unsigned senders;
-	unsigned size; /* of a message */
-	int fd;	       /* becomes readable when the bell rings during sleep */
+	alignas(CACHE_APART)
+		atomic_uintptr_t newest; /* its lowest bit says that the receiver sleeps */
+	int fd;				 /* becomes readable when a sleeping receiver should wake */
 };
 
-/* Each ring holds `capacity` messages of `size` bytes, a multiple of 4. Fini it even on failure. */
-bool mailbox_init(struct mailbox *mailbox, unsigned senders, unsigned capacity, unsigned size);
+/* Fini it even on failure. */
+bool mailbox_init(struct mailbox *mailbox);
 void mailbox_fini(struct mailbox *mailbox);
 
-/* Returns false when the sender's ring is full. */
-bool mailbox_send(struct mailbox *mailbox, unsigned sender, const void *message);
+void mailbox_send(struct mailbox *mailbox, struct message *message);
+
+/* Wakes the receiver, to look at something other than its messages. */
 void mailbox_ring(struct mailbox *mailbox);
 
-/* The rest is the receiver's. After this returns true it must empty every ring. */
-bool mailbox_answer(struct mailbox *mailbox);
-unsigned mailbox_receive(struct mailbox *mailbox, unsigned sender, void *messages, unsigned room);
+/* The rest is the receiver's. This takes all the messages, as a list that starts at the oldest. */
+struct message *mailbox_receive(struct mailbox *mailbox);
 
-/* Before sleeping on `fd`. Returns false if the bell has rung already. */
+/* Before sleeping on `fd`. Returns false if a message is waiting. Either way, the next
+ * sender makes `fd` readable, until mailbox_wake. */
 bool mailbox_doze(struct mailbox *mailbox);
 void mailbox_wake(struct mailbox *mailbox);
 

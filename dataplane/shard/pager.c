@@ -2,57 +2,52 @@
 
 #include <poll.h>
 
-#include "alloc/alloc.h"
-
-static void run_chores(struct pager *pager)
+void pager_serve(struct pager *pager)
 {
-	struct region_chore *chore;
+	for (struct message *message = mailbox_receive(&pager->mailbox), *next; message;
+	     message = next) {
+		const struct pager_message *asked = (struct pager_message *)message;
 
-	for (unsigned shard = 0; shard < pager->inbox.senders; shard++) {
-		if (!mailbox_receive(&pager->inbox, shard, &chore, 1))
-			continue;
-		region_run_chore(chore);
-		mailbox_send(&pager->shards[shard], pager->sender, &chore);
+		next = message->next;
+		region_run_resize(asked->resize);
+		mailbox_send(asked->reply_to, message);
 	}
 }
 
 static void *run(void *argument)
 {
 	struct pager *pager = argument;
-	struct pollfd bell = {.fd = pager->inbox.fd, .events = POLLIN};
+	struct pollfd bell = {.fd = pager->mailbox.fd, .events = POLLIN};
 
 	for (;;) {
-		mailbox_answer(&pager->inbox);
+		mailbox_doze(&pager->mailbox);
 
 		bool stopping = atomic_load(&pager->stopping);
 
-		run_chores(pager);
+		pager_serve(pager);
 		if (stopping)
 			return NULL;
-		if (mailbox_doze(&pager->inbox) && poll(&bell, 1, -1) > 0)
-			mailbox_quiet(&pager->inbox);
+		if (poll(&bell, 1, -1) > 0)
+			mailbox_quiet(&pager->mailbox);
 	}
 }
 
-bool pager_start(struct pager *pager, struct mailbox *shards, unsigned count, unsigned sender)
+bool pager_start(struct pager *pager)
 {
-	pager->shards = shards;
-	pager->sender = sender;
-	pager->running = mailbox_init(&pager->inbox, count, 1, sizeof(void *)) &&
-			 !pthread_create(&pager->thread, NULL, run, pager);
-	if (!pager->running)
-		return false;
-	pthread_setname_np(pager->thread, "pager");
-	return true;
+	pager->running =
+		mailbox_init(&pager->mailbox) && !pthread_create(&pager->thread, NULL, run, pager);
+	if (pager->running)
+		pthread_setname_np(pager->thread, "pager");
+	return pager->running;
 }
 
 void pager_stop(struct pager *pager)
 {
 	if (pager->running) {
 		atomic_store(&pager->stopping, true);
-		mailbox_ring(&pager->inbox);
+		mailbox_ring(&pager->mailbox);
 		pthread_join(pager->thread, NULL);
 		pager->running = false;
 	}
-	mailbox_fini(&pager->inbox);
+	mailbox_fini(&pager->mailbox);
 }

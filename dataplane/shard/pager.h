@@ -6,18 +6,26 @@
 
 #include <pthread.h>
 
+#include "alloc/region.h"
 #include "dataplane/shard/mailbox.h"
 
+struct pager_message {
+	struct message message;
+	struct mailbox *reply_to;
+	const struct region_resize *resize;
+};
+
 struct pager {
-	struct mailbox inbox;	/* a chore from each shard */
-	struct mailbox *shards; /* where they go back */
-	unsigned sender;	/* the pager's ring there */
+	struct mailbox mailbox;
 	atomic_bool stopping;
 	bool running;
 	pthread_t thread;
 };
 
-bool pager_start(struct pager *pager, struct mailbox *shards, unsigned count, unsigned sender);
+bool pager_start(struct pager *pager);
 
-/* Finishes the chores that were sent before. */
+/* What the thread does each time that it wakes. */
+void pager_serve(struct pager *pager);
+
+/* Replies first to the messages that were sent before. */
 void pager_stop(struct pager *pager);

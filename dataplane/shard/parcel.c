@@ -1,121 +1,97 @@
 #include "dataplane/shard/parcel.h"
 
-#include <limits.h>
 #include <sys/param.h>
 
-/*
- * Items are fetched a group ahead. One at a time, each fetch would wait alone for its page walk;
- * all at once, they would wait for each other while the CPU had nothing to do.
- */
-enum {
-	GROUP = 16,
-};
+#include "dataplane/proto/reply.h"
 
-static void prepare(const struct parcel *parcel, const struct request requests[],
-		    struct cache *cache, struct cache_key keys[])
+/* Of one array. The CPU fetches the rest of a longer one by itself. */
+#define MOST_FETCHED ((size_t)8 << 10)
+
+char *parcel_open(struct parcel *parcel, unsigned count)
 {
-	struct cache_key *keyed[PARCEL_REQUESTS];
-	unsigned found = 0;
+	uintptr_t results = roundup((uintptr_t)parcel->entries + (size_t)count * PARCEL_ENTRY_BYTES,
+				    CACHE_LINE);
 
-	for (unsigned i = 0; i < parcel->count; i++) {
-		const struct request *request = &requests[i];
-
-		keys[i] = (struct cache_key){0};
-		if (request->route != ROUTE_KEY)
-			continue;
-		keys[i].text = request->key;
-		keys[i].len = request->key_len;
-		keys[i].digest = parcel->routings[i].digest;
-		keyed[found++] = &keys[i];
-	}
-	if (found)
-		alloc_prepare(cache->alloc, keyed, found);
+	*parcel = (struct parcel){.results = (struct result *)results, .count = count};
+	return (char *)roundup((uintptr_t)parcel_inline_replies(parcel) +
+				       (size_t)count * PARCEL_INLINE_REPLY,
+			       CACHE_APART);
 }
 
-static void look_ahead(const struct parcel *parcel, const struct request requests[],
-		       const struct cache *cache, const struct cache_key keys[], unsigned first)
+static bool is_plain_get(const struct request *request)
 {
-	unsigned next = MIN(first + GROUP, parcel->count), end = MIN(next + GROUP, parcel->count);
-
-	for (unsigned i = first ? next : 0; i < end; i++)
-		alloc_prefetch(cache->alloc, &keys[i]);
-	for (unsigned i = first; i < next; i++)
-		if (requests[i].command != COMMAND_GET)
-			alloc_prefetch_neighbours(cache->alloc, &keys[i]);
+	return request->command == COMMAND_GET && request->protocol == PROTOCOL_TEXT &&
+	       request->route == ROUTE_KEY && !request->closes &&
+	       !(request->options & ~(OPTION_LAST | OPTION_WITH_CAS));
 }
 
-bool parcel_drop_reply(struct request *request)
+static size_t body_size(unsigned key_len)
 {
-	if (request->command == COMMAND_GET && (request->options & OPTION_TOUCH))
-		request->command = COMMAND_TOUCH;
-	request->options &= ~OPTION_WITH_VALUE;
-	return request->command != COMMAND_GET && request->command != COMMAND_STATS;
+	return key_len ? roundup(key_len, alignof(struct parcel_entry)) : sizeof(struct request);
 }
 
-static void execute_unanswered(struct parcel *parcel, struct executor *executor,
-			       struct request request, const struct cache_key *key)
+void parcel_pack(struct parcel *parcel, const struct request *request, struct parcel_entry entry)
 {
-	size_t len = parcel->replies.len;
+	struct parcel_entry *at = (struct parcel_entry *)(parcel->entries + parcel->entry_bytes);
+	unsigned key_len = is_plain_get(request) && request->key_len <= sizeof(*request)
+				   ? request->key_len
+				   : 0;
 
-	if (request.route != ROUTE_TOUR && parcel_drop_reply(&request))
-		exec_run(executor, &request, key, SIZE_MAX, &parcel->replies);
-	parcel->replies.len = len;
+	*at = (struct parcel_entry){entry.routing, entry.copy, request->options, entry.flow,
+				    key_len};
+	if (key_len)
+		reply_put_short((char *)(at + 1), request->key, key_len);
+	else
+		*(struct request *)(at + 1) = *request;
+	parcel->entry_bytes += sizeof(entry) + body_size(key_len);
 }
 
-/* `room` is for a value, and 0 once the flow's replies have used up their budget. */
-static inline enum outcome execute(struct parcel *parcel, struct executor *executor, unsigned index,
-				   const struct request *request, const struct cache_key *key,
-				   size_t room)
+const char *parcel_unpack(const char *at, struct parcel_entry *entry,
+			  const struct request **request, struct request *spare)
 {
-	/* Every shard must come to the same decision on these, so they never wait. */
-	if (request->route == ROUTE_ALL) {
-		exec_scatter(executor, request, &parcel->replies);
-		return OUTCOME_DONE;
+	*entry = *(const struct parcel_entry *)at;
+	at += sizeof(*entry);
+	if (entry->key_len) {
+		*spare = (struct request){.command = COMMAND_GET,
+					  .options = entry->options,
+					  .key = at,
+					  .key_len = entry->key_len};
+		*request = spare;
+	} else {
+		*request = (const struct request *)at;
+		prefetch((*request)->key);
+		prefetch((const void *)((uintptr_t)(*request)->key + CACHE_LINE));
 	}
-	if (room && request->route == ROUTE_TOUR) {
-		bool last = exec_slice(executor, request, parcel->routings[index].tour, room,
-				       &parcel->replies);
-
-		executor->net->shard_requests += last;
-		return last ? OUTCOME_DONE : OUTCOME_UNFINISHED;
-	}
-	if (room && exec_run(executor, request, key, room, &parcel->replies)) {
-		executor->net->shard_requests++;
-		return OUTCOME_DONE;
-	}
-	if (parcel->budget.per_datagram)
-		execute_unanswered(parcel, executor, *request, key);
-	return OUTCOME_POSTPONED;
+	return at + body_size(entry->key_len);
 }
 
-void parcel_execute(struct parcel *parcel, const struct request requests[],
-		    struct executor *executor)
+/* Takes the line from any other core that has it. Every x86 CPU that DPDK runs on can. */
+static inline void prefetch_to_write(const void *address)
 {
-	size_t per_datagram = parcel->budget.per_datagram, per_parcel = parcel->budget.per_parcel;
-	size_t most = per_datagram ? per_datagram + PARCEL_DATAGRAM_BYTES : 2 * per_parcel;
-	size_t limit = 0; /* the length of the replies that ends a flow */
-	unsigned flow = UINT_MAX, total = parcel->count;
-	struct cache_key keys[PARCEL_REQUESTS];
+#ifdef __x86_64__
+	__asm__ volatile("prefetchw (%0)" : : "r"(address));
+#else
+	__builtin_prefetch(address, 1);
+	__asm__ volatile("");
+#endif
+}
 
-	buffer_clear(&parcel->replies);
-	prepare(parcel, requests, executor->cache, keys);
-	for (unsigned i = 0; i < total; i++) {
-		size_t len = parcel->replies.len;
+static void fetch(const void *start, size_t len, void (*fetch_line)(const void *))
+{
+	for (size_t at = 0; at < MIN(len, MOST_FETCHED); at += CACHE_LINE)
+		fetch_line((const char *)start + at);
+}
 
-		if (i % GROUP == 0)
-			look_ahead(parcel, requests, executor->cache, keys, i);
-		if (parcel->flows[i] != flow) {
-			flow = parcel->flows[i];
-			limit = per_datagram ? len + per_datagram + 1 : per_parcel;
-		}
+void parcel_prefetch_requests(const struct parcel *parcel)
+{
+	fetch(parcel, sizeof(*parcel) + parcel->entry_bytes, prefetch);
+	/* A small item's reply fills about half of its room. */
+	fetch(parcel->results, parcel->count * (sizeof(struct result) + PARCEL_INLINE_REPLY / 2),
+	      prefetch_to_write);
+}
 
-		size_t room = MIN(per_datagram + per_parcel, most - MIN(len, most - 1));
-		enum outcome outcome = execute(parcel, executor, i, &requests[i], &keys[i],
-					       len < limit ? room : 0);
-
-		if (outcome != OUTCOME_DONE)
-			limit = 0;
-		parcel->outcomes[i] = outcome;
-		parcel->ends[i] = parcel->replies.len;
-	}
+void parcel_prefetch_replies(const struct parcel *parcel)
+{
+	fetch(parcel->results, parcel->count * sizeof(struct result), prefetch);
+	fetch(parcel->replies.data, parcel->replies.len, prefetch);
 }

@@ -1,13 +1,17 @@
-/* The requests of one batch that one shard owns, on their way there, and their replies back. */
+/*
+ * The requests of one batch that one shard owns, on their way there, and their replies back. A
+ * parcel lies in its batch and takes room by its requests, so a batch has one size for any number
+ * of shards. Only the shard that holds a parcel touches it.
+ */
 #pragma once
 
-#include <stdalign.h>
-
 #include "dataplane/exec/exec.h"
+#include "dataplane/shard/mailbox.h"
 
 enum {
 	PARCEL_REQUESTS = 128,
-	PARCEL_KEY_BYTES = 32 * PARCEL_REQUESTS,
+	/* Replies that average this or less come back within the parcel. */
+	PARCEL_INLINE_REPLY = 120,
 	/* A parcel of datagrams refuses reads past this, beyond the budget of one of them. */
 	PARCEL_DATAGRAM_BYTES = 32 << 20,
 };
@@ -16,6 +20,7 @@ enum outcome {
 	OUTCOME_DONE,
 	OUTCOME_POSTPONED, /* for want of room for replies; in a datagram, only its reply is lost */
 	OUTCOME_UNFINISHED, /* a tour has more slices on this shard */
+	OUTCOME_STALLED,    /* not sent, since its shard has stalled */
 };
 
 /* Reply bytes, for a batch of datagrams or for one of connections. The other field is 0. */
@@ -27,50 +32,71 @@ struct reply_budget {
 /* What goes with a request, by its route. */
 union routing {
 	uint64_t digest;
-	unsigned position;	/* ROUTE_ALL: in the batch, by which each part is found again */
 	struct exec_tour *tour; /* the connection's, which the owner advances */
 };
 
-/* A plain get crosses as this and its key, in place of two cache lines. */
-struct brief {
-	uint8_t key_len; /* 0 if the request crosses whole */
-	uint8_t options;
+/* A request as it crosses. The key of a plain text get follows it, or else the whole request. */
+struct parcel_entry {
+	union routing routing;
+	uint16_t copy; /* of the origin's copies, counted from 1: the owner is to fill it */
+	uint16_t options;
+	uint8_t flow;
+	uint8_t key_len; /* 0 before a whole request */
 };
 
-/* Only the shard that holds a parcel touches it. A mailbox passes it on. */
+struct result {
+	uint64_t end : 56; /* of its reply */
+	uint64_t outcome : 8;
+};
+
 struct parcel {
 	/* Written by the origin. */
-	alignas(64) struct batch *batch;
-	unsigned origin;
-	unsigned count;
-	unsigned key_bytes;
-	bool any_whole;
+	struct message message;
+	struct batch *batch;
+	struct copy *copies;
+	struct result *results; /* and behind them, the room for replies */
 	struct reply_budget budget;
-	uint8_t flows[PARCEL_REQUESTS];
-	struct brief briefs[PARCEL_REQUESTS];
-	union routing routings[PARCEL_REQUESTS];
-	char keys[PARCEL_KEY_BYTES];
-	alignas(64) struct request requests[PARCEL_REQUESTS];
+	uint16_t entry_bytes;
+	uint8_t origin;
+	uint8_t owner;
+	uint8_t count;
 
-	/* Written by the owner. */
+	/* Written by the owner. If it has a capacity, it is from the owner's pool and goes back
+	 * there. */
 	struct buffer replies;
-	uint8_t outcomes[PARCEL_REQUESTS];
-	size_t ends[PARCEL_REQUESTS]; /* of each reply */
+
+	alignas(struct parcel_entry) char entries[];
 };
 
-/*
- * A datagram whose reply is too large still makes all its changes, whichever shards they fall on.
- * This strips a request of the value that it would read, and returns whether anything is left.
- */
-bool parcel_drop_reply(struct request *request);
+enum {
+	PARCEL_ENTRY_BYTES = sizeof(struct parcel_entry) + sizeof(struct request), /* at most */
+	PARCEL_BYTES_EACH = PARCEL_ENTRY_BYTES + sizeof(struct result) + PARCEL_INLINE_REPLY,
+	PARCEL_MOST_OVERHEAD = sizeof(struct parcel) + CACHE_LINE + CACHE_APART,
+};
 
-/* Carries the requests out in order. Once one of a flow is postponed, so are its later ones. */
-void parcel_execute(struct parcel *parcel, const struct request requests[],
-		    struct executor *executor);
+/* Lays out an empty parcel for `count` requests at its address, and returns where the next goes. */
+char *parcel_open(struct parcel *parcel, unsigned count);
+
+/* The owner then leaves alone both the request and the frame, which the reply reuses. */
+void parcel_pack(struct parcel *parcel, const struct request *request, struct parcel_entry entry);
+
+/* Returns the next entry's place. The request is in the parcel, or else written to `spare`. */
+const char *parcel_unpack(const char *at, struct parcel_entry *entry,
+			  const struct request **request, struct request *spare);
+
+/* These pull over together the lines that the other core has, to spare a wait for each. */
+void parcel_prefetch_requests(const struct parcel *parcel);
+void parcel_prefetch_replies(const struct parcel *parcel);
+
+static inline char *parcel_inline_replies(const struct parcel *parcel)
+{
+	return (char *)(parcel->results + parcel->count);
+}
 
 static inline struct exec_part parcel_reply(const struct parcel *parcel, unsigned index)
 {
-	size_t start = index ? parcel->ends[index - 1] : 0;
+	size_t start = index ? parcel->results[index - 1].end : 0;
 
-	return (struct exec_part){buffer_at(&parcel->replies, start), parcel->ends[index] - start};
+	return (struct exec_part){buffer_at(&parcel->replies, start),
+				  parcel->results[index].end - start};
 }

@@ -2,6 +2,7 @@
 #include "dataplane/shard/shard.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
@@ -11,21 +12,50 @@ enum {
 	TURNS = 32, /* connections in a batch */
 	/* Beside a port, connections get short slices, which bounds how long a datagram waits. */
 	TURNS_BESIDE_PORT = 2,
+	ADMIN_SLOTS = 16, /* a shard has one change out, and one report due */
+	LATENCY_SLOTS = 1024,
 };
 
-_Static_assert(MAILBOX_CAPACITY >= 2 * 3 * PIPELINE_BATCHES, "parcels of three sources, both ways");
-_Static_assert((int)MAILBOX_CAPACITY >= (int)DATAPLANE_MAX_CALLS, "calls");
+bool commons_init(struct commons *commons, const struct dataplane_config *config)
+{
+	bool ok = mailbox_init(&commons->control);
 
-static bool post(void *context, const struct order *order)
+	commons->config = config;
+	commons->start_ns = shard_clock_ns();
+	for (unsigned i = 0; ok && i < config->service.cache.shards; i++)
+		ok = mailbox_init(&commons->inboxes[i].mailbox);
+	return ok;
+}
+
+void commons_fini(struct commons *commons)
+{
+	for (unsigned i = 0; i < DATAPLANE_MAX_SHARDS; i++)
+		inbox_fini(&commons->inboxes[i]);
+	mailbox_fini(&commons->control);
+}
+
+static bool post(void *context, const struct control_message *message)
 {
 	struct shard *shard = context;
-	struct report report = {.order = *order};
-	bool latency = order->kind == ORDER_LATENCY || order->kind == ORDER_BLOCKED;
+	struct control_message own = *message;
+	bool latency = message->kind == CONTROL_LATENCY || message->kind == CONTROL_BLOCKED;
 
-	report.order.shard = shard->router.shard;
-	return mailbox_send(shard->commons->control,
-			    LANES * shard->router.shard + (latency ? LANE_LATENCIES : LANE_ORDERS),
-			    &report);
+	own.shard = shard->router.shard;
+	if (rte_ring_sp_enqueue_elem(
+		    shard->to_control[latency ? CONTROL_RING_LATENCIES : CONTROL_RING_ADMIN], &own,
+		    sizeof(own)))
+		return false;
+	mailbox_ring(&shard->commons->control);
+	return true;
+}
+
+static bool open_ring(struct shard *shard, enum control_ring which, unsigned slots)
+{
+	ssize_t bytes = rte_ring_get_memsize_elem(sizeof(struct control_message), slots);
+
+	shard->to_control[which] = aligned_alloc(RTE_CACHE_LINE_SIZE, bytes);
+	return shard->to_control[which] && !rte_ring_init(shard->to_control[which], "control",
+							  slots, RING_F_SP_ENQ | RING_F_SC_DEQ);
 }
 
 static bool watch(const struct shard *shard, int fd, enum source source, unsigned which)
@@ -70,9 +100,8 @@ static bool open_transports(struct shard *shard)
 				    &shard->router))
 			return false;
 	}
-	return udp_sockets_init(&shard->udp_sockets, shard->listeners, &shard->guard,
-				&shard->counters) &&
-	       datagrams_init(&shard->from_sockets, &shard->udp_sockets.transport, &shard->guard,
+	udp_sockets_init(&shard->udp_sockets, shard->listeners, &shard->guard, &shard->counters);
+	return datagrams_init(&shard->from_sockets, &shard->udp_sockets.transport, &shard->guard,
 			      &shard->router) &&
 	       streams_init(&shard->streams, &streams, &shard->router) && watch_all(shard);
 }
@@ -94,7 +123,11 @@ static bool set_up(struct shard *shard, struct error *error)
 				       shard->placement.node, error);
 	if (!executor->cache || !exec_init(executor, error))
 		return false;
-	if (shard->poller < 0 || !open_transports(shard))
+	if (shard->poller < 0 || !open_ring(shard, CONTROL_RING_ADMIN, ADMIN_SLOTS) ||
+	    !open_ring(shard, CONTROL_RING_LATENCIES, LATENCY_SLOTS) ||
+	    (shard->router.shards > 1 &&
+	     !copies_init(&shard->router.copies, executor->shard, shard->placement.node)) ||
+	    !open_transports(shard))
 		return error_set(
 			error,
 			"cannot set shard %u up (%s): lower -t or -c, or raise the limits on memory and open files",
@@ -113,9 +146,10 @@ struct shard *shard_create(struct commons *commons, unsigned id, const struct pl
 		return NULL;
 	}
 	shard->commons = commons;
-	shard->mailbox = &commons->mailboxes[id];
+	shard->mailbox = &commons->inboxes[id].mailbox;
+	shard->to_pager = (struct pager_message){{.kind = MESSAGE_PAGER}, shard->mailbox};
 	shard->router = (struct router){id, cache->shards, cache->secret, &shard->executor,
-					commons->mailboxes};
+					commons->inboxes};
 	shard->placement = *placement;
 	shard->listeners = listeners;
 	shard->has_queue = commons->nic && id < commons->nic->port.queues;
@@ -130,8 +164,10 @@ void shard_destroy(struct shard *shard)
 {
 	streams_fini(&shard->streams);
 	datagrams_fini(&shard->from_sockets);
-	udp_sockets_fini(&shard->udp_sockets);
 	datagrams_fini(&shard->from_port);
+	router_fini(&shard->router);
+	for (unsigned i = 0; i < CONTROL_RINGS; i++)
+		free(shard->to_control[i]);
 	if (shard->poller >= 0)
 		close(shard->poller);
 	if (shard->executor.cache) {

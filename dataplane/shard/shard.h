@@ -3,6 +3,7 @@
 
 #include "dataplane/net/fast_path.h"
 #include "dataplane/net/udp_socket.h"
+#include "dataplane/ring.h"
 #include "dataplane/shard/clock.h"
 #include "dataplane/shard/datagrams.h"
 #include "dataplane/shard/idle.h"
@@ -10,13 +11,6 @@
 #include "dataplane/shard/pager.h"
 #include "dataplane/shard/placement.h"
 #include "dataplane/shard/streams.h"
-
-/* After the shards, these send to a shard's mailbox. */
-enum {
-	SENDER_CONTROL,
-	SENDER_PAGER,
-	OTHER_SENDERS
-};
 
 /* What a poller's event is about, in its upper half. The lower is an index or a descriptor. */
 enum source {
@@ -27,37 +21,36 @@ enum source {
 	SOURCE_MAILBOX
 };
 
-/* A shard has three rings to the control core, so that no kind of message crowds out another. */
-enum lane {
-	LANE_CALLS,
-	LANE_ORDERS,
-	LANE_LATENCIES,
-	LANES
+/* A shard's rings of messages to the control core, so that latencies crowd out no others. */
+enum control_ring {
+	CONTROL_RING_ADMIN,
+	CONTROL_RING_LATENCIES,
+	CONTROL_RINGS
 };
 
-struct report {
-	struct shard_call *call;
-	struct order order;
-};
-
-/* What the shards have in common. Fixed before they start, but for the atomics. */
+/* What the shards have in common. Fixed before they start, but for atomics and mailboxes. */
 struct commons {
 	const struct dataplane_config *config;
 	struct nic *nic; /* or NULL */
 	struct own_subnets subnets;
 	uint64_t start_ns;
-	struct mailbox *mailboxes; /* by shard */
-	struct mailbox *control;   /* the sender is LANES * shard + lane */
-	struct pager *pager;
 	atomic_bool stopping; /* the control core sets it */
+	struct mailbox control;
+	struct pager pager;
+	struct inbox inboxes[DATAPLANE_MAX_SHARDS];
 	struct admission admission;
 	struct source_debts debts;
 };
+
+/* For zeroed commons. Fini them even on failure, and after the shards. */
+bool commons_init(struct commons *commons, const struct dataplane_config *config);
+void commons_fini(struct commons *commons);
 
 /* Between its start and its end, only the shard's own thread touches it. */
 struct shard {
 	struct commons *commons;
 	struct mailbox *mailbox;
+	struct rte_ring *to_control[CONTROL_RINGS];
 	struct router router;
 	struct net_counters counters;
 	struct placement placement;
@@ -66,9 +59,11 @@ struct shard {
 	int poller;
 	uint64_t now_ns;
 	uint64_t polled_ns;
+	uint64_t watched_ns; /* when it last looked for stalled shards */
 	struct idle idle;
 	struct pace pace;
 	const struct listeners *listeners;
+	struct pager_message to_pager;
 	atomic_bool ended;
 
 	struct executor executor;
@@ -84,8 +79,14 @@ struct shard *shard_create(struct commons *commons, unsigned id, const struct pl
 			   const struct listeners *listeners, struct error *error);
 void shard_destroy(struct shard *shard);
 
+/* Reads the clock, and does what is due by it. A turn ends with this. */
+void shard_keep_time(struct shard *shard);
+
 /* A bounded slice of every kind of work. Returns whether there was any. */
 bool shard_turn(struct shard *shard);
+
+/* One look at how long the oldest batches have been away. The loop takes them at intervals. */
+void shard_watch_others(struct shard *shard);
 
 /* The body of the shard's lcore. */
 int shard_run(void *argument);

@@ -25,7 +25,7 @@ static int open_spare(void)
 }
 
 bool streams_init(struct streams *streams, const struct streams_config *config,
-		  const struct router *router)
+		  struct router *router)
 {
 	streams->config = *config;
 	streams->executor = router->executor;
@@ -33,7 +33,8 @@ bool streams_init(struct streams *streams, const struct streams_config *config,
 	streams->replies.limit = transit_budget(router->executor);
 	TAILQ_INIT(&streams->free);
 	TAILQ_INIT(&streams->ready);
-	TAILQ_INIT(&streams->need_verdict);
+	TAILQ_INIT(&streams->await_control);
+	TAILQ_INIT(&streams->await_shard);
 	TAILQ_INIT(&streams->by_activity);
 	grants_init(&streams->grants, &router->executor->transit);
 	return pipeline_init(&streams->pipeline, router);
@@ -195,7 +196,7 @@ void streams_notice(struct streams *streams, unsigned slot, uint32_t events)
 /* Puts a connection that is in no queue and no batch where it waits for what it needs. */
 static void settle(struct streams *streams, struct connection *connection, bool first)
 {
-	if (connection_needs_verdict(connection))
+	if (connection_awaits_control(connection))
 		connection_send(connection, streams->executor->net);
 	connection_trim(connection);
 	if (connection_is_over(connection)) {
@@ -211,8 +212,8 @@ static void settle(struct streams *streams, struct connection *connection, bool 
 	if (connection_needs_memory(connection)) {
 		connection->state = CONNECTION_NEEDS_MEMORY;
 		grants_await(&streams->grants, connection, streams->now_ns);
-	} else if (connection_needs_verdict(connection)) {
-		enqueue(&streams->need_verdict, connection, CONNECTION_NEEDS_VERDICT, false);
+	} else if (connection_awaits_control(connection)) {
+		enqueue(&streams->await_control, connection, CONNECTION_AWAITS_CONTROL, false);
 	} else if (connection_has_work(connection)) {
 		streams->executor->net->conn_yields++;
 		enqueue(&streams->ready, connection, CONNECTION_READY, first);
@@ -229,7 +230,7 @@ static struct reply_budget budget_of(const struct streams *streams, const struct
 {
 	const struct buffer_pool *pool = &streams->replies;
 	size_t share = (pool->limit - MIN(pool->used, pool->limit)) /
-		       ((size_t)2 * PIPELINE_BATCHES * (batch->owner_count + 1));
+		       ((size_t)2 * PIPELINE_BATCHES * MIN(batch->entries, batch->router->shards));
 
 	return (struct reply_budget){
 		.per_parcel = MIN(MAX(share, TRANSFER_LEAST_SLICE), MOST_PER_PARCEL)};
@@ -257,22 +258,42 @@ static bool start_batch(struct streams *streams)
 	return turns;
 }
 
+static void end_round(struct streams *streams, struct batch *batch, struct span *span)
+{
+	struct connection *connection = span->flow;
+	enum outcome first = batch_outcome(batch, span->first);
+
+	connection_end_round(connection, batch, span);
+	pipeline_end_span(batch, span);
+	if (first == OUTCOME_STALLED && batch->recoveries == batch->router->recoveries &&
+	    !connection_is_over(connection))
+		enqueue(&streams->await_shard, connection, CONNECTION_AWAITS_SHARD, false);
+	else /* One that found no room goes first next time, when there is some. */
+		settle(streams, connection, first == OUTCOME_POSTPONED);
+}
+
 static bool end_batches(struct streams *streams)
 {
 	bool worked = false;
 
-	for (const struct batch *batch; (batch = pipeline_ripe(&streams->pipeline));
-	     worked = true) {
-		for (unsigned i = 0; i < batch->span_count; i++) {
-			struct connection *connection = batch->spans[i].flow;
-			bool served = connection_end_round(connection, batch, &batch->spans[i]);
-
-			/* One that found no room goes first next time, when there is some. */
-			settle(streams, connection, !served);
-		}
+	for (struct batch *batch; (batch = pipeline_ripe(&streams->pipeline)); worked = true) {
+		for (unsigned i = 0; i < batch->span_count; i++)
+			if (batch_span_is_due(batch, &batch->spans[i]))
+				end_round(streams, batch, &batch->spans[i]);
 		pipeline_end(&streams->pipeline);
 	}
 	return worked;
+}
+
+static bool recover(struct streams *streams)
+{
+	if (!pipeline_recover(&streams->pipeline))
+		return false;
+	for (struct connection *connection; (connection = TAILQ_FIRST(&streams->await_shard));) {
+		TAILQ_REMOVE(&streams->await_shard, connection, queue);
+		settle(streams, connection, false);
+	}
+	return true;
 }
 
 static bool grant_memory(struct streams *streams)
@@ -309,14 +330,15 @@ static void shed_stalled_uploads(struct streams *streams, uint64_t polled_ns)
 	}
 }
 
-/* One a turn, so that the shard's datagrams get to send their orders too. */
-static bool hear_verdict(struct streams *streams)
+/* One a turn, so that the shard's datagrams get to ask the control core too. */
+static bool hear_control(struct streams *streams)
 {
-	struct connection *connection = TAILQ_FIRST(&streams->need_verdict);
+	struct connection *connection = TAILQ_FIRST(&streams->await_control);
 
-	if (!connection || !exec_order(streams->executor, &connection->opener, &connection->wait))
+	if (!connection ||
+	    !exec_ask_control(streams->executor, &connection->opener, &connection->wait))
 		return false;
-	TAILQ_REMOVE(&streams->need_verdict, connection, queue);
+	TAILQ_REMOVE(&streams->await_control, connection, queue);
 	settle(streams, connection, false);
 	return true;
 }
@@ -344,11 +366,12 @@ bool streams_serve(struct streams *streams, uint64_t now_ns, uint64_t polled_ns)
 {
 	streams->now_ns = MAX(streams->now_ns, now_ns);
 
-	bool worked = start_batch(streams);
+	bool worked = recover(streams);
 
+	worked |= start_batch(streams);
 	worked |= end_batches(streams);
 	worked |= grant_memory(streams);
-	worked |= hear_verdict(streams);
+	worked |= hear_control(streams);
 	return close_idle(streams, polled_ns) || worked;
 }
 
@@ -359,5 +382,4 @@ void streams_tick(struct streams *streams, uint64_t polled_ns)
 		shed_stalled_uploads(streams, polled_ns);
 	streams->replies.limit = transit_budget(streams->executor);
 	buffer_pool_trim(&streams->replies);
-	pipeline_trim(&streams->pipeline);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dataplane/shard/grants.h"
+#include "dataplane/shard/pipeline.h"
 
 struct streams_config {
 	int poller; /* an epoll; a connection's events carry its slot */
@@ -20,7 +21,8 @@ struct streams {
 	/* A connection that is neither idle nor in flight is in one of these. */
 	struct connection_list free;
 	struct connection_list ready;
-	struct connection_list need_verdict;
+	struct connection_list await_control;
+	struct connection_list await_shard; /* one that has stalled */
 	struct grants grants;
 
 	struct connection_list by_activity; /* all that are open, longest silent first */
@@ -28,7 +30,7 @@ struct streams {
 };
 
 bool streams_init(struct streams *streams, const struct streams_config *config,
-		  const struct router *router);
+		  struct router *router);
 void streams_fini(struct streams *streams);
 
 /* Returns NULL past the last slot. */

@@ -86,7 +86,7 @@ void client_command(struct client *client, struct choices *choices)
 	unsigned kind = choices_take(choices, 16), key = choices_take(choices, CLIENT_KEYS);
 
 	if (kind == 0 || pending_bytes(client) > MOST_PENDING) {
-		buffer_puts(&client->unsent, "verbosity 0\r\n"); /* it waits for a verdict */
+		buffer_puts(&client->unsent, "verbosity 0\r\n"); /* it waits for the control core */
 		expect(client, EXPECT_OK, 0);
 	} else if (kind < 7) {
 		set(client, key, choices);

@@ -76,20 +76,20 @@ int LLVMFuzzerInitialize(int *argc, char ***argv)
 	return 0;
 }
 
-static void ignore(struct errand *errand)
+static void ignore(struct broadcast *broadcast)
 {
-	(void)errand;
+	(void)broadcast;
 }
 
 static void ask(const char *line, size_t len, struct buffer *out)
 {
-	struct errand errand = {.finish = ignore};
+	struct broadcast broadcast = {.finish = ignore};
 	struct query query = {0};
 	unsigned tasks = query_start(&query, rig.control, line, len);
 
 	if (tasks)
-		fleet_send(&rig.control->steering.fleet, tasks, &errand);
-	while (errand.ticket)
+		fleet_send(&rig.control->steering.fleet, tasks, &broadcast);
+	while (broadcast.ticket)
 		loop_turn(&rig.control->loop);
 	query_answer(&query, rig.control, out);
 }

@@ -23,11 +23,11 @@ struct rig {
 	struct buffer input, part, out;
 };
 
-static bool take_order(void *context, const struct order *order)
+static bool take_order(void *context, const struct control_message *message)
 {
 	(void)context;
-	FUZZ_CHECK(memchr(order->tenant, 0, sizeof(order->tenant)));
-	return order->value % 8;
+	FUZZ_CHECK(memchr(message->tenant, 0, sizeof(message->tenant)));
+	return message->value % 8;
 }
 
 static bool list_no_connections(void *context, const struct request *request,
@@ -114,9 +114,9 @@ static void execute(struct rig *rig, const struct request *request)
 	} else if (request->route == ROUTE_CONTROL) {
 		struct request answer = *request;
 
-		for (struct order_wait wait = {0}; !exec_order(executor, &answer, &wait);) {
+		for (struct control_wait wait = {0}; !exec_ask_control(executor, &answer, &wait);) {
 			if (wait.sent)
-				exec_verdict(executor, request->number % 3);
+				exec_control_replied(executor, request->number % 3);
 			else
 				cache_set_time(executor->cache, ++executor->now);
 		}
@@ -160,16 +160,16 @@ static void check_splits(struct rig *rig)
 /* Each input meets an empty cache, with settings that its length chooses. */
 static void renew(struct executor *executor, size_t len)
 {
-	struct region_chore *chore;
+	struct region_resize *resize;
 
 	executor->service.no_cas = len % 13 == 0;
 	executor->service.no_flush = executor->service.no_dump = len % 17 == 0;
 	cache_set_time(executor->cache, ++executor->now);
 	cache_flush(executor->cache, executor->now);
 	alloc_upkeep(executor->cache->alloc);
-	if ((chore = alloc_chore_take(executor->cache->alloc))) {
-		region_run_chore(chore);
-		alloc_chore_return(executor->cache->alloc);
+	if ((resize = alloc_resize_take(executor->cache->alloc))) {
+		region_run_resize(resize);
+		alloc_resize_return(executor->cache->alloc);
 	}
 }
 

@@ -30,8 +30,6 @@ struct wire {
 static struct world {
 	struct dataplane_config config;
 	struct commons commons;
-	struct mailbox mailboxes[MOST_SHARDS], control;
-	struct pager pager;
 	struct listeners listeners[MOST_SHARDS];
 	struct shard *shards[MOST_SHARDS];
 	unsigned count;
@@ -48,7 +46,7 @@ static unsigned choose(unsigned count)
 }
 
 static unsigned receive(struct datagram_transport *transport, struct datagram *datagrams,
-			__rte_unused unsigned burst)
+			__rte_unused uint8_t *room)
 {
 	struct wire *wire = (struct wire *)transport;
 	unsigned count = 0;
@@ -101,60 +99,47 @@ static void open_world(void)
 		.max_connections = CONNECTIONS,
 		.max_pending = (size_t)64 << 10 << choose(8),
 	};
-	world.commons = (struct commons){.config = &world.config,
-					 .start_ns = shard_clock_ns(),
-					 .mailboxes = world.mailboxes,
-					 .control = &world.control,
-					 .pager = &world.pager};
 	world.planner =
 		planner_create(&(struct planner_config){.cache = world.config.service.cache});
-	world.wire.transport = (struct datagram_transport){receive, answer, flush};
-	FUZZ_CHECK(world.planner && mailbox_init(&world.pager.inbox, count, 1, sizeof(void *)) &&
-		   mailbox_init(&world.control, LANES * count, 1, sizeof(struct report)));
+	world.wire.transport = (struct datagram_transport){receive, answer, flush,
+							   .most_parked = WAITING_DATAGRAMS};
+	FUZZ_CHECK(world.planner && commons_init(&world.commons, &world.config));
 	for (unsigned i = 0; i < CONNECTIONS; i++)
 		world.sockets[i] = connect_to(&world.listeners[i % count]);
 	for (unsigned i = 0; i <= CONNECTIONS; i++)
 		world.clients[i].name = (char)('a' + i);
 	for (unsigned i = 0; i < count; i++) {
-		FUZZ_CHECK(mailbox_init(&world.mailboxes[i], count + OTHER_SENDERS,
-					MAILBOX_CAPACITY, sizeof(void *)));
 		world.shards[i] = shard_create(&world.commons, i, &(struct placement){0},
 					       &world.listeners[i], &error);
 		FUZZ_CHECK(world.shards[i]);
 	}
 	world.shards[0]->from_sockets.transport = &world.wire.transport;
+	world.shards[0]->from_sockets.parking.transport = &world.wire.transport;
 }
 
-static void run_chores(void)
+static void run_resizes(void)
 {
-	struct region_chore *chore;
-
-	for (unsigned i = 0; i < world.count; i++) {
-		if (!mailbox_receive(&world.pager.inbox, i, &chore, 1))
-			continue;
-		region_run_chore(chore);
-		mailbox_send(&world.mailboxes[i], world.count + SENDER_PAGER, &chore);
-	}
+	pager_serve(&world.commons.pager);
 }
 
 /* As the control core, without which each `verbosity` would wait out its deadline. */
-static void give_verdicts(void)
+static void reply_as_control(void)
 {
-	struct report report;
+	struct control_message message;
 
 	for (unsigned i = 0; i < world.count; i++)
-		if (mailbox_receive(&world.control, LANES * i + LANE_ORDERS, &report, 1) &&
-		    report.order.kind == ORDER_VERBOSITY)
-			exec_verdict(&world.shards[i]->executor, true);
+		if (!rte_ring_sc_dequeue_elem(world.shards[i]->to_control[CONTROL_RING_ADMIN],
+					      &message, sizeof(message)) &&
+		    message.kind == CONTROL_VERBOSITY)
+			exec_control_replied(&world.shards[i]->executor, true);
 }
 
 static void close_world(void)
 {
-	run_chores();
+	run_resizes();
 	for (unsigned i = 0; i < world.count; i++) {
 		FUZZ_CHECK(!invariants_check(world.shards[i]->executor.cache->alloc));
 		shard_destroy(world.shards[i]);
-		mailbox_fini(&world.mailboxes[i]);
 		listener_close_all(&world.listeners[i]);
 	}
 	for (unsigned i = 0; i < CONNECTIONS; i++)
@@ -163,8 +148,7 @@ static void close_world(void)
 		client_free(&world.clients[i]);
 	for (unsigned i = 0; i < WAITING_DATAGRAMS; i++)
 		buffer_free(&world.wire.commands[i]);
-	mailbox_fini(&world.control);
-	mailbox_fini(&world.pager.inbox);
+	commons_fini(&world.commons);
 	planner_destroy(world.planner);
 }
 
@@ -248,10 +232,27 @@ static void change_tenants(void)
 		cache_set_tenants(world.shards[i]->executor.cache, table);
 }
 
+/* Any shard that holds a parcel just now is taken for stalled. */
+static void lose_patience(void)
+{
+	struct shard *shard = world.shards[choose(world.count)];
+
+	for (unsigned i = 0; i < STALLED_LOOKS; i++)
+		shard_watch_others(shard);
+}
+
+/* A client's few keys then count as hot. */
+static void sample_every_read(void)
+{
+	for (unsigned i = 0; i < world.count; i++)
+		world.shards[i]->router.copies.mean_gap = 1;
+}
+
 static void steer(void)
 {
-	static void (*const changes[])(void) = {plan, change_memory, change_tenants, run_chores,
-						give_verdicts};
+	static void (*const changes[])(void) = {
+		plan,	       change_memory,	 change_tenants, run_resizes, reply_as_control,
+		lose_patience, sample_every_read};
 	struct cache *cache = world.shards[choose(world.count)]->executor.cache;
 	int from = (int)choose(ALLOC_MAX_CLASSES);
 
@@ -320,7 +321,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	for (unsigned turn = 0; is_anyone_waiting(); turn++) {
 		FUZZ_CHECK(turn < MOST_TURNS);
 		exchange(turn % CONNECTIONS, SIZE_MAX, SIZE_MAX);
-		give_verdicts();
+		reply_as_control();
 		for (unsigned i = 0; i < world.count; i++)
 			shard_turn(world.shards[i]);
 	}

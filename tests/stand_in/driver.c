@@ -7,6 +7,7 @@
  * STAND_IN names the profile. STAND_IN_EVENTS names a FIFO, whose lines are the words in `events`.
  */
 #include <dlfcn.h>
+#include <stdio_ext.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -97,6 +98,9 @@ static void *follow_events(void *path)
 	FILE *fifo = fopen(path, "r+e");
 	char line[32];
 
+	if (fifo)
+		__fsetlocking(fifo,
+			      FSETLOCKING_BYCALLER); /* or else exit would wait for this thread */
 	while (fifo && fgets(line, sizeof(line), fifo))
 		for (unsigned i = 0; i < RTE_DIM(events); i++)
 			if (!strcmp(line, events[i].line))

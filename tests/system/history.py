@@ -34,6 +34,8 @@ SAYS_ABSENT = {
     "cas": "NOT_FOUND",
     "incr": "NOT_FOUND",
     "delete": "NOT_FOUND",
+    "expire": "NOT_FOUND",
+    "flush": "OK",
     "append": "NOT_STORED",
     "prepend": "NOT_STORED",
 }
@@ -64,6 +66,8 @@ def _outcome(state, command, argument):
         return "NOT_STORED", state
     if command == "delete":
         return "DELETED", state.holding(None)
+    if command == "expire":
+        return "TOUCHED", state.holding(None)
     if command == "append":
         return "STORED", state.holding(state.value + argument)
     if command == "prepend":

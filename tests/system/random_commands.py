@@ -26,8 +26,12 @@ TOO_LARGE = 1_100_000
 
 
 class Generator:
-    def __init__(self, seed, large_values):
+    """`same_version` is false for a later memcached, whose rewritten parser words errors anew."""
+
+    def __init__(self, seed, large_values, same_version):
         self.random = random.Random(seed)
+        self.same_version = same_version
+        self.keys = [key for key in KEYS if same_version or key != b"noreply"]
         self.large_values = large_values
         # Far enough apart that rounding to a thousand hides the time that the test takes.
         self.expiries = [0, 0, 0, 2000, 9000, 2592000, int(time.time()) + 50000, 2592001]
@@ -35,11 +39,14 @@ class Generator:
     def chance(self, share):
         return self.random.random() < share
 
+    def malformed(self, share):
+        return self.chance(share) and self.same_version
+
     def pick(self, *choices):
         return self.random.choice(choices)
 
     def key(self):
-        return LONG_KEY if self.chance(0.01) else self.pick(*KEYS)
+        return LONG_KEY if self.malformed(0.01) else self.pick(*self.keys)
 
     def value(self):
         if self.large_values and self.chance(0.003):
@@ -52,9 +59,10 @@ class Generator:
         return self.random.randbytes(self.pick(0, 30, 30, 200, 1400)).replace(b"-", b"") + b"."
 
     def number(self, *choices):
-        if self.chance(0.02):
+        if self.malformed(0.02):
             return self.pick(*NOT_NUMBERS)
-        return self.pick(b"%d", b"%d", b"%d", b"%d", b"0%d", b"+%d") % self.pick(*choices)
+        signed = b"+%d" if self.same_version else b"%d"
+        return self.pick(b"%d", b"%d", b"%d", b"%d", b"0%d", signed) % self.pick(*choices)
 
     def expiry(self):
         return b"-1" if self.chance(0.04) else self.number(*self.expiries)
@@ -76,18 +84,18 @@ class Generator:
 
     def block(self, value):
         """Now and then without its right ending."""
-        return value + (self.pick(b"xx", b"\n\r", b"xyz\r\n") if self.chance(0.02) else b"\r\n")
+        return value + (self.pick(b"xx", b"\n\r", b"xyz\r\n") if self.malformed(0.02) else b"\r\n")
 
 
 class Text(Generator):
     def __call__(self):
-        make = self.random.choices(
-            [self.get, self.store, self.change, self.server, self.nonsense], [7, 7, 6, 1, 1]
-        )
+        makers = [self.get, self.store, self.change, self.server, self.nonsense]
+        make = self.random.choices(makers, [7, 7, 6, 1, self.same_version])
         return make[0](self.key())
 
     def noreply(self):
-        return [self.pick(b"noreply", b"noreply", b"junk")] if self.chance(0.2) else []
+        junk = b"junk" if self.same_version else b"noreply"
+        return [self.pick(b"noreply", b"noreply", junk)] if self.chance(0.2) else []
 
     def get(self, key):
         name = self.pick(b"get", b"gets", b"gets", b"gat", b"gats")
@@ -95,7 +103,7 @@ class Text(Generator):
         if b"a" not in name and self.chance(0.3):
             keys += [self.key() for _ in range(self.pick(1, 2, 30))]
         elif b"a" in name and key != LONG_KEY:
-            keys += self.random.sample(KEYS, self.pick(0, 0, 3))
+            keys += self.random.sample(self.keys, self.pick(0, 0, 3))
         if LONG_KEY in keys:  # memcached reads the keys before it, and hides their replies
             keys = [LONG_KEY, *keys]
         return self.line(key, [name, *([self.expiry()] if b"a" in name else []), *keys])
@@ -114,11 +122,14 @@ class Text(Generator):
             [self.pick(b"incr", b"decr"), key, self.number(*NUMBERS)],
             [self.pick(b"incr", b"decr"), key, self.number(1, 5, 95)],
             [b"touch", key, self.expiry()],
-            [b"delete", key, *self.pick([], [], [], [b"0"], [b"5"])],
+            [b"delete", key, *self.pick([], [], [], [b"0"], [b"5"] * self.same_version)],
         )
         return self.line(key, words + self.noreply())
 
     def server(self, key):
+        if not self.same_version:
+            text = self.pick(b"flush_all", b"flush_all 0", b"verbosity 0", b"cache_memlimit 64")
+            return self.line(key, text.split() + self.noreply())
         text = self.pick(
             *b"flush_all,flush_all 0,flush_all -1,flush_all x,verbosity 0,verbosity x,version"
             b",slabs automove 1,slabs automove 3,slabs automove x,slabs reassign 1 1,shutdown"
@@ -143,6 +154,7 @@ class Meta(Text):
         key = self.key()
         encoded = len(key) < 100 and self.chance(0.2)
         name = self.pick(*b"mg mg mg mg ms ms ms md ma ma me".split())
+        encoded &= self.same_version or name != b"me"
         if encoded and name != b"me" and self.chance(0.3):
             key = self.pick(*ODD_KEYS)
         words = [name, base64.b64encode(key) if encoded else key]
@@ -172,12 +184,14 @@ class Meta(Text):
             b"ma": "CNJDTMqtcvvkO",
         }
         letters = {letter for letter in own[name] if self.chance(0.3)}
-        if self.chance(0.1):
+        if self.malformed(0.1):
             letters.add(self.pick(*"cfhklqstuvCDFIJLNPRT"))
+        if name == b"ma" and "N" in letters and not self.same_version:
+            letters.discard("q")
         if odd_key and name == b"mg":
             letters.discard("k")  # memcached can return such a key as it is
         flags = [letter.encode() + self.argument(name, letter) for letter in sorted(letters)]
-        if self.chance(0.02):
+        if self.malformed(0.02):
             flags.append(self.pick(b"!", b"z", b"\xff", b"Mxy", *flags[:1]))
         return flags
 
@@ -185,7 +199,8 @@ class Meta(Text):
         if letter in "NT":
             return self.expiry()
         if letter == "M":
-            return self.pick(*(b"E A P R S S x" if name == b"ms" else b"I + D - x").split())
+            modes = b"E A P R S S" if name == b"ms" else b"I + D -"
+            return self.pick(*modes.split(), *[b"x"] * self.same_version)
         return {
             "C": self.pick(b"CAS", b"CAS", b"CAS", b"0"),
             "D": self.number(*NUMBERS),
@@ -204,6 +219,8 @@ class Binary(Generator):
         opcode = self.pick(*self.OPCODES)
         name = Op(opcode).name.rstrip("Q") if opcode != 0xEE else "UNUSED"
         if name in ("FLUSH", "QUIT") and self.chance(0.7):
+            return self()
+        if name == "VERSION" and not self.same_version:
             return self()
         key = self.pick(*ODD_KEYS) if self.chance(0.1) else self.key()
         parts = {"key": key} | self.parts(name)

@@ -267,3 +267,26 @@ def test_absent_and_silent_servers(lab):
 def test_bad_options(lab, flags, complaint):
     done = lab.local.run(program("belay-bench"), *flags.split(), check=False)
     assert done.returncode == BAD_OPTION and complaint in done.stderr
+
+
+@pytest.mark.parametrize("server", ["belayd", "memcached"])
+@pytest.mark.parametrize("transport", ["--tcp", "--udp"])
+@pytest.mark.parametrize("protocol", ["meta", "binary"])
+def test_it_speaks_meta_and_binary(lab, server, transport, protocol):
+    running = getattr(lab, server)()
+    bench = (program("belay-bench"), "--json", "--server", running.endpoint, transport)
+    load = ("--protocol", protocol, "--keys", 500, "--look-aside", "--multiget", 4, "--window", 4)
+    result = json.loads(running.client.run(*bench, *load, "--operations", 4000).stdout)
+    stats = running.tcp().stats()
+    assert 400 < result["misses"] == stats["get_misses"] and result["gets"] == stats["cmd_get"]
+    running.tcp().set("key:000000000007", "x" * 32)
+    done = running.client.run(*bench, *load, "--operations", 40_000, check=False)
+    assert done.returncode == 2 and json.loads(done.stdout)["wrong"]
+
+
+@pytest.mark.parametrize("keys, most_crossing", [(("--keys", 1), 0.05), (("--zipf", 0.99), 0.75)])
+def test_shards_in_turn_share_hot_keys_evenly(lab, keys, most_crossing):
+    load = ("--in-process", 16, "--one-thread", "--keys", "20k", *keys, "--operations", "1M")
+    done = lab.private_host().run(program("belay-bench"), "--json", "--timeout", "30s", *load)
+    result = json.loads(done.stdout)
+    assert result["crossing_share"] < most_crossing and result["busiest_shard"] < 1.5

@@ -284,4 +284,5 @@ def memcached(module_lab):
 def test_deliberate_difference(client, memcached, name):
     commands, reply = DIFFERENCES[name]
     assert client.exchange(commands) == reply
-    assert memcached.tcp().exchange("flush_all noreply\r\n" + commands) != reply
+    if memcached.tcp().stats()["version"] == client.stats()["version"]:  # later ones mend some
+        assert memcached.tcp().exchange("flush_all noreply\r\n" + commands) != reply

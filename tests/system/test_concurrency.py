@@ -34,18 +34,24 @@ class Client:
 
     def run(self, stop):
         while not stop.is_set():
-            batch = [self.choose(key) for key in self.random.sample(COUNTERS + LOGS, PIPELINE)]
-            start = time.monotonic_ns()
-            for request in batch:
-                self.connection.send(encode(*request))
-            for key, command, argument in batch:
-                result = self.read(key, command)
-                operation = Operation(start, time.monotonic_ns(), command, argument, result)
-                self.histories[key].append(operation)
-                self.outcomes[command, result if command != "gets" else None] += 1
+            keys = self.random.sample(COUNTERS + LOGS, PIPELINE)
+            self.exchange([self.choose(key) for key in keys])
+
+    def exchange(self, batch):
+        start = time.monotonic_ns()
+        for request in batch:
+            self.connection.send(encode(*request))
+        for key, command, argument in batch:
+            result = self.read(key, command)
+            operation = Operation(start, time.monotonic_ns(), command, argument, result)
+            self.histories[key].append(operation)
+            self.outcomes[command, result if command != "gets" else None] += 1
+
+    def mix(self, key):
+        return COUNTER_MIX if key in COUNTERS else LOG_MIX
 
     def choose(self, key):
-        mix = COUNTER_MIX if key in COUNTERS else LOG_MIX
+        mix = self.mix(key)
         (command,) = self.random.choices(list(mix), list(mix.values()))
         if command == "cas":
             if key not in self.tokens:
@@ -53,7 +59,8 @@ class Client:
             return key, command, (self.new_value(key), self.tokens.pop(key))
         if command == "incr":
             return key, command, self.random.randrange(1, 1000)
-        return key, command, None if command in ("gets", "delete") else self.new_value(key)
+        bare = command in ("gets", "delete", "expire", "flush")
+        return key, command, None if bare else self.new_value(key)
 
     def new_value(self, key):
         """Logs wander through the size classes, and now and then grow into chains of chunks."""
@@ -73,6 +80,27 @@ class Client:
         return value, self.tokens[key]
 
 
+class HotClient(Client):
+    """Reads the same three keys so often that every shard has copies, and seldom writes."""
+
+    KEYS = [COUNTERS[0], *LOGS[:2]]
+    MIX = {"gets": 60, "set": 3, "cas": 1, "append": 1, "delete": 0.5, "expire": 0.5, "flush": 0.3}
+
+    def run(self, stop):
+        while not stop.is_set():
+            self.exchange([self.choose(key) for key in self.KEYS])
+        self.share_flushes()
+
+    def mix(self, key):
+        return self.MIX | ({"append": 0, "incr": 1} if key in COUNTERS else {})
+
+    def share_flushes(self):
+        flushes = [op for key in self.KEYS for op in self.histories[key] if op.command == "flush"]
+        for key in self.KEYS:
+            self.histories[key] = [op for op in self.histories[key] if op.command != "flush"]
+            self.histories[key] += flushes
+
+
 class OverUdp:
     """Sends each command as a datagram of its own, once the last is answered."""
 
@@ -89,6 +117,8 @@ class OverUdp:
 
 def encode(key, command, argument):
     head = f"{command} {key}".encode()
+    if command in ("expire", "flush"):
+        return b"flush_all\r\n" if command == "flush" else b"touch %b -1\r\n" % key.encode()
     if command == "cas":
         return b"%b 0 0 %d %d\r\n%b\r\n" % (head, len(argument[0]), argument[1], argument[0])
     if isinstance(argument, bytes):
@@ -97,14 +127,14 @@ def encode(key, command, argument):
 
 
 @contextlib.contextmanager
-def racing(servers):
+def racing(servers, kind=Client, wanted=WANTED):
     """Yields the histories by key, filled in once the clients have done enough of everything."""
     hosts = zip(range(CLIENTS), itertools.cycle(servers))
-    clients = [Client(n, OverUdp(s.udp()) if n % 4 > 1 else s.tcp()) for n, s in hosts]
+    clients = [kind(n, OverUdp(s.udp()) if n % 4 > 1 else s.tcp()) for n, s in hosts]
     histories, stop = collections.defaultdict(list), threading.Event()
 
     def enough():
-        counts = (sum(client.outcomes[wanted] for client in clients) for wanted in WANTED)
+        counts = (sum(client.outcomes[outcome] for client in clients) for outcome in wanted)
         return min(counts) >= 50 or any(run.done() for run in runs)
 
     with concurrent.futures.ThreadPoolExecutor(CLIENTS) as pool:
@@ -150,6 +180,16 @@ def test_histories_hold_while_pages_move_and_memory_is_resized(lab, transport):
     assert daemon.stats()["shard_crossings"] > 0
 
 
+@pytest.mark.threads
+@pytest.mark.parametrize("transport", ["sockets", "af_xdp"])
+def test_histories_hold_on_copies_of_hot_keys(lab, transport):
+    daemon = lab.belayd(transport=transport, shards=3)
+    wanted = [("set", "STORED"), ("delete", "DELETED"), ("expire", "TOUCHED"), ("flush", "OK")]
+    with racing([daemon], HotClient, wanted) as histories:
+        daemon.wait_for_stat("shard_copy_hits", 200)
+    assert not violations(histories)
+
+
 def test_two_caches_do_not_pass_for_one(lab):
     with racing([lab.belayd(), lab.belayd()]) as histories:
         pass
@@ -167,6 +207,8 @@ IMPOSSIBLE = {
     "lost increment": [SET, ("incr", 1, "2"), ("incr", 1, "2")],
     "lost append": [SET, ("append", b"2", "STORED"), READ],
     "back from a delete": [SET, ("delete", None, "DELETED"), READ],
+    "back from an expiry": [SET, ("expire", None, "TOUCHED"), READ],
+    "back from a flush": [SET, ("flush", None, "OK"), READ],
     "back from a miss": [SET, ("gets", None, None), READ],
     "two winners": [SET, READ, ("cas", (b"2", 7), "STORED"), ("cas", (b"3", 7), "STORED")],
     "no winner": [SET, READ, ("cas", (b"2", 7), "EXISTS")],

@@ -156,5 +156,8 @@ def test_a_negative_expiry_printed_as_unsigned_has_passed(lab):
         f"ms c 1 T{expiry}\r\nv\r\nset d 0 0 1\r\nv\r\ngat {expiry} d\r\nget a b c d\r\n"
         for expiry in (2**32 - 1, 2**32 - 2, 2**32 - 86400 * 365)
     )
-    replies = lab.belayd().tcp().exchange(commands)
-    assert replies == lab.memcached().tcp().exchange(commands) and replies.count(b"VALUE") == 3
+    ours, theirs = lab.belayd().tcp(), lab.memcached().tcp()
+    each = b"STORED\r\nSTORED\r\nTOUCHED\r\nHD\r\nSTORED\r\nVALUE d 0 1\r\nv\r\nEND\r\nEND\r\n"
+    assert ours.exchange(commands) == each * 3
+    if theirs.stats()["version"] == ours.stats()["version"]:  # later ones refuse such numbers
+        assert theirs.exchange(commands) == each * 3

@@ -103,7 +103,9 @@ def oracle(lab):
     return lab.memcached("-o", "no_lru_maintainer", "-n", 2000)
 
 
-def compare(generate, ours, theirs):
+def compare(generator, seed, ours, theirs):
+    versions = {side.server.tcp().stats()["version"] for side in (ours, theirs)}
+    generate = generator(seed, large_values=not ours.udp, same_version=len(versions) == 1)
     history, kinds = [], set()
     while len(history) < COMMANDS:
         commands = [generate() for _ in range(generate.pick(1, 1, 10))]
@@ -123,10 +125,9 @@ def compare(generate, ours, theirs):
 def test_text_and_meta(lab, generator, transport, seed):
     udp = transport == "udp"
     ours = TextSide(lab.belayd(shards=3), udp, is_belay=True)
-    compare(generator(f"{seed}{transport}", large_values=not udp), ours, TextSide(oracle(lab)))
+    compare(generator, f"{seed}{transport}", ours, TextSide(oracle(lab)))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_binary(lab, seed):
-    generate = random_commands.Binary(seed, large_values=True)
-    compare(generate, BinarySide(lab.belayd(shards=3)), BinarySide(oracle(lab)))
+    compare(random_commands.Binary, seed, BinarySide(lab.belayd(shards=3)), BinarySide(oracle(lab)))

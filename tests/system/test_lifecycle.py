@@ -42,7 +42,7 @@ def public_copy(lab):
 
 
 @pytest.mark.parametrize(
-    "transport, stop", zip(NIC_TRANSPORTS * 2, [signal.SIGTERM] * 3 + [signal.SIGINT])
+    "transport, stop", [*zip(NIC_TRANSPORTS * 2, [signal.SIGTERM] * 3 + [signal.SIGINT])]
 )
 def test_a_stop_leaves_nothing_behind(lab, transport, stop):
     wire = lab.wire(transport, ipv6=True)

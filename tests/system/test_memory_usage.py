@@ -73,3 +73,25 @@ def test_memory_lent_to_paused_uploads_is_not_shown_as_unused(lab):
         daemon.tcp().send(set_command(f"up:{number}", b"x" * 900_000)[:-1000])
     daemon.process.wait_for(lambda: usage(daemon)["in_transit"] > 3 * MIB, "the loan")
     assert usage(daemon)["unused_pages"] < 13 * MIB
+
+
+@pytest.mark.plain
+@pytest.mark.parametrize("shards", [1, 127])
+def test_a_busy_full_cache_takes_no_more_than_the_doctor_says(lab, shards):
+    flags = ("-m", 2 * shards, "-t", shards, "-I", "128k")
+    doctor = lab.local.run(program("belayd"), "--doctor", *flags, check=False).stdout
+    promised = int(re.search(r"a full cache takes (\d+) MiB", doctor)[1]) * MIB
+    daemon = lab.belayd(*flags)
+    load = (program("belay-bench"), "--server", daemon.endpoint, "--flows", 256, "--multiget", 8)
+    large = ("--keys", 3000 * shards, "--value-size", 1000, "--window", 2048)
+    daemon.client.run(*load, "--tcp", *large, "--sets", 0.3, "--operations", "300k")
+    small = ("--prefix", "small:", "--keys", "10k", "--timeout", "30s")
+    daemon.client.run(*load, "--udp", *small, "--operations", "200k")
+    assert daemon.stats()["evictions"] and daemon.process.memory("VmHWM") < promised
+
+
+@pytest.mark.plain
+def test_the_most_shards_start_on_a_dpdk_port(lab):
+    daemon = lab.belayd("-m", 256, transport="tap", shards=127)
+    store(daemon, 1000, 10)
+    assert daemon.udp().get("00000999") == b"x" * 10

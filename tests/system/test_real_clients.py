@@ -11,6 +11,7 @@ from harness import ROOT
 
 DALLI = """
 require "dalli"
+Dalli.logger.level = Logger::ERROR
 cache = Dalli::Client.new(ARGV[0], socket_timeout: 30, compress: false)
 cache.set("list", [1, "two"])
 p cache.get("list"), cache.add("list", 3), cache.get("absent")

@@ -10,7 +10,9 @@
 
 enum {
 	MIB = 1 << 20,
-	OVERHEAD = 64 * MIB, /* resident beside -m */
+	/* Resident beside -m under load, as docs/operating.md says. */
+	PROGRAM_OVERHEAD = 32 * MIB,
+	SHARD_OVERHEAD = 3 * MIB,
 	DMA_BASE = 32 * MIB,
 	BUFFERS_PER_SHARD = 4096,
 	LEAST_BUFFER = 4096,
@@ -65,31 +67,61 @@ static size_t pinned_part(const struct exam *exam, struct huge_pages free)
 	return MIN(huge_bytes(&free), memory);
 }
 
-static void check_cgroup(struct exam *exam, int64_t needed)
+/* Only large values or many busy connections need the memory for what is in transit. */
+static enum verdict verdict_on(int64_t have, int64_t needed, int64_t in_transit)
+{
+	if (have < needed)
+		return VERDICT_FAIL;
+	return have < needed + in_transit ? VERDICT_WARN : VERDICT_OK;
+}
+
+static void check_cgroup(struct exam *exam, int64_t needed, int64_t in_transit)
 {
 	struct host_text group = host_line(&exam->host, "0::", "/proc/self/cgroup");
 	int64_t limit = host_number(&exam->host, "", "/sys/fs/cgroup%s/memory.max", group.text);
 
-	if (limit < 0 || limit >= needed)
+	if (limit < 0 || verdict_on(limit, needed, in_transit) == VERDICT_OK)
 		return;
-	exam_find(exam, VERDICT_FAIL, "the control group allows %" PRId64 " MiB", limit / MIB);
-	exam_cure(exam, "echo %" PRId64 "M | sudo tee '/sys/fs/cgroup%s/memory.max'", needed / MIB,
-		  group.text);
+	exam_find(exam, verdict_on(limit, needed, in_transit),
+		  "the control group allows %" PRId64 " MiB", limit / MIB);
+	exam_cure(exam, "echo %" PRId64 "M | sudo tee '/sys/fs/cgroup%s/memory.max'",
+		  howmany(needed + in_transit, MIB), group.text);
+}
+
+/* What is in transit depends on -m, so this steps down to a size that fits with its own. */
+static void cure_memory(struct exam *exam, int64_t room)
+{
+	struct service service = exam->config->service;
+	int64_t mebibytes = room / MIB;
+
+	for (; mebibytes > 0; mebibytes--) {
+		service.cache.memory = mebibytes * MIB;
+		if ((int64_t)(service.cache.memory +
+			      service_max_pending(&service) * service.cache.shards) <= room)
+			break;
+	}
+	if (mebibytes > 0)
+		exam_cure(exam, "belayd -m %" PRId64 " ...", mebibytes);
 }
 
 void exam_memory(struct exam *exam)
 {
-	int64_t needed = exam->config->service.cache.memory + OVERHEAD;
+	const struct service *service = &exam->config->service;
+	int64_t overhead = PROGRAM_OVERHEAD + (int64_t)SHARD_OVERHEAD * service->cache.shards;
+	int64_t needed = service->cache.memory + overhead;
+	int64_t in_transit = service_max_pending(service) * service->cache.shards;
 	int64_t pinned = (int64_t)pinned_part(exam, find_free(exam, HUGE_POOLS));
 	int64_t kibibytes = host_number(&exam->host, "MemAvailable:", "/proc/meminfo");
 	int64_t available = 1024 * MAX(kibibytes, 0) + pinned;
+	enum verdict verdict = verdict_on(available, needed, in_transit);
 
-	exam_find(exam, available < needed ? VERDICT_FAIL : VERDICT_OK,
-		  "a full cache takes %" PRId64 " MiB, and %" PRId64 " MiB are available",
-		  needed / MIB, available / MIB);
-	if (available < needed && available > OVERHEAD + MIB)
-		exam_cure(exam, "belayd -m %" PRId64 " ...", (available - OVERHEAD) / MIB);
-	check_cgroup(exam, needed - pinned);
+	exam_find(exam, verdict,
+		  "a full cache takes %" PRId64 " MiB, values in transit up to %" PRId64
+		  " more, and %" PRId64 " MiB are available",
+		  needed / MIB, in_transit / MIB, available / MIB);
+	if (verdict != VERDICT_OK)
+		cure_memory(exam, available - overhead);
+	check_cgroup(exam, needed - pinned, in_transit);
 }
 
 static struct pools read_pools(const struct exam *exam)

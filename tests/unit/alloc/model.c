@@ -28,7 +28,7 @@ struct model {
 	const uint8_t *script;
 	size_t left;
 	struct model_coverage *coverage;
-	struct region_chore *chore;
+	struct region_resize *resize;
 	uint32_t flush_at;
 	uint32_t stores;
 	uint64_t lost; /* keys that went while they were live */
@@ -323,22 +323,22 @@ static void advance(struct model *model, uint32_t ticks)
 	rig_wait(&model->rig, ticks);
 }
 
-static void finish_chore(struct model *model)
+static void finish_resize(struct model *model)
 {
-	if (!model->chore)
+	if (!model->resize)
 		return;
-	region_run_chore(model->chore);
-	alloc_chore_return(model->rig.alloc);
-	model->chore = NULL;
+	region_run_resize(model->resize);
+	alloc_resize_return(model->rig.alloc);
+	model->resize = NULL;
 }
 
-/* A chore stays out until the next call, as if its thread were slow. */
+/* A resize stays out until the next call, as if its thread were slow. */
 static void keep_up(struct model *model)
 {
-	finish_chore(model);
+	finish_resize(model);
 	for (uint32_t slices = take(model, 256); slices && alloc_upkeep(model->rig.alloc);)
 		slices--;
-	model->chore = alloc_chore_take(model->rig.alloc);
+	model->resize = alloc_resize_take(model->rig.alloc);
 }
 
 /* A shard may hear of several changes and flushes at once, with their order lost. */
@@ -503,7 +503,7 @@ void model_play(const uint8_t *script, size_t len, struct model_coverage *covera
 		if (steps % STEPS_PER_CHECK == 0)
 			inspect(model);
 	}
-	finish_chore(model);
+	finish_resize(model);
 	rig_settle(&model->rig);
 	inspect(model);
 

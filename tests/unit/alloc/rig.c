@@ -156,13 +156,13 @@ void rig_wait(struct rig *rig, uint32_t ticks)
 static bool keep_up(struct rig *rig)
 {
 	bool more = alloc_upkeep(rig->alloc);
-	struct region_chore *chore = alloc_chore_take(rig->alloc);
+	struct region_resize *resize = alloc_resize_take(rig->alloc);
 
-	if (chore) {
-		region_run_chore(chore);
-		alloc_chore_return(rig->alloc);
+	if (resize) {
+		region_run_resize(resize);
+		alloc_resize_return(rig->alloc);
 	}
-	return more || chore;
+	return more || resize;
 }
 
 void rig_settle(struct rig *rig)

@@ -45,7 +45,7 @@ void rig_flush_tenant(struct rig *rig, unsigned slot);
 void rig_plan(struct rig *rig);
 void rig_wait(struct rig *rig, uint32_t ticks);
 
-/* Runs upkeep and chores until there are none left. */
+/* Runs upkeep and resizes until there are none left. */
 void rig_settle(struct rig *rig);
 
 struct cache_totals rig_totals(const struct rig *rig);

@@ -81,7 +81,7 @@ static enum call_verdict judge(struct fixture *fixture, const char *keys, const 
 
 static void assert_written(struct fixture *fixture, const char *start, size_t more)
 {
-	char *out = malloc(call_room(fixture->call));
+	char *out = malloc(call_room(fixture->call, &fixture->rules));
 
 	assert_int_equal(call_write(fixture->call, &fixture->rules, out), strlen(start) + more);
 	assert_memory_equal(out, start, strlen(start));

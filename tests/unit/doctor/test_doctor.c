@@ -310,7 +310,10 @@ static void too_little_memory(void **state)
 {
 	put(*state, "/proc/meminfo", "MemAvailable: 524288 kB\nHugepagesize: 2048 kB\n");
 	put(*state, "/sys/fs/cgroup/cache.slice/memory.max", "268435456\n");
-	expect(*state, 2, 0, "belayd -m 448", "allows 256 MiB", "echo 1088M", NULL);
+	expect(*state, 2, 0, "belayd -m 446", "allows 256 MiB", "echo 1126M", NULL);
+	put(*state, "/proc/meminfo", "MemAvailable: 1100000 kB\nHugepagesize: 2048 kB\n");
+	put(*state, "/sys/fs/cgroup/cache.slice/memory.max", "1130000000\n");
+	expect(*state, 0, 2, "takes 1062 MiB, values in transit up to 64 more", NULL);
 }
 
 static void shards_far_from_the_nic(void **state)

@@ -59,7 +59,7 @@ static struct datagram receive_request(struct rig *rig)
 	datagram_write_header(frame.header, 1, 0, 1);
 	memcpy(rte_pktmbuf_append(mbuf, sizeof(frame)), &frame, sizeof(frame));
 	assert_int_equal(rte_eth_tx_burst(rig->nic.port.id, 0, &mbuf, 1), 1);
-	assert_int_equal(rig->path.transport.receive(&rig->path.transport, &datagram, 1), 1);
+	assert_int_equal(rig->path.transport.receive(&rig->path.transport, &datagram, NULL), 1);
 	return datagram;
 }
 

@@ -72,7 +72,7 @@ static void light_traffic_is_counted_exactly_and_fades(void **state)
 	assert_int_equal(top->by_requests.count, 2);
 	assert_int_equal(id_of(&top->by_requests.keys[0]), 1);
 	assert_int_equal(top->by_requests.keys[0].requests, 100);
-	assert_int_equal(top->by_requests.keys[0].shard, 3);
+	assert_int_equal(top->by_requests.keys[0].shard, 1); /* by its digest, of three */
 	assert_int_equal(top->by_bytes.count, 1);
 	assert_int_equal(top->by_bytes.keys[0].bytes, 5000);
 
@@ -136,13 +136,22 @@ static void merging_keeps_the_busiest_in_order(void **state)
 	part->by_requests.count = 60;
 	for (unsigned shard = 0; shard < 3; shard++) {
 		for (unsigned i = 0; i < part->by_requests.count; i++)
-			part->by_requests.keys[i].requests = 1000 - 3 * i - (shard + 1) % 3;
+			part->by_requests.keys[i] =
+				(struct hotkey){1000 - 3 * i - (shard + 1) % 3, .len = 2,
+						.text = {(char)shard, (char)i}};
 		hotkeys_merge(sum, part);
 	}
 	assert_int_equal(sum->by_requests.count, HOTKEYS_TOP);
 	assert_int_equal(sum->by_bytes.count, 0);
 	for (unsigned i = 0; i < HOTKEYS_TOP; i++)
 		assert_int_equal(sum->by_requests.keys[i].requests, 1000 - i);
+
+	/* A key that is served from copies has counts in several shards. */
+	part->by_requests.keys[0] = sum->by_requests.keys[50];
+	part->by_requests.count = 1;
+	hotkeys_merge(sum, part);
+	assert_int_equal(sum->by_requests.keys[0].requests, 2 * 950);
+	assert_int_equal(sum->by_requests.keys[51].requests, 949);
 	test_free(part);
 }
 

@@ -1,20 +1,20 @@
-/* One visit of the control core to a shard: what it carries there, does, and brings back. */
+/* What the control core's message has a shard do, and the facts that come back in the reply. */
 #pragma once
 
 #include "dataplane/cache/cache.h"
 #include "dataplane/shard/dataplane.h"
 
-/* A visit does its tasks in this order. */
-enum visit_task {
-	VISIT_SETTINGS = 1 << 0,
-	VISIT_TENANTS = 1 << 1,
-	VISIT_FLUSH_TENANTS = 1 << 2,
-	VISIT_FLUSH = 1 << 3,
-	VISIT_PLAN = 1 << 4,
-	VISIT_REPORT = 1 << 5,
-	VISIT_RESET_STATS = 1 << 6,
-	VISIT_STATS = 1 << 7,
-	VISIT_HOTKEYS = 1 << 8,
+/* A shard does them in this order. */
+enum task {
+	TASK_SETTINGS = 1 << 0,
+	TASK_TENANTS = 1 << 1,
+	TASK_FLUSH_TENANTS = 1 << 2,
+	TASK_FLUSH = 1 << 3,
+	TASK_PLAN = 1 << 4,
+	TASK_REPORT = 1 << 5,
+	TASK_RESET_STATS = 1 << 6,
+	TASK_STATS = 1 << 7,
+	TASK_HOTKEYS = 1 << 8,
 };
 
 struct live_settings {
@@ -49,9 +49,9 @@ struct shard_facts {
 	struct hotkeys_snapshot hotkeys;
 };
 
-/* Only the parts that its tasks need are copied or written. */
-struct visit {
-	unsigned tasks;
+/* Only the parts that `which` needs are copied or written. */
+struct tasks {
+	unsigned which; /* a set of enum task */
 	struct live_settings settings;
 	struct tenant_table tenants;
 	struct flushes flushes;
@@ -61,11 +61,11 @@ struct visit {
 };
 
 /* On the control core. Empties `flushes`. */
-void visit_prepare(struct visit *visit, unsigned tasks, const struct directives *directives,
+void tasks_prepare(struct tasks *tasks, unsigned which, const struct directives *directives,
 		   struct flushes *flushes);
 
 /* On the shard. */
-void visit_run(struct visit *visit, const struct shard_view *shard);
+void tasks_run(struct tasks *tasks, const struct shard_view *shard);
 
-/* On the control core again: updates those facts that the visit fetched. */
-void visit_collect(const struct visit *visit, struct shard_facts *facts);
+/* On the control core again: updates those facts that the reply holds. */
+void tasks_collect(const struct tasks *tasks, struct shard_facts *facts);
