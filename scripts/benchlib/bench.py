@@ -15,14 +15,21 @@ from collections.abc import Callable
 
 from . import page, rig
 from .rig import Failure, Json
-from .rows import RATE, ROWS, Row
+from .row import RATE, ROWS, Row
 from .trials import Trials, Void
 
 ROUNDS, SECONDS = 3, 1.5
 # A tight target, or a tail: these get more rounds.
 NOISY = ("veth", "multiget", "shadows", "moves", "resize", "turns", "keys", "baseline", "shards")
 KEPT = (RATE, "p50_us", "p99_us", "p999_us", "requests", "lost")
-KEPT_EXTRAS = ("alone_us", "moved_share", "index_growth", "longest_turn_us", "shares")
+KEPT_EXTRAS: tuple[str, ...] = (
+    "alone_us",
+    "moved_share",
+    "index_growth",
+    "longest_turn_us",
+    "shares",
+)
+KEPT_EXTRAS += ("operations_per_second", "shard_ns", "crossing_share", "busiest_shard")
 
 
 def parse_arguments() -> argparse.Namespace:

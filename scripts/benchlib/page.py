@@ -6,9 +6,9 @@ import re
 import statistics
 from collections.abc import Iterable, Sequence
 
-from . import rig
+from . import rig, rows, rows_shards, rows_tcp  # noqa: F401 (they fill ROWS)
 from .rig import Json
-from .rows import RATE, ROWS, Ratio
+from .row import RATE, ROWS, Ratio
 
 DOCS = rig.ROOT / "docs"
 RESULTS = DOCS / "performance.json"
@@ -22,13 +22,19 @@ def median(results: Json, row: str, contestant: str, field: str = RATE) -> float
 
 
 def quantity(value: float, field: str = RATE) -> str:
+    if field.endswith("_ns"):
+        return f"{value:.0f} ns"
+    if field in ("crossing_share", "busiest_shard"):
+        return f"{value:.1%}"
     if field.endswith("_us"):
         return f"{value:.1f} µs" if value < 100 else f"{value:,.0f} µs"
     return f"{value / 1e6:.3g}M/s" if value >= 999500 else f"{value / 1e3:.3g}k/s"
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (headings, ["---"] * len(headings), *rows))
+def table(headings: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
+    return "\n".join(
+        f"| {' | '.join(row)} |" for row in (headings, ["---"] * len(headings), *lines)
+    )
 
 
 def fill(page: pathlib.Path, sections: dict[str, str]) -> None:
@@ -100,36 +106,35 @@ def stage_nanoseconds(results: Json) -> dict[str, float]:
 def nanoseconds_table(results: Json) -> str:
     stages = stage_nanoseconds(results)
     whole = sum(stages.values())
-    rows = [*sorted(stages.items(), key=lambda pair: -pair[1]), ("**One get**", whole)]
+    lines = [*sorted(stages.items(), key=lambda pair: -pair[1]), ("**One get**", whole)]
     return table(
         ["Stage", "ns", "Share"],
-        ([stage, f"{ns:.0f}", f"{ns / whole:.0%}"] for stage, ns in rows if ns >= 0.5),
+        ([stage, f"{ns:.0f}", f"{ns / whole:.0%}"] for stage, ns in lines if ns >= 0.5),
     )
 
 
 def projection(results: Json) -> str:
-    def cost(suffix: str, shards: str = "one shard", cores: int = 1) -> float:
-        return cores * 1e9 / median(results, "shards", shards + suffix)
+    def cost(shards: str, cores: int) -> float:
+        return cores * 1e9 / median(results, "shards", shards)
+
+    def in_turn(count: int) -> float:
+        return median(results, "many", f"{count} shards", "shard_ns")
 
     get = 1e9 / median(results, "gets", "Belay")
-    crossing = max(2 * (cost("", "two shards", 2) - cost("")), 0)  # half of the requests cross
-    hot = median(results, "shards", "two shards, one key")
+    crossing = max(2 * (cost("two shards", 2) - cost("one shard", 1)), 0)  # half of them cross
 
     def line(cores: int) -> list[str]:
-        by_cpu = cores * 1e9 / (get + crossing * (cores - 1) / cores)
-        even = min(by_cpu, LINE_RATE)
-        # The owner gives its time to the hot key's share, and to its part of all the rest.
-        skewed = (1 / (share / hot + (1 - share) / by_cpu) for share in (0.01, 0.1, 1))
+        whole = get + crossing * (cores - 1) / cores + max(in_turn(cores) - in_turn(2), 0)
+        by_cpu = cores * 1e9 / whole
         limit = "the cores" if by_cpu < LINE_RATE else "the link"
-        return [str(cores), quantity(even), limit, *(quantity(min(r, even)) for r in skewed)]
+        return [str(cores), f"{whole:.0f} ns", quantity(min(by_cpu, LINE_RATE)), limit]
 
     inputs = (
-        f"Measured inputs: a get costs {get:.0f} ns, crossing to another shard adds {crossing:.0f} "
-        f"ns, and two shards serve one key at {quantity(hot)}. The link carries "
-        f"{quantity(LINE_RATE)} of these replies."
+        f"Measured inputs: a get costs {get:.0f} ns, and crossing to another core adds "
+        f"{crossing:.0f} ns. The link carries {quantity(LINE_RATE)} of these replies."
     )
-    headings = ["Cores", "Projected gets", "Limited by", "One key has 1%", "10%", "all the gets"]
-    return f"{inputs}\n\n{table(headings, map(line, (16, 64)))}"
+    headings = ["Cores", "A get", "Projected gets", "Limited by"]
+    return f"{inputs}\n\n{table(headings, map(line, rows_shards.COUNTS[1:]))}"
 
 
 def _draw_bars(name: str, title: str, unit: str, label: str, bars: dict[str, float]) -> None:
@@ -144,16 +149,11 @@ def _draw_bars(name: str, title: str, unit: str, label: str, bars: dict[str, flo
 
 
 def _draw_charts(results: Json) -> None:
-    """Each chart keeps to one kind of link."""
-    memif = {
-        "reflector": median(results, "gets", "reflector"),
-        "gets": median(results, "gets", "Belay"),
-        "gets, 10M keys": median(results, "keys", "10M keys"),
-        "gets, 500 tenants": median(results, "tenants", "500 tenants"),
-        "half sets, evicting": median(results, "sets", "Belay"),
-    }
-    veth = {name: median(results, "veth", name) for name in ("reflector", "Belay", "memcached")}
-    _draw_bars("speed-memif", "One shard over memif", "count", "requests a second", memif)
+    """A chart's bars come from one row, and so from one load."""
+    memif = {n: median(results, "protocols", f"{n} gets") for n in ("text", "meta", "binary")}
+    names = ("reflector", "Belay", "Belay, kernel", "memcached")
+    veth = {name: median(results, "veth", name) for name in names}
+    _draw_bars("speed-memif", "One shard over memif, by protocol", "count", "gets a second", memif)
     _draw_bars("speed-veth", "UDP gets on one veth pair, one CPU", "count", "gets a second", veth)
 
 

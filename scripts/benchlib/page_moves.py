@@ -48,8 +48,8 @@ class Client:
         return count
 
 
-def move_half(client: Client, window: int) -> float:
-    """Keeps up to `window` requests ahead of the mover. Returns MiB a second."""
+def move_half(client: Client) -> float:
+    """Keeps one request ahead of the mover, as memcached takes no more. Returns MiB a second."""
     slabs = client.stats("slabs")
     pages, source = max(
         (n, name.split(":")[0]) for name, n in slabs.items() if "total_pages" in name
@@ -61,7 +61,7 @@ def move_half(client: Client, window: int) -> float:
     while moved < pages // 2:
         if time.monotonic() > start + rig.PATIENCE:
             raise rig.Failure(f"only {moved} of {pages // 2} pages moved")
-        count = min(pages // 2, moved + window) - asked
+        count = min(pages // 2, moved + 1) - asked
         replies = client.exchange(f"slabs reassign {source} 1\r\n".encode() * count)
         asked += replies.count(b"OK\r\n")
         time.sleep(POLL_SECONDS)
@@ -79,8 +79,7 @@ def trial(name: str, cpu: int, memory: int) -> tuple[float, float]:
             hot = range(0, client.fill(), HOT_EVERY)
             client.count_hits(hot)
             before = client.count_hits(hot)
-            # memcached takes one request at a time, for a page of 1 MiB.
-            rate = move_half(client, 64 if name == "belayd" else 1)
+            rate = move_half(client)
             return rate, client.count_hits(hot) / before
 
 

@@ -4,6 +4,7 @@ makes, is the client's host. Each server gets a new one.
 """
 
 import contextlib
+import ctypes
 import json
 import os
 import pathlib
@@ -21,6 +22,7 @@ BUILD = pathlib.Path(os.environ.get("BELAY_BUILD", ROOT / "build")).resolve()
 SERVER_IP, CLIENT_IP, SERVER_MAC = "192.0.2.1", "192.0.2.2", "02:00:00:00:00:01"
 PATIENCE = 60
 LOST_REPLIES = 3  # belay-bench's exit status
+PTRACE_DETACH, PTRACE_SEIZE, PTRACE_INTERRUPT, WAIT_ALL = 17, 0x4206, 0x4207, 0x40000000
 
 Words = Sequence[object]
 Json = dict[str, Any]
@@ -115,6 +117,24 @@ class Process:
         if self._child.wait() not in (0, *good):
             raise self.failure(f"ended with status {self._child.returncode}")
 
+    @contextlib.contextmanager
+    def stalled(self, thread_name: str) -> Iterator[None]:
+        """Stops one thread, as a debugger does."""
+        names = self.proc("task").glob("*/comm")
+        thread = next(int(n.parent.name) for n in names if n.read_text().strip() == thread_name)
+
+        def ptrace(request: int) -> None:
+            if ctypes.CDLL(None).ptrace(request, thread, None, None):
+                raise self.failure(f"cannot trace {thread_name}")
+
+        ptrace(PTRACE_SEIZE)
+        ptrace(PTRACE_INTERRUPT)
+        os.waitpid(thread, WAIT_ALL)
+        try:
+            yield
+        finally:
+            ptrace(PTRACE_DETACH)
+
     def stop(self) -> None:
         self._child.terminate()
         self.wait()
@@ -140,7 +160,10 @@ class Load(Process):
 
 
 class Link:
-    """A new host for a server, and the way to it. `kind` is memif, veth or loopback."""
+    """
+    A new host for a server, and the way to it. `kind` is memif, loopback, or for a veth pair
+    veth (with AF_XDP), packet (AF_PACKET) or kernel (no DPDK port).
+    """
 
     def __init__(self, kind: str, undo: contextlib.ExitStack) -> None:
         self.kind = kind
@@ -151,8 +174,10 @@ class Link:
         self.there: Words = ("nsenter", f"--net={self._holder.proc('ns/net')}")
         self.address = "127.0.0.1" if kind == "loopback" else SERVER_IP
         self.client: Words = self.there if kind == "loopback" else ()
-        if kind == "veth":
+        if kind not in ("memif", "loopback"):
             self._add_veth(undo)
+        if kind == "kernel":
+            run(*self.there, "ip", "address", "add", f"{SERVER_IP}/24", "dev", "server")
 
     def _add_veth(self, undo: contextlib.ExitStack) -> None:
         peer = ("peer", "name", "server", "address", SERVER_MAC, "netns", self._holder.pid)
@@ -172,7 +197,7 @@ class Link:
         """The server's DPDK port."""
         if self.kind == "memif":
             return f"{self.memif('server')},mac={SERVER_MAC}"
-        return "net_af_xdp0,iface=server"
+        return f"net_af_{'packet' if self.kind == 'packet' else 'xdp'}0,iface=server"
 
     @property
     def load_flags(self) -> Words:
@@ -209,7 +234,9 @@ def belayd(
     with contextlib.ExitStack() as undo:
         link = Link(kind, undo)
         own: list[object] = ["--control", link.directory / "control"]
-        if kind != "loopback":
+        if kind == "kernel":
+            own += ["-l", SERVER_IP, "-U", 11211]
+        elif kind != "loopback":
             own += ["--nic", link.device, "--ip", f"{SERVER_IP}/24"]
         if config:
             (link.directory / "config").write_text(config)
@@ -224,9 +251,7 @@ def belayd(
 @contextlib.contextmanager
 def memcached(kind: str, cpu: int | None, *flags: object) -> Iterator[Server]:
     with contextlib.ExitStack() as undo:
-        link = Link(kind, undo)
-        if kind == "veth":
-            run(*link.there, "ip", "address", "add", f"{SERVER_IP}/24", "dev", "server")
+        link = Link("kernel" if kind == "veth" else kind, undo)
         own = ("-u", "root", "-t", 1, "-l", link.address, "-U", 11211)
         process = Process(*link.there, *pinned(cpu), "memcached", *own, *flags)
         undo.callback(process.close)

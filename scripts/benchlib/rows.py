@@ -1,5 +1,6 @@
-"""The rows of the comparison: who takes part in each, and which ratios it reports."""
+"""The rows of the comparison for one shard: who takes part in each, and its ratios."""
 
+import contextlib
 import dataclasses
 import functools
 import time
@@ -7,41 +8,15 @@ from collections.abc import Callable
 
 from . import profile, rig
 from .rig import Json, Words
+from .row import BASELINE, RATE, Contestants, Ratio, row
 from .trials import MEMIF_FRAMES, MEMIF_WINDOW, Trials, require
 
-BASELINE = "f3176df"  # the last commit with rte_hash for an index
-RATE = "requests_per_second"
+TURN = "longest_turn_us"
 SETTLE_SECONDS = 3  # a virtual machine hands freed memory to its host late, and pauses to do it
-Contestants = dict[str, Callable[[], Json]]
-
-
-@dataclasses.dataclass(frozen=True)
-class Ratio:
-    """One contestant's `field` over another's, taken round by round."""
-
-    title: str
-    of: str
-    against: str
-    field: str = RATE
-    least: float | None = None
-    most: float | None = None
-
-
-@dataclasses.dataclass(frozen=True)
-class Row:
-    contestants: Callable[[Trials], Contestants]
-    ratios: tuple[Ratio, ...]
-
-
-ROWS: dict[str, Row] = {}
-
-
-def row(*ratios: Ratio) -> Callable[[Callable[[Trials], Contestants]], None]:
-    return lambda function: ROWS.update({function.__name__: Row(function, ratios)})
 
 
 @row(
-    Ratio("Gets over memif, one shard", "Belay", "reflector", least=0.30),
+    Ratio("Gets over memif, one shard", "Belay", "reflector", least=0.5),
     Ratio("The load generator's own limit there", "belay-bench --echo", "reflector"),
 )
 def gets(trials: Trials) -> Contestants:
@@ -52,7 +27,7 @@ def gets(trials: Trials) -> Contestants:
     }
 
 
-@row(Ratio("Half sets over memif, cache full and evicting", "Belay", "reflector", least=0.18))
+@row(Ratio("Half sets over memif, cache full and evicting", "Belay", "reflector", least=0.3))
 def sets(trials: Trials) -> Contestants:
     def belay() -> Json:
         result = trials.memif("--sets", 0.5, daemon=("-m", 64))
@@ -65,12 +40,14 @@ def sets(trials: Trials) -> Contestants:
 @row(
     Ratio("UDP gets over veth, kernel client", "Belay", "reflector", least=0.90),
     Ratio("UDP gets over veth, kernel client", "Belay", "memcached", least=1.8),
+    Ratio("The same on kernel sockets, with no DPDK port", "Belay, kernel", "memcached"),
     Ratio("Median latency there, one in flight", "Belay", "memcached", "alone_us", most=0.5),
 )
 def veth(trials: Trials) -> Contestants:
     return {
         "reflector": lambda: trials.veth(rig.reflector("veth", trials.server_cpu), echo=True),
         "Belay": lambda: trials.veth(trials.belayd("veth")),
+        "Belay, kernel": lambda: trials.veth(trials.belayd("kernel")),
         "memcached": lambda: trials.veth(rig.memcached("veth", trials.server_cpu, "-m", 256)),
     }
 
@@ -116,7 +93,17 @@ def half_load(trials: Trials, *flags: object, daemon: Words = ()) -> Words:
     return ("--rate", round(peak / 2), "--no-fill")
 
 
-@row(Ratio("p99 at half load while memory changes class", "moving", "steady", "p99_us", most=1.5))
+def longest_turn_us(server: rig.Server, running: rig.Load, then: Callable[[], object]) -> Json:
+    """A new memif peer brings new memory, whose first touch would be the longest turn."""
+    before = server.control("stats")["nic_requests"]
+    running.wait_for(lambda: server.control("stats")["nic_requests"] > before + 20000, "requests")
+    rig.run(*server.link.there, "memcstat", "--servers=127.0.0.1", "--args=reset")
+    then()
+    result = running.result()
+    return result | {"longest_turn_us": server.control("stats")["shard_longest_turn_ns"] / 1000}
+
+
+@row(Ratio("Longest turn while memory changes class", "moving", "steady", TURN, most=1.5))
 def moves(trials: Trials) -> Contestants:
     """The large values need just over half the memory, which the small ones hold at first."""
     memory = 128
@@ -130,9 +117,12 @@ def moves(trials: Trials) -> Contestants:
 
     def trial(*first: object) -> Json:
         time.sleep(SETTLE_SECONDS)
-        with trials.preloaded(("-m", memory), *first) as server:
+        with trials.preloaded(("-m", memory, "--time-turns"), *first) as server:
             before = large_share(server)
-            result = trials.load(server, *large, *rate, "--warmup", "20ms", "--operations", "3500k")
+            running = trials.start(
+                server, *large, *rate, "--warmup", "20ms", "--operations", "3500k"
+            )
+            result = longest_turn_us(server, running, lambda: None)
             return result | {"moved_share": large_share(server) - before}
 
     def moving() -> Json:
@@ -143,7 +133,7 @@ def moves(trials: Trials) -> Contestants:
     return {"steady": lambda: trial(*large), "moving": moving}
 
 
-@row(Ratio("p99 at half load while the index grows", "growing", "steady", "p99_us", most=1.5))
+@row(Ratio("Longest turn while the cache grows", "growing", "steady", TURN, most=1.5))
 def resize(trials: Trials) -> Contestants:
     """A full cache is given more memory as the measurement starts, or else the same again."""
     daemon, load = ("-m", 64, "--max-memory", "256M"), ("--keys", "2M", "--sets", 0.5)
@@ -151,13 +141,10 @@ def resize(trials: Trials) -> Contestants:
 
     def trial(size: str) -> Json:
         time.sleep(SETTLE_SECONDS)
-        with trials.preloaded(daemon, "--keys", "1M") as server:
+        with trials.preloaded((*daemon, "--time-turns"), "--keys", "1M") as server:
             before = server.control("stats")
             running = trials.start(server, *load, *rate, "--warmup", "300ms", "--duration", "3s")
-            running.wait_for(lambda: server.control("stats")["cmd_get"] > 1, "its first gets")
-            time.sleep(0.3)
-            server.control("memory", size=size)
-            result = running.result()
+            result = longest_turn_us(server, running, lambda: server.control("memory", size=size))
             after = server.control("stats")
             return result | {"index_growth": after["hash_bytes"] / before["hash_bytes"]}
 
@@ -169,22 +156,16 @@ def resize(trials: Trials) -> Contestants:
     return {"steady": lambda: trial("64M"), "growing": growing}
 
 
-@row(Ratio("Longest turn while the index grows", "growing", "steady", "longest_turn_us"))
+@row(Ratio("Longest turn while the index grows", "growing", "steady", TURN))
 def turns(trials: Trials) -> Contestants:
     """Sets alone, in full bursts. They add some 3M keys, or else replace those there."""
 
     def trial(first_keys: str) -> Json:
         time.sleep(SETTLE_SECONDS)
         with trials.preloaded(("-m", 512, "--time-turns"), "--keys", first_keys) as server:
-            before = server.control("stats")["cmd_set"]
             load = ("--keys", "5M", "--sets", 1, "--no-fill", "--operations", "5M")
             running = trials.start(server, *MEMIF_WINDOW, *load)
-            # A new memif peer brings new memory, whose first touch would be the longest turn.
-            running.wait_for(lambda: server.control("stats")["cmd_set"] > before + 20000, "sets")
-            rig.run(*server.link.there, "memcstat", "--servers=127.0.0.1", "--args=reset")
-            result = running.result()
-            longest = server.control("stats")["shard_longest_turn_ns"]
-        return result | {"longest_turn_us": longest / 1000}
+            return longest_turn_us(server, running, lambda: None)
 
     return {"steady": lambda: trial("5M"), "growing": lambda: trial("200k")}
 
@@ -215,14 +196,43 @@ def baseline(trials: Trials) -> Contestants:
 
 
 @row(
-    Ratio("Gets at random shards, load made in-process", "two shards", "one shard", least=1.5),
-    Ratio("The same, all for one key", "two shards, one key", "one shard, one key"),
+    *(
+        Ratio(f"{what} over memif, for each key", what, against, "operations_per_second", 0.85)
+        for what, against in [
+            ("meta gets", "text gets"),
+            ("binary gets", "text gets"),
+            ("multigets of 10", "text gets"),
+            ("meta sets", "text sets"),
+            ("binary sets", "text sets"),
+        ]
+    ),
+    Ratio("Sets over memif, all stored already", "text sets", "text gets", least=0.85),
 )
-def shards(trials: Trials) -> Contestants:
+def protocols(trials: Trials) -> Contestants:
+    contestants: Contestants = {
+        f"{name} {kind}": functools.partial(trials.memif_gets, "--protocol", name, "--sets", sets)
+        for kind, sets in (("gets", 0), ("sets", 1))
+        for name in ("text", "meta", "binary")
+    }
+    return contestants | {"multigets of 10": lambda: trials.memif_gets("--multiget", 10)}
+
+
+@row(
+    Ratio("A realistic mix, TCP on kernel sockets", "Belay, kernel", "memcached"),
+    Ratio("The same through AF_XDP", "Belay, AF_XDP", "memcached"),
+)
+def realistic(trials: Trials) -> Contestants:
+    mix = ("--zipf", 0.99, "--etc", "--sets", 0.1, "--ttl", 2, "--look-aside")
+    load = ("--tcp", "--flows", 32, "--window", 32, "--warmup", "2s")
+
+    def trial(server: contextlib.AbstractContextManager[rig.Server]) -> Json:
+        with server as running:
+            return trials.load(running, *mix, *load, "--duration", f"{trials.seconds}s")
+
     return {
-        name + suffix: functools.partial(trials.in_process, count, *flags)
-        for suffix, flags in (("", ()), (", one key", ("--keys", 1)))
-        for name, count in (("one shard", 1), ("two shards", 2))
+        "Belay, kernel": lambda: trial(trials.belayd("kernel")),
+        "Belay, AF_XDP": lambda: trial(trials.belayd("veth")),
+        "memcached": lambda: trial(rig.memcached("veth", trials.server_cpu, "-m", 256)),
     }
 
 

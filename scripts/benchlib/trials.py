@@ -5,7 +5,7 @@ import dataclasses
 import pathlib
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from . import rig
 from .rig import Failure, Json, Load, Server, Words
@@ -113,6 +113,15 @@ class Trials:
         with server as running:
             return all_hits(self.load(running, "--tcp", *sizes, *mix, *self.timed()))
 
+    def tcp_gets(
+        self, start: Callable[[], contextlib.AbstractContextManager[Server]], flows: int, size: int
+    ) -> Json:
+        """Over 100 MiB of values, which no CPU's cache holds, or at most 1M keys."""
+        keys = ("--keys", min((100 << 20) // size, 1_000_000), "--value-size", size)
+        with start() as server:
+            load = ("--tcp", *keys, "--flows", flows, "--window", flows, *self.timed())
+            return all_hits(self.load(server, *load))
+
     def udp_beside_tcp(self, tcp_flows: int) -> Json:
         """The two clients share a CPU, so the timed one may pre-empt the other."""
         keys = ("--keys", "100k")
@@ -130,7 +139,8 @@ class Trials:
         return all_hits(result)
 
     def in_process(self, shards: int, *flags: object) -> Json:
-        cpus = ",".join(map(str, [self.server_cpu, self.load_cpu][:shards]))
+        threads = 1 if "--one-thread" in flags else shards
+        cpus = ",".join(map(str, [self.server_cpu, self.load_cpu][:threads]))
         own = ("--in-process", shards, *MEMIF_WINDOW, *self.timed())
         load = Load(("taskset", "--cpu-list", cpus), *own, *flags)
         return all_hits(load.result())

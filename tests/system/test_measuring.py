@@ -29,11 +29,13 @@ def test_ratios_are_taken_round_by_round(page):
 
 def test_projection(page):
     """A get of 500 ns, and 125 ns more between two shards, where half cross: 250 ns a crossing."""
-    shards = {"one shard": 2e6, "two shards": 3.2e6, "two shards, one key": 4e6}
-    results = {"gets": {"Belay": rates(2e6)}, "shards": {k: rates(v) for k, v in shards.items()}}
-    assert page.projection(results).splitlines()[-2:] == [
-        "| 16 | 21.8M/s | the cores | 20.9M/s | 15.1M/s | 4M/s |",
-        "| 64 | 85.8M/s | the cores | 71.2M/s | 28.2M/s | 4M/s |",
+    shards = {"one shard": rates(2e6), "two shards": rates(3.2e6)}
+    many = {f"{n} shards": [{"shard_ns": ns}] for n, ns in {2: 90, 8: 80, 16: 100, 32: 190}.items()}
+    results = {"gets": {"Belay": rates(2e6)}, "shards": shards, "many": many}
+    assert page.projection(results).splitlines()[-3:] == [
+        "| 8 | 719 ns | 11.1M/s | the cores |",
+        "| 16 | 744 ns | 21.5M/s | the cores |",
+        "| 32 | 842 ns | 38M/s | the cores |",
     ]
 
 
@@ -43,7 +45,8 @@ def test_the_page_is_written_once_every_row_has_results(page, monkeypatch, tmp_p
     monkeypatch.setattr(page, "DOCS", tmp_path)
     monkeypatch.setattr(page, "RESULTS", tmp_path / "performance.json")
     ones = ("p50_us", "p99_us", "alone_us", "moved_share", "index_growth", "requests", "lost")
-    ones += ("longest_turn_us",)
+    ones += ("longest_turn_us", "operations_per_second", "shard_ns", "crossing_share")
+    ones += ("busiest_shard",)
     trials = [dict.fromkeys(ones, 1) | {"requests_per_second": 4e6, "shares": {"Parsing": 1}}]
     results = {
         name: {side: trials for ratio in row.ratios for side in (ratio.of, ratio.against)}
