@@ -85,6 +85,11 @@ void hints_check_port(struct hints *hints, const struct port_health *port)
 			"and CAP_BPF; or use net_af_xdp0",
 			port->name);
 	hints->told_unshielded = port->unshielded;
+	if (port->slow_tcp && !hints->told_slow_tcp)
+		log_write(hints->log, LOG_WARNING,
+			  "TCP on %s takes the slower way through the shards: %s", port->name,
+			  port->slow_tcp);
+	hints->told_slow_tcp = port->slow_tcp;
 }
 
 void hints_unknown_tenant(struct hints *hints, const char *name)

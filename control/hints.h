@@ -15,6 +15,7 @@ struct hints {
 	bool port_out;
 	bool link_down;
 	bool told_unshielded;
+	bool told_slow_tcp;
 };
 
 void hints_check_stats(struct hints *hints, const struct stats_snapshot *stats);

@@ -53,6 +53,15 @@ static unsigned default_argument(struct device *device, const char *key, unsigne
 	return fallback;
 }
 
+bool device_has_own_xdp_program(const struct device *device)
+{
+	char value[1];
+
+	return argument(device, "xdp_prog", value, sizeof(value)) ||
+	       argument(device, "use_cni", value, sizeof(value)) ||
+	       argument(device, "use_pinned_map", value, sizeof(value));
+}
+
 static bool ask_interface(const struct device *device, unsigned long question, struct ifreq *answer)
 {
 	memcpy(answer->ifr_name, device->interface, IFNAMSIZ);

@@ -43,6 +43,9 @@ static inline bool device_is_hardware(const struct device *device)
 /* Whether DPDK works beside this kernel driver, so that the NIC must stay bound to it. */
 bool device_driver_is_shared(const char *driver);
 
+/* Whether the arguments of an AF_XDP device say where its XDP program comes from. */
+bool device_has_own_xdp_program(const struct device *device);
+
 /* False if the kernel's interface under the device is down. Its driver would not tell. */
 bool device_has_carrier(const struct device *device);
 

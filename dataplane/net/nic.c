@@ -6,8 +6,12 @@ bool nic_prepare(struct nic *nic, const struct frame_filter *filter, unsigned sh
 	const struct nic_config *config = &filter->nic;
 
 	nic->filter = *filter;
-	return device_prepare(&nic->device, config->device, shards, config->mtu, error) &&
-	       tap_open(&nic->tap, RTE_MIN(shards, nic->device.queues), config, error);
+	if (!device_prepare(&nic->device, config->device, shards, config->mtu, error) ||
+	    !tap_open(&nic->tap, RTE_MIN(shards, nic->device.queues), config, error))
+		return false;
+	if (filter->tcp_port)
+		tcp_redirect_prepare(&nic->redirect, &nic->device, nic->tap.name);
+	return true;
 }
 
 bool nic_open(struct nic *nic, struct error *error)
@@ -24,13 +28,16 @@ bool nic_open(struct nic *nic, struct error *error)
 	tap_keep_queues(&nic->tap, nic->port.queues);
 	port_describe(&nic->port, &nic->status);
 	nic->link_was_down = !nic->status.link_up;
-	return tap_configure(&nic->tap, config, nic->port.mac.addr_bytes, nic->port.mtu, error) &&
-	       repair_start(&nic->repair, &nic->port, &nic->device, error);
+	if (!tap_configure(&nic->tap, config, nic->port.mac.addr_bytes, nic->port.mtu, error))
+		return false;
+	tcp_redirect_start(&nic->redirect, &nic->filter, nic->tap.name);
+	return repair_start(&nic->repair, &nic->port, &nic->device, error);
 }
 
 void nic_close(struct nic *nic)
 {
 	repair_stop(&nic->repair);
+	tcp_redirect_close(&nic->redirect);
 	tap_close(&nic->tap);
 	shield_lower(&nic->shield);
 	port_close(&nic->port);
@@ -55,6 +62,7 @@ void nic_check(struct nic *nic, struct port_health *health)
 	*health = (struct port_health){
 		.name = nic->device.name,
 		.unshielded = nic->shield.filter < 0,
+		.slow_tcp = *nic->redirect.failure.text ? nic->redirect.failure.text : NULL,
 		.repairs = nic->repair.done,
 		.lost = nic->repair.failed ? nic->repair.error.text : NULL,
 	};

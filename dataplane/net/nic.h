@@ -6,6 +6,7 @@
 #include "dataplane/net/repair.h"
 #include "dataplane/net/shield.h"
 #include "dataplane/net/tap.h"
+#include "dataplane/net/tcp_redirect.h"
 
 /* Set up by the control core. The shards only read it, but for `announce` and `hops`. */
 struct nic {
@@ -14,6 +15,7 @@ struct nic {
 	struct port port;
 	struct tap tap;
 	struct shield shield;
+	struct tcp_redirect redirect;
 	struct repair repair;
 	struct port_status status; /* the last that the port could give */
 	unsigned repairs_seen;

@@ -37,5 +37,6 @@ struct port_health {
 	bool unshielded; /* the kernel still hears some of its frames */
 	bool in_service; /* or else it is being repaired */
 	unsigned repairs;
-	const char *lost; /* why it cannot be repaired, or NULL */
+	const char *slow_tcp; /* why TCP must pass through the shards of an AF_XDP port, or NULL */
+	const char *lost;     /* why it cannot be repaired, or NULL */
 };

@@ -3,6 +3,7 @@
 
 # libdpdk-dev brings all of DPDK's drivers with it.
 library_packages=(
+	libbpf-dev
 	libc6-dev
 	libcap-ng-dev
 	libcmocka-dev
@@ -22,6 +23,7 @@ library_packages=(
 
 build_packages=(
 	"${library_packages[@]}"
+	clang
 	gcc
 	meson
 	ninja-build
@@ -63,6 +65,7 @@ test_packages=(
 cross_packages=(
 	"${library_packages[@]/%/:arm64}"
 	"${harness_packages[@]}"
+	clang
 	gcc-aarch64-linux-gnu
 	make
 	meson
@@ -84,7 +87,6 @@ bench_packages=(
 
 fuzz_packages=(
 	"${build_packages[@]}"
-	clang
 	libclang-rt-dev
 	llvm
 )
