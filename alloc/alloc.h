@@ -41,6 +41,10 @@ void alloc_count_hit(struct alloc *alloc, unsigned tenant, unsigned class);
 /* For values above CACHE_LARGE_VALUE. There is at most one watcher, and NULL is none. */
 void alloc_read_part(const struct alloc *alloc, const struct cache_item *view,
 		     struct value_cursor *cursor, uint32_t len, char *out);
+/* In place of copying: where the bytes lie, as far as `most` pieces go. Returns how many. */
+unsigned alloc_list_part(const struct alloc *alloc, const struct cache_item *view,
+			 struct value_cursor *cursor, uint32_t len, struct iovec pieces[],
+			 unsigned most);
 void alloc_watch_values(struct alloc *alloc, value_watcher *watcher, void *context);
 
 /* A touch, a failed add or the like earns what a read does. `view` is NULL if there was no item. */

@@ -99,6 +99,13 @@ void alloc_read_part(const struct alloc *alloc, const struct cache_item *view,
 	chain_read_part(&alloc->store.arena, view->stored, cursor, len, out);
 }
 
+unsigned alloc_list_part(const struct alloc *alloc, const struct cache_item *view,
+			 struct value_cursor *cursor, uint32_t len, struct iovec pieces[],
+			 unsigned most)
+{
+	return chain_list_part(&alloc->store.arena, view->stored, cursor, len, pieces, most);
+}
+
 void alloc_watch_values(struct alloc *alloc, value_watcher *watcher, void *context)
 {
 	alloc->store.arena.watcher = watcher;

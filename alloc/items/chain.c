@@ -2,6 +2,11 @@
 
 #include "alloc/prefetch.h"
 
+enum {
+	/* A value's links mostly lie at even steps, so this guesses where the chain will be. */
+	LINKS_AHEAD = 8
+};
+
 static uint32_t link_size(const struct arena *arena)
 {
 	return arena->pools[arena->pool_count - 1].chunk_size;
@@ -87,8 +92,10 @@ void chain_write(struct arena *arena, struct item *item, const struct value *val
 		memcpy(body + value->len[0], value->data[1], value->len[1]);
 }
 
-void chain_read_part(const struct arena *arena, const struct item *item,
-		     struct value_cursor *cursor, uint32_t len, char *out)
+/* Calls `take` on each piece of the next `len` bytes, and moves the cursor. */
+static inline void walk(const struct arena *arena, const struct item *item,
+			struct value_cursor *cursor, uint32_t len,
+			void (*take)(void *context, const char *data, uint32_t len), void *context)
 {
 	bool placed = cursor->chunk && cursor->moves == arena->moves;
 	const struct item *chunk = placed ? cursor->chunk : item;
@@ -98,17 +105,54 @@ void chain_read_part(const struct arena *arena, const struct item *item,
 
 	while (skip + len > room) {
 		uint32_t skipped = MIN(skip, room);
+		uintptr_t last = (uintptr_t)chunk;
 
 		chunk = arena_at_sized(arena, next_of(chunk), link_size(arena));
 		prefetch(chunk);
-		out = mempcpy(out, data + skipped, room - skipped);
+		prefetch((void *)((uintptr_t)chunk + ((uintptr_t)chunk - last) * LINKS_AHEAD));
+		if (room > skipped)
+			take(context, data + skipped, room - skipped);
 		len -= room - skipped;
 		skip -= skipped;
 		data = (const char *)chunk + LINK_HEADER;
 		room = link_size(arena) - LINK_HEADER;
 	}
-	memcpy(out, data + skip, len);
+	take(context, data + skip, len);
 	*cursor = (struct value_cursor){end, skip + len, chunk, arena->moves};
+}
+
+static void copy_piece(void *context, const char *data, uint32_t len)
+{
+	char **out = context;
+
+	*out = mempcpy(*out, data, len);
+}
+
+static void list_piece(void *context, const char *data, uint32_t len)
+{
+	struct iovec **next = context;
+
+	for (uint32_t at = CACHE_LINE; at < len; at += CACHE_LINE)
+		__builtin_prefetch(data + at, 0, 2);
+	*(*next)++ = (struct iovec){(void *)data, len};
+}
+
+void chain_read_part(const struct arena *arena, const struct item *item,
+		     struct value_cursor *cursor, uint32_t len, char *out)
+{
+	walk(arena, item, cursor, len, copy_piece, &out);
+}
+
+unsigned chain_list_part(const struct arena *arena, const struct item *item,
+			 struct value_cursor *cursor, uint32_t len, struct iovec pieces[],
+			 unsigned most)
+{
+	struct iovec *next = pieces;
+
+	/* The first piece may have a single byte. */
+	walk(arena, item, cursor, MIN(len, (most - 1) * (link_size(arena) - LINK_HEADER)),
+	     list_piece, &next);
+	return next - pieces;
 }
 
 void chain_read(const struct arena *arena, const struct item *item, uint32_t value_len, char *out)

@@ -35,6 +35,9 @@ void chain_write(struct arena *arena, struct item *item, const struct value *val
 void chain_read(const struct arena *arena, const struct item *item, uint32_t value_len, char *out);
 void chain_read_part(const struct arena *arena, const struct item *item,
 		     struct value_cursor *cursor, uint32_t len, char *out);
+unsigned chain_list_part(const struct arena *arena, const struct item *item,
+			 struct value_cursor *cursor, uint32_t len, struct iovec pieces[],
+			 unsigned most);
 void chain_free(struct arena *arena, struct item *item);
 
 /* Points a chain's other chunks at one that has been copied to a new place. */

@@ -79,6 +79,9 @@ struct exec_tour {
 	/* A read whose value may need slices is a tour of its key's owner alone. */
 	struct transfer *transfer; /* the owner's, until the last slice */
 	bool broken; /* either side may set it: the slice is the last, and the reply is cut short */
+	int socket;  /* above 0 if nothing waits to be sent before the slice, so the owner may send
+			it */
+	bool sent;   /* some of it that way */
 };
 
 /*

@@ -3,13 +3,17 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 enum {
 	SETS = 64,
 	WAYS = 4,
 	SLOTS = SETS * WAYS,
-	MANY_SAMPLES = 512, /* in one tick */
-	FEW_SAMPLES = MANY_SAMPLES / 4,
+	/* In one tick. Many shards divide a fixed number, since each has only its part of the keys.
+	 */
+	MANY_SAMPLES = 512,
+	SHARDS_SAMPLES = 4 * MANY_SAMPLES,
+	LEAST_MANY_SAMPLES = 64,
 	HALF_LIFE_TICKS = HOTKEYS_HALF_LIFE * CACHE_TICKS_PER_SECOND,
 
 	/*
@@ -123,14 +127,17 @@ static struct hotkey *admit(struct table *table, const struct cache_key *key, ui
 
 static void follow_load(struct hotkeys_sample *sample, uint32_t now)
 {
+	uint32_t many = MAX(MIN(SHARDS_SAMPLES / sample->shards, MANY_SAMPLES), LEAST_MANY_SAMPLES);
+	uint32_t few = many / 4;
+
 	if (now != sample->tick) {
-		if (sample->samples < FEW_SAMPLES)
+		if (sample->samples < few)
 			sample->interval = halve(sample->interval, now - sample->tick) | 1;
 		sample->tick = now;
 		sample->samples = 0;
-	} else if (++sample->samples == MANY_SAMPLES) {
+	} else if (++sample->samples == many) {
 		sample->interval = 2 * sample->interval + HOTKEYS_REQUEST_COST;
-		sample->samples = FEW_SAMPLES;
+		sample->samples = few;
 	}
 }
 

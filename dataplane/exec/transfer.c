@@ -2,8 +2,13 @@
 
 #include <stdlib.h>
 #include <sys/param.h>
+#include <sys/socket.h>
 
 #include "dataplane/exec/commands.h"
+
+enum {
+	DIRECT_PIECES = 512 /* in one system call: 512 KiB, which keeps a turn of the loop short */
+};
 
 struct rescued {
 	struct buffer value;
@@ -181,24 +186,80 @@ static bool read_slice(struct executor *executor, struct transfer *transfer, uin
 	return true;
 }
 
+/*
+ * Sends what `out` holds from `start` on, the next slice from the item itself, and after the last
+ * one the reply's end. Leaves in `out` what is left of the first and the last of those. Returns
+ * whether the socket took all, or at least all of the value.
+ */
+static bool send_slice(struct executor *executor, const struct request *request,
+		       struct exec_tour *tour, size_t start, struct buffer *out)
+{
+	struct alloc *alloc = executor->cache->alloc;
+	struct transfer *transfer = tour->transfer;
+	struct value_cursor before = transfer->cursor;
+	struct iovec pieces[1 + DIRECT_PIECES + 1];
+	size_t head = out->len - start;
+	struct cache_item item;
+
+	if (transfer->item_gone || !alloc_find(alloc, &transfer->key, &item))
+		return false;
+
+	unsigned count =
+		alloc_list_part(alloc, &item, &transfer->cursor,
+				transfer->value_len - before.offset, pieces + 1, DIRECT_PIECES);
+	size_t len = transfer->cursor.offset - before.offset;
+
+	if (transfer->cursor.offset == transfer->value_len)
+		reply_value_end(request, out);
+	pieces[0] = (struct iovec){buffer_at(out, start), head};
+	pieces[1 + count] = (struct iovec){buffer_at(out, start + head), out->len - start - head};
+
+	struct msghdr message = {.msg_iov = pieces, .msg_iovlen = count + 2};
+	ssize_t result =
+		out->failed ? 0 : sendmsg(tour->socket, &message, MSG_DONTWAIT | MSG_NOSIGNAL);
+	size_t sent = MAX(result, 0), of_value = MIN(sent - MIN(sent, head), len);
+	size_t of_out = sent - of_value;
+
+	if (of_value < len) {
+		out->len = start + head;
+		transfer->cursor = before;
+		alloc_list_part(alloc, &item, &transfer->cursor, of_value, pieces, DIRECT_PIECES);
+	}
+	out->len -= of_out;
+	if (out->len > start)
+		memmove(out->data + start, out->data + start + of_out, out->len - start);
+	executor->net->bytes_written += sent;
+	transfer->last_slice = ++executor->transfers.slices;
+	tour->sent |= sent > 0;
+	return of_value == len;
+}
+
 bool transfer_slice(struct executor *executor, const struct request *request,
 		    struct exec_tour *tour, size_t room, struct buffer *out)
 {
+	size_t first = out->len;
+
 	room = MAX(room, TRANSFER_LEAST_SLICE);
 	if (!tour->transfer)
-		start(executor, request, tour, room, out);
+		start(executor, request, tour,
+		      tour->socket ? MIN(room, TRANSFER_LEAST_DIRECT) : room, out);
 
 	struct transfer *transfer = tour->transfer;
 
 	if (!transfer)
 		return true;
 
+	/* Where the socket is full, a slice in the connection's buffer is what waits for it. */
+	bool direct =
+		tour->socket && !tour->broken && send_slice(executor, request, tour, first, out);
 	uint32_t left = transfer->value_len - transfer->cursor.offset;
 
-	tour->broken = tour->broken || !read_slice(executor, transfer, MIN(left, room), out);
-	if (!tour->broken && left > room)
+	if (!direct)
+		tour->broken =
+			tour->broken || !read_slice(executor, transfer, MIN(left, room), out);
+	if (!tour->broken && transfer->cursor.offset < transfer->value_len)
 		return false;
-	if (!tour->broken)
+	if (!tour->broken && !direct)
 		reply_value_end(request, out);
 	end(executor, transfer);
 	tour->transfer = NULL;

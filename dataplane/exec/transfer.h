@@ -11,7 +11,9 @@
 
 enum {
 	/* A slice may always be this long, and it fits the smallest buffer with its first line. */
-	TRANSFER_LEAST_SLICE = 12 << 10
+	TRANSFER_LEAST_SLICE = 12 << 10,
+	/* From here on, a copy costs more than the kernel's work on each of the item's chunks. */
+	TRANSFER_LEAST_DIRECT = 32 << 10,
 };
 
 _Static_assert((int)TRANSFER_LEAST_SLICE >= CACHE_LARGE_VALUE, "only chains are read in parts");
@@ -26,7 +28,10 @@ struct transfers {
 	size_t copied;	 /* bytes of values in copies */
 };
 
-/* Appends up to `room` bytes of the value that the request reads. Returns true after the last. */
+/*
+ * Sends the next slice of the value that the request reads to the tour's socket, or else appends up
+ * to `room` bytes of it. Returns true after the last.
+ */
 bool transfer_slice(struct executor *executor, const struct request *request,
 		    struct exec_tour *tour, size_t room, struct buffer *out);
 

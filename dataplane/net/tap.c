@@ -47,14 +47,15 @@ static bool is_on_host(const struct address *address)
 
 static bool add_queue(struct tap *tap)
 {
-	struct ifreq request = {.ifr_flags = IFF_TAP | IFF_NO_PI | IFF_MULTI_QUEUE};
+	struct ifreq request = {.ifr_flags = IFF_TAP | IFF_NO_PI | IFF_MULTI_QUEUE | IFF_VNET_HDR};
 	int fd = open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC);
 
 	if (fd < 0)
 		return false;
 	tap->fds[tap->queues++] = fd;
 	memcpy(request.ifr_name, tap->name, IFNAMSIZ);
-	if (ioctl(fd, TUNSETIFF, &request))
+	if (ioctl(fd, TUNSETIFF, &request) ||
+	    ioctl(fd, TUNSETOFFLOAD, TUN_F_CSUM | TUN_F_TSO4 | TUN_F_TSO6))
 		return false;
 	memcpy(tap->name, request.ifr_name, IFNAMSIZ);
 	return true;

@@ -19,7 +19,7 @@ extern const uint8_t tap_router_mac[ETH_ALEN];
 
 struct tap {
 	char name[IFNAMSIZ];
-	int fds[TAP_MAX_QUEUES];
+	int fds[TAP_MAX_QUEUES]; /* a virtio_net_hdr goes before each frame */
 	unsigned queues;
 	struct nl_sock *netlink;
 	struct rtnl_rule *rules[NET_MAX_NIC_ADDRESSES];

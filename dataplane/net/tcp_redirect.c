@@ -146,7 +146,7 @@ void tcp_redirect_start(struct tcp_redirect *redirect, const struct frame_filter
 				      .tcp_port = htons(filter->tcp_port),
 				      .vlan = filter->nic.vlan};
 
-	if (!redirect->attached || *redirect->failure.text)
+	if (!tcp_redirect_is_on(redirect))
 		return;
 	memcpy(service.router_mac, tap_router_mac, ETH_ALEN);
 	for (unsigned i = 0; i < service.address_count; i++) {

@@ -24,4 +24,9 @@ void tcp_redirect_prepare(struct tcp_redirect *redirect, struct device *device, 
 void tcp_redirect_start(struct tcp_redirect *redirect, const struct frame_filter *filter,
 			const char *tap);
 
+static inline bool tcp_redirect_is_on(const struct tcp_redirect *redirect)
+{
+	return redirect->attached && !*redirect->failure.text;
+}
+
 void tcp_redirect_close(struct tcp_redirect *redirect);

@@ -22,12 +22,13 @@ void backlog_free(struct backlog *backlog)
 	buffer_free(&backlog->entries);
 	buffer_free(&backlog->replies);
 	backlog->finished = 0;
+	backlog->sliced.key = NULL;
 }
 
 void backlog_retry(struct backlog *backlog, struct batch *batch, size_t most_held)
 {
 	const struct entry *entries = first_entry(backlog);
-	struct request first = entries->request;
+	struct request first = entry_count(backlog) ? entries->request : backlog->sliced;
 
 	if (request_reads_value(&first)) {
 		first.route = ROUTE_TOUR;
@@ -64,13 +65,17 @@ void backlog_end_first_try(struct backlog *backlog, const struct batch *batch,
 
 	for (; at < end && batch_outcome(batch, at) == OUTCOME_DONE; at++)
 		batch_append_reply(batch, at, out);
+	if (at < end && batch_outcome(batch, at) == OUTCOME_UNFINISHED) {
+		batch_append_reply(batch, at, out);
+		backlog->sliced = *batch_request(batch, at);
+	}
 	for (; at < end; at++) {
 		struct entry entry = {.request = *batch_request(batch, at)};
 
 		hold(backlog, &entry, batch, at);
 		buffer_append(&backlog->entries, &entry, sizeof(entry));
 	}
-	out->failed |= backlog->entries.failed || backlog->replies.failed;
+	out->failed |= backlog->entries.failed || backlog->replies.failed || backlog->tour.broken;
 }
 
 void backlog_end_retry(struct backlog *backlog, const struct batch *batch, const struct span *span,
@@ -79,6 +84,10 @@ void backlog_end_retry(struct backlog *backlog, const struct batch *batch, const
 	struct entry *entry = first_entry(backlog);
 	unsigned at = span->first;
 
+	if (!entry_count(backlog)) {
+		backlog_free(backlog);
+		return;
+	}
 	batch_append_reply(batch, at, out);
 	entry->done = batch_outcome(batch, at++) == OUTCOME_DONE;
 	while (at < span->first + span->count)

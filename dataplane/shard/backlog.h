@@ -11,11 +11,13 @@ struct backlog {
 	size_t finished; /* bytes of `entries` that are dealt with */
 	struct buffer replies;
 	struct exec_tour tour; /* of the first request, whose value may need slices */
+	struct request
+		sliced; /* that request, so that its transfer can be ended whatever else fails */
 };
 
 static inline bool backlog_is_empty(const struct backlog *backlog)
 {
-	return !backlog->entries.len;
+	return !backlog->entries.len && !backlog->sliced.key;
 }
 
 /* Whether an owner holds a transfer for it, which only a further round can end. */

@@ -24,6 +24,7 @@ void batch_add(struct batch *batch)
 		place(batch, router->executor->next_shard++ % router->shards, (union routing){0});
 	} else {
 		place(batch, router->shard, (union routing){0});
+		batch->scatters |= request->route == ROUTE_ALL;
 		batch->entries += request->route == ROUTE_ALL ? router->shards - 1 : 0;
 	}
 }
@@ -46,7 +47,7 @@ void batch_add_tour(struct batch *batch, const struct request *request, unsigned
 /* Whether the request goes into every parcel. */
 static bool is_scattered(const struct batch *batch, unsigned position)
 {
-	return batch->requests[position].route == ROUTE_ALL &&
+	return batch->scatters && batch->requests[position].route == ROUTE_ALL &&
 	       batch->owners[position] != BATCH_NO_OWNER;
 }
 
@@ -112,6 +113,7 @@ static void open_parcels(struct batch *batch, struct reply_budget budget)
 		space = parcel_open(parcel, counts[owner]);
 		parcel->batch = batch;
 		parcel->copies = router->copies.list;
+		parcel->tours = batch->tours;
 		parcel->budget = budget;
 		parcel->origin = router->shard;
 		parcel->owner = owner;
@@ -120,18 +122,20 @@ static void open_parcels(struct batch *batch, struct reply_budget budget)
 	}
 }
 
-static void pack(struct batch *batch, struct copy *const copies[], struct jobs *own)
+static void pack(struct batch *batch, struct copy *const copies[], bool streams, struct jobs *own)
 {
 	const struct router *router = batch->router;
 
 	for (unsigned at = 0; at < batch->count; at++) {
 		const struct request *request = &batch->requests[at];
-		struct parcel_entry entry = {batch->routings[at], .flow = batch->flows[at]};
+		struct parcel_entry entry = {
+			batch->routings[at], .flow = batch->flows[at],
+			.leads = streams && (!at || batch->flows[at - 1] != batch->flows[at])};
 		struct copy *copy = copies ? copies[at] : NULL;
 		unsigned owner = batch->owners[at];
 
 		if (owner == router->shard) {
-			struct job *job = jobs_add(own, request, entry.routing, entry.flow);
+			struct job *job = jobs_add(own, request, entry);
 
 			if (copy) {
 				job->copy = copy;
@@ -167,7 +171,7 @@ void batch_launch(struct batch *batch, struct reply_budget budget)
 	batch->recoveries = router->recoveries;
 	open_parcels(batch, budget);
 	own.count = 0;
-	pack(batch, copies, &own);
+	pack(batch, copies, !budget.per_datagram, &own);
 	for (const uint8_t *owner = batch->listed; owner < batch->listed + batch->owner_count;
 	     owner++) {
 		if (*owner == router->shard || *owner == BATCH_NO_OWNER)
@@ -198,6 +202,7 @@ void batch_clear(struct batch *batch)
 		router_release(batch->router, batch->parcels[batch->listed[--batch->owner_count]]);
 	batch->count = batch->entries = batch->looks = batch->timed = 0;
 	batch->span_count = batch->spans_ended = 0;
+	batch->scatters = false;
 }
 
 void batch_fini(struct batch *batch)

@@ -41,7 +41,9 @@ struct batch {
 	unsigned timed; /* requests that are in the histogram of latencies */
 	unsigned owner_count;
 	unsigned asked_count;
+	bool scatters; /* a request goes to all shards */
 	struct span spans[BATCH_SPANS];
+	struct exec_tour *tours[BATCH_SPANS]; /* of spans that are connections' */
 
 	/* By the position of a request. */
 	uint8_t owners[BATCH_REQUESTS];

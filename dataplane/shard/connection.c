@@ -178,10 +178,12 @@ bool connection_start_round(struct connection *connection, struct batch *batch)
 	if (!may_start_round(connection))
 		return false;
 
+	struct exec_tour *tour = batch->tours[batch->span_count] = &connection->backlog.tour;
 	struct span *span = batch_open_span(batch, connection);
 
+	tour->socket = unsent(connection) ? 0 : connection->fd;
 	if (!backlog_is_empty(&connection->backlog)) {
-		connection->backlog.tour.broken = connection->broken;
+		tour->broken = connection->broken;
 		backlog_retry(&connection->backlog, batch, most_waiting(connection));
 		return true;
 	}
@@ -217,6 +219,8 @@ void connection_end_round(struct connection *connection, const struct batch *bat
 	else
 		backlog_end_first_try(&connection->backlog, batch, span, &connection->out);
 	connection->broken |= connection->out.failed;
+	connection->moved |= connection->backlog.tour.sent;
+	connection->backlog.tour.sent = false;
 	/* A long pipeline's replies gather over several rounds, and leave in one system call. */
 	if (!connection->parsable || unsent(connection) >= BUFFER_SMALLEST / 2)
 		connection_send(connection, batch->router->executor->net);

@@ -205,9 +205,8 @@ static inline bool answer_directly(struct datagrams *datagrams, const struct bat
 	unsigned index = batch->indexes[span->first];
 	struct exec_part reply = parcel_reply(parcel, index);
 
-	if (batch_request(batch, span->first)->route == ROUTE_ALL ||
-	    parcel->results[index].outcome != OUTCOME_DONE || parcel->replies.failed ||
-	    reply.len > datagrams->guard->max_reply)
+	if (batch->scatters || parcel->results[index].outcome != OUTCOME_DONE ||
+	    parcel->replies.failed || reply.len > datagrams->guard->max_reply)
 		return false;
 	answer(datagrams, span->flow, reply.data, reply.len, now_ns);
 	return true;

@@ -58,9 +58,21 @@ static void run_unanswered(const struct job *job, struct executor *executor, str
 	out->len = len;
 }
 
+static enum outcome run_slice(const struct request *request, struct exec_tour *tour,
+			      struct executor *executor, size_t room, struct buffer *out)
+{
+	if (!room)
+		return OUTCOME_POSTPONED;
+
+	bool last = exec_slice(executor, request, tour, room, out);
+
+	executor->net->shard_requests += last;
+	return last ? OUTCOME_DONE : OUTCOME_UNFINISHED;
+}
+
 /* `room` is for a value, and 0 once the flow's replies have used up their budget. */
-static inline enum outcome run(const struct job *job, struct executor *executor, size_t room,
-			       bool datagram, struct buffer *out)
+static inline enum outcome run(const struct job *job, const struct parcel *parcel,
+			       struct executor *executor, size_t room, struct buffer *out)
 {
 	const struct request *request = job->request;
 
@@ -69,21 +81,18 @@ static inline enum outcome run(const struct job *job, struct executor *executor,
 		exec_scatter(executor, request, out);
 		return OUTCOME_DONE;
 	}
-	if (request->route == ROUTE_TOUR) {
-		if (!room)
-			return OUTCOME_POSTPONED;
-
-		bool last = exec_slice(executor, request, job->tour, room, out);
-
-		executor->net->shard_requests += last;
-		return last ? OUTCOME_DONE : OUTCOME_UNFINISHED;
-	}
+	if (request->route == ROUTE_TOUR)
+		return run_slice(request, job->tour, executor, room, out);
 	/* Nor do these: a later write of their key is in another parcel, and would overtake them.
 	 */
 	if (job->reads_copy) {
 		copy_read(job->copy, executor, request, &job->key, out);
-	} else if (!room || !exec_run(executor, request, &job->key, room, out)) {
-		if (datagram)
+	} else if (!room || !exec_run(executor, request, &job->key,
+				      job->leads ? MIN(room, TRANSFER_LEAST_DIRECT) : room, out)) {
+		if (job->leads)
+			return run_slice(request, parcel->tours[job->flow - 1], executor, room,
+					 out);
+		if (parcel->budget.per_datagram)
 			run_unanswered(job, executor, out);
 		return OUTCOME_POSTPONED;
 	} else if (job->copy) {
@@ -114,8 +123,7 @@ void jobs_run(struct jobs *jobs, struct parcel *parcel, struct executor *executo
 		}
 
 		size_t room = MIN(per_datagram + per_parcel, most - MIN(len, most - 1));
-		enum outcome outcome =
-			run(job, executor, len < limit ? room : 0, per_datagram, out);
+		enum outcome outcome = run(job, parcel, executor, len < limit ? room : 0, out);
 
 		if (outcome != OUTCOME_DONE)
 			limit = 0;

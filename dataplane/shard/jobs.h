@@ -18,6 +18,7 @@ struct job {
 		struct copy *copy; /* to read in place of the cache, or else to fill; or NULL */
 	};
 	uint8_t flow;
+	bool leads;
 	bool reads_copy;
 };
 
@@ -28,14 +29,16 @@ struct jobs {
 };
 
 static inline struct job *jobs_add(struct jobs *jobs, const struct request *request,
-				   union routing routing, uint8_t flow)
+				   struct parcel_entry entry)
 {
 	struct job *job = &jobs->list[jobs->count++];
 
-	*job = (struct job){
-		request, {request->key, routing.digest, .len = request->key_len}, .flow = flow};
+	*job = (struct job){request,
+			    {request->key, entry.routing.digest, .len = request->key_len},
+			    .flow = entry.flow,
+			    .leads = entry.leads};
 	if (request->route == ROUTE_TOUR)
-		job->tour = routing.tour;
+		job->tour = entry.routing.tour;
 	return job;
 }
 

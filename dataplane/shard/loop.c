@@ -26,6 +26,7 @@ enum {
 	NAP_SHARE = 100,
 	SHORTEST_NAP_NS = 20 * US,
 	LONGEST_NAP_NS = 2 * MS,
+	PORT_BUSY_NS = 100 * MS,  /* ten datagrams a second keep the slices short */
 	WATCH_EVERY_NS = 10 * MS, /* see STALLED_LOOKS */
 };
 
@@ -127,11 +128,27 @@ static bool poll_sockets(struct shard *shard)
 	return notice(shard, events, epoll_wait(shard->poller, events, EVENTS, 0));
 }
 
+/* How much work for the kernel and for connections a turn may hold. */
+struct slices {
+	unsigned connections;
+	unsigned frames; /* to the kernel. Twice as many leave it, as replies are the larger */
+};
+
+/* While datagrams come on the port, short slices bound how long one waits. Long ones cost less. */
+static struct slices slices_of(const struct shard *shard)
+{
+	if (shard->now_ns < shard->port_busy_until_ns)
+		return (struct slices){2, 8};
+	return (struct slices){32, 64};
+}
+
 static bool serve_port(struct shard *shard)
 {
 	bool worked = datagrams_serve(&shard->from_port, shard->now_ns);
 
-	if (handoff_to_kernel(&shard->fast_path.handoff)) {
+	if (worked)
+		shard->port_busy_until_ns = shard->now_ns + PORT_BUSY_NS;
+	if (handoff_to_kernel(&shard->fast_path.handoff, slices_of(shard).frames)) {
 		shard->polled_ns = 0; /* the kernel has just made something ready */
 		worked = true;
 	}
@@ -140,13 +157,17 @@ static bool serve_port(struct shard *shard)
 
 static bool serve_sockets(struct shard *shard)
 {
+	struct handoff *handoff = &shard->fast_path.handoff;
+	struct slices slices = slices_of(shard);
 	bool worked = datagrams_serve(&shard->from_sockets, shard->now_ns);
+	bool streamed =
+		streams_serve(&shard->streams, slices.connections, shard->now_ns, shard->polled_ns);
 
-	worked |= streams_serve(&shard->streams, shard->now_ns, shard->polled_ns);
 	if (!shard->has_queue)
-		return worked;
-	shard->fast_path.handoff.readable |= worked; /* replies leave through the tap */
-	return handoff_from_kernel(&shard->fast_path.handoff) || worked;
+		return worked || streamed;
+	/* Replies leave through the tap. */
+	handoff->readable |= worked || (streamed && !tcp_redirect_is_on(&handoff->nic->redirect));
+	return handoff_from_kernel(handoff, 2 * slices.frames) || worked || streamed;
 }
 
 static bool serve(struct shard *shard)

@@ -37,8 +37,8 @@ void parcel_pack(struct parcel *parcel, const struct request *request, struct pa
 				   ? request->key_len
 				   : 0;
 
-	*at = (struct parcel_entry){entry.routing, entry.copy, request->options, entry.flow,
-				    key_len};
+	*at = (struct parcel_entry){entry.routing, entry.copy,	request->options,
+				    entry.flow,	   entry.leads, key_len};
 	if (key_len)
 		reply_put_short((char *)(at + 1), request->key, key_len);
 	else

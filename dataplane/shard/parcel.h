@@ -40,7 +40,8 @@ struct parcel_entry {
 	union routing routing;
 	uint16_t copy; /* of the origin's copies, counted from 1: the owner is to fill it */
 	uint16_t options;
-	uint8_t flow;
+	uint8_t flow;	 /* its span's number, counted from 1 */
+	bool leads;	 /* it is the first of a connection's span */
 	uint8_t key_len; /* 0 before a whole request */
 };
 
@@ -54,7 +55,8 @@ struct parcel {
 	struct message message;
 	struct batch *batch;
 	struct copy *copies;
-	struct result *results; /* and behind them, the room for replies */
+	struct exec_tour *const *tours; /* by span, for a large value that a leading read finds */
+	struct result *results;		/* and behind them, the room for replies */
 	struct reply_budget budget;
 	uint16_t entry_bytes;
 	uint8_t origin;

@@ -128,7 +128,7 @@ static void serve(struct router *router, struct parcel *const parcels[], unsigne
 
 			at = parcel_unpack(at, &entry, &request, &spares[jobs.count]);
 
-			struct job *job = jobs_add(&jobs, request, entry.routing, entry.flow);
+			struct job *job = jobs_add(&jobs, request, entry);
 
 			if (entry.copy)
 				job->copy = &parcels[i]->copies[entry.copy - 1];

@@ -9,9 +9,6 @@
 #include "dataplane/shard/stats_conns.h"
 
 enum {
-	TURNS = 32, /* connections in a batch */
-	/* Beside a port, connections get short slices, which bounds how long a datagram waits. */
-	TURNS_BESIDE_PORT = 2,
 	ADMIN_SLOTS = 16, /* a shard has one change out, and one report due */
 	LATENCY_SLOTS = 1024,
 };
@@ -89,7 +86,6 @@ static bool open_transports(struct shard *shard)
 	struct streams_config streams = {
 		.poller = shard->poller,
 		.admission = &commons->admission,
-		.turns_at_once = shard->has_queue ? TURNS_BESIDE_PORT : TURNS,
 	};
 
 	guard_init(&shard->guard, &commons->subnets, &commons->debts, max_item, &config->udp);

@@ -59,6 +59,7 @@ struct shard {
 	int poller;
 	uint64_t now_ns;
 	uint64_t polled_ns;
+	uint64_t port_busy_until_ns;
 	uint64_t watched_ns; /* when it last looked for stalled shards */
 	struct idle idle;
 	struct pace pace;

@@ -236,28 +236,6 @@ static struct reply_budget budget_of(const struct streams *streams, const struct
 		.per_parcel = MIN(MAX(share, TRANSFER_LEAST_SLICE), MOST_PER_PARCEL)};
 }
 
-static bool start_batch(struct streams *streams)
-{
-	struct batch *batch = pipeline_begin(&streams->pipeline);
-	struct connection *connection;
-	unsigned turns = 0;
-
-	while (batch && turns < streams->config.turns_at_once && batch_takes_span(batch) &&
-	       (connection = TAILQ_FIRST(&streams->ready))) {
-		TAILQ_REMOVE(&streams->ready, connection, queue);
-		turns++;
-		if (connection_start_round(connection, batch)) {
-			connection->state = CONNECTION_IN_FLIGHT;
-			continue;
-		}
-		connection_send(connection, streams->executor->net);
-		settle(streams, connection, false);
-	}
-	if (turns && batch->count)
-		pipeline_launch(&streams->pipeline, budget_of(streams, batch), streams->now_ns);
-	return turns;
-}
-
 static void end_round(struct streams *streams, struct batch *batch, struct span *span)
 {
 	struct connection *connection = span->flow;
@@ -272,14 +250,43 @@ static void end_round(struct streams *streams, struct batch *batch, struct span 
 		settle(streams, connection, first == OUTCOME_POSTPONED);
 }
 
+static void end_due_rounds(struct streams *streams, struct batch *batch)
+{
+	for (unsigned i = 0; i < batch->span_count; i++)
+		if (batch_span_is_due(batch, &batch->spans[i]))
+			end_round(streams, batch, &batch->spans[i]);
+}
+
+static bool start_batch(struct streams *streams, unsigned most_connections)
+{
+	struct batch *batch = pipeline_begin(&streams->pipeline);
+	struct connection *connection;
+	unsigned turns = 0;
+
+	while (batch && turns < most_connections && batch_takes_span(batch) &&
+	       (connection = TAILQ_FIRST(&streams->ready))) {
+		TAILQ_REMOVE(&streams->ready, connection, queue);
+		turns++;
+		if (connection_start_round(connection, batch)) {
+			connection->state = CONNECTION_IN_FLIGHT;
+			continue;
+		}
+		connection_send(connection, streams->executor->net);
+		settle(streams, connection, false);
+	}
+	if (!turns || !batch->count)
+		return turns;
+	pipeline_launch(&streams->pipeline, budget_of(streams, batch), streams->now_ns);
+	end_due_rounds(streams, batch); /* those that need no other shard wait for none */
+	return true;
+}
+
 static bool end_batches(struct streams *streams)
 {
 	bool worked = false;
 
 	for (struct batch *batch; (batch = pipeline_ripe(&streams->pipeline)); worked = true) {
-		for (unsigned i = 0; i < batch->span_count; i++)
-			if (batch_span_is_due(batch, &batch->spans[i]))
-				end_round(streams, batch, &batch->spans[i]);
+		end_due_rounds(streams, batch);
 		pipeline_end(&streams->pipeline);
 	}
 	return worked;
@@ -362,13 +369,14 @@ static bool close_idle(struct streams *streams, uint64_t polled_ns)
 	return true;
 }
 
-bool streams_serve(struct streams *streams, uint64_t now_ns, uint64_t polled_ns)
+bool streams_serve(struct streams *streams, unsigned most_connections, uint64_t now_ns,
+		   uint64_t polled_ns)
 {
 	streams->now_ns = MAX(streams->now_ns, now_ns);
 
 	bool worked = recover(streams);
 
-	worked |= start_batch(streams);
+	worked |= start_batch(streams, most_connections);
 	worked |= end_batches(streams);
 	worked |= grant_memory(streams);
 	worked |= hear_control(streams);

@@ -7,7 +7,6 @@
 struct streams_config {
 	int poller; /* an epoll; a connection's events carry its slot */
 	struct admission *admission;
-	unsigned turns_at_once; /* how many connections one batch serves */
 };
 
 struct streams {
@@ -43,7 +42,8 @@ void streams_notice(struct streams *streams, unsigned slot, uint32_t events);
  * Starts at most one batch and ends those that are ripe. Returns whether there was work. A client's
  * silence counts up to the last poll, so that a pause of the shard is not held against it.
  */
-bool streams_serve(struct streams *streams, uint64_t now_ns, uint64_t polled_ns);
+bool streams_serve(struct streams *streams, unsigned most_connections, uint64_t now_ns,
+		   uint64_t polled_ns);
 
 /* Once a tick: fits the budgets to the demand, and gives unused buffers back. */
 void streams_tick(struct streams *streams, uint64_t polled_ns);
