@@ -16,9 +16,12 @@ keyed_command command_store;
 keyed_command command_too_large;
 keyed_command command_delete;
 keyed_command command_arithmetic;
-keyed_command command_meta_get;
 keyed_command command_meta_debug;
 keyed_command command_reassign;
+
+/* As exec_run. */
+bool command_meta_get(struct executor *executor, const struct request *request,
+		      const struct cache_key *key, size_t room, struct buffer *out);
 
 /* The CAS as clients see it. */
 static inline uint64_t command_cas(const struct executor *executor, const struct cache_item *item)

@@ -114,7 +114,6 @@ static inline bool run(struct executor *executor, const struct request *request,
 		[COMMAND_INCR] = command_arithmetic,
 		[COMMAND_DECR] = command_arithmetic,
 		[COMMAND_TOUCH] = touch,
-		[COMMAND_META_GET] = command_meta_get,
 		[COMMAND_META_DEBUG] = command_meta_debug,
 		[COMMAND_ANSWER] = run_here,
 		[COMMAND_REFUSE] = run_here,
@@ -125,10 +124,12 @@ static inline bool run(struct executor *executor, const struct request *request,
 
 	if (request->command == COMMAND_GET && !(request->options & OPTION_TOUCH))
 		return get(executor, request, key, room, out);
+	if (request->command == COMMAND_META_GET)
+		return command_meta_get(executor, request, key, room, out);
 	if (request_reads_value(request) && alloc_find(executor->cache->alloc, key, &item) &&
 	    item.value_len > room)
 		return false;
-	if (request->route == ROUTE_KEY && !request_only_reads(request))
+	if (request->route == ROUTE_KEY)
 		versions_raise(&executor->cache->versions, key->digest);
 	commands[request->command](executor, request, key, out);
 	return true;

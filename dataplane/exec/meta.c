@@ -90,24 +90,26 @@ static void hit(struct executor *executor, const struct request *request,
 	count_found(executor, request, item);
 	hotkeys_count(&executor->hotkeys, key, request_reads_value(request) ? item->value_len : 0,
 		      executor->now);
-	if (reply.won) {
-		versions_raise(&executor->cache->versions, key->digest);
+	if (reply.won)
 		item->marks |= CACHE_WIN_SENT;
-	}
-	if (reply.won || (request->options & OPTION_TOUCH))
+	if (reply.won || (request->options & OPTION_TOUCH)) {
+		versions_raise(&executor->cache->versions, key->digest);
 		alloc_update(executor->cache->alloc, item, false);
+	}
 	if (!(request->options & OPTION_NO_BUMP))
 		alloc_hit(executor->cache->alloc, key, item);
 }
 
-void command_meta_get(struct executor *executor, const struct request *request,
-		      const struct cache_key *key, struct buffer *out)
+bool command_meta_get(struct executor *executor, const struct request *request,
+		      const struct cache_key *key, size_t room, struct buffer *out)
 {
 	struct cache_item item;
 
 	if (alloc_find(executor->cache->alloc, key, &item)) {
+		if (item.value_len > room && request_reads_value(request))
+			return false;
 		hit(executor, request, key, &item, out);
-		return;
+		return true;
 	}
 	hotkeys_count(&executor->hotkeys, key, 0, executor->now);
 	if (request->options & OPTION_NO_BUMP)
@@ -115,10 +117,11 @@ void command_meta_get(struct executor *executor, const struct request *request,
 	else
 		cache_miss(executor->cache, key);
 	if ((request->options & OPTION_VIVIFY) && vivify(executor, request, key, out))
-		return;
+		return true;
 	executor->counters.cmd_get++;
 	executor->counters.get_misses++;
 	reply_status(request, STATUS_NOT_FOUND, 0, out);
+	return true;
 }
 
 void command_meta_debug(struct executor *executor, const struct request *request,

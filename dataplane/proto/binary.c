@@ -221,3 +221,34 @@ size_t binary_parse(struct parser *parser, char *input, size_t len, struct reque
 	parser->need = size;
 	return 0;
 }
+
+size_t binary_parse_quickly(const char *input, size_t len, size_t max_item, struct request *request)
+{
+	struct binary_header header;
+
+	if (len < sizeof(header) || (uint8_t)*input != BINARY_REQUEST)
+		return 0;
+	memcpy(&header, input, sizeof(header));
+
+	enum shape shape = opcodes[header.opcode].shape;
+	bool stores = shape == SHAPE_STORE;
+	size_t key_len = be16toh(header.key_len), body_len = be32toh(header.body_len);
+	size_t value_len =
+		body_len - header.extras_len - key_len; /* huge if the body is too short */
+	const char *body = input + sizeof(header);
+
+	if ((!stores && shape != SHAPE_KEY) || header.cas ||
+	    header.extras_len != (stores ? 8 : 0) || !key_len || key_len > REQUEST_MAX_KEY ||
+	    value_len > (stores ? max_item : 0) || body_len > len - sizeof(header))
+		return 0;
+	*request = start_request(&header);
+	request->key = body + header.extras_len;
+	request->key_len = key_len;
+	if (stores) {
+		request->flags = load32(body);
+		request->expiry = load32(body + 4);
+		request->value = request->key + key_len;
+		request->value_len = value_len;
+	}
+	return sizeof(header) + body_len;
+}

@@ -26,3 +26,7 @@ struct binary_header {
 
 /* Returns the bytes of the request that it took, or 0 after setting the parser's need. */
 size_t binary_parse(struct parser *parser, char *input, size_t len, struct request *request);
+
+/* As quick.h: takes a whole and sound get, delete or store with no CAS, or else returns 0. */
+size_t binary_parse_quickly(const char *input, size_t len, size_t max_item,
+			    struct request *request);

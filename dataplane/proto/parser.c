@@ -224,11 +224,20 @@ bool parser_next(struct parser *parser, char *input, size_t len, struct request 
 			size = quick_get(input, len, request);
 		else if (!memcmp(input, "set ", QUICK_NAME_LEN))
 			size = quick_set(input, len, parser->limits->max_item, request);
+		else if (!memcmp(input, "mg ", QUICK_META_NAME_LEN) ||
+			 !memcmp(input, "ms ", QUICK_META_NAME_LEN))
+			size = quick_meta(input, len, parser->limits->max_item, request);
 		if (size) {
 			parser->state = PARSER_TEXT;
 			*used = size;
 			return true;
 		}
+	}
+	if ((parser->state == PARSER_NEW || parser->state == PARSER_BINARY) &&
+	    !(parser->skip | parser->need) &&
+	    (*used = binary_parse_quickly(input, len, parser->limits->max_item, request))) {
+		parser->state = PARSER_BINARY;
+		return true;
 	}
 	if (parser->state != PARSER_KEYS)
 		return parse_any(parser, input, len, request, used);

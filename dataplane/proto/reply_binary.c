@@ -63,6 +63,10 @@ void reply_binary_status(const struct request *request, enum status status, uint
 
 	if ((request->options & OPTION_QUIET) && (missed || status == STATUS_OK))
 		return;
+	if (status == STATUS_OK) {
+		put_frame(request, status, cas, 0, 0, 0, out);
+		return;
+	}
 	status = store_status(request, status);
 
 	const char *body = with_key ? request->key : statuses[status].text;
@@ -84,7 +88,9 @@ char *reply_binary_hit(const struct request *request, const struct reply_item *i
 
 	if (!at)
 		return NULL;
-	at = reply_put(reply_put(at, &flags, sizeof(flags)), request->key, key_len);
+	at = reply_put(at, &flags, sizeof(flags));
+	if (key_len)
+		at = reply_put_short(at, request->key, key_len);
 	return with_value && !(request->options & OPTION_SLICED) ? at : NULL;
 }
 

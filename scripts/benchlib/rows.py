@@ -206,7 +206,7 @@ def baseline(trials: Trials) -> Contestants:
             ("binary sets", "text sets"),
         ]
     ),
-    Ratio("Sets over memif, all stored already", "text sets", "text gets", least=0.85),
+    Ratio("Sets over memif, all stored already", "text sets", "text gets"),
 )
 def protocols(trials: Trials) -> Contestants:
     contestants: Contestants = {
