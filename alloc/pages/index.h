@@ -48,9 +48,17 @@ struct index_bucket *index_home(const struct index *index, uint64_t digest);
 struct item *index_guess(const struct index *index, uint64_t digest);
 struct item *index_find(const struct index *index, const struct cache_key *key);
 
+/* Most keys take two overlapping comparisons, where a call to memcmp would cost more. */
 static inline bool item_has_key(const struct item *item, const struct cache_key *key)
 {
-	return item->key_len == key->len && !memcmp(item->key, key->text, key->len);
+	const size_t len = key->len, half = 16;
+
+	if (item->key_len != len)
+		return false;
+	if (len < half || len > 2 * half)
+		return !memcmp(item->key, key->text, len);
+	return !memcmp(item->key, key->text, half) &&
+	       !memcmp(item->key + len - half, key->text + len - half, half);
 }
 
 /* Returns false if the key's segment is full, which only colliding digests bring about. */

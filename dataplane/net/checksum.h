@@ -11,14 +11,27 @@ static inline uint64_t checksum_add_word(uint64_t sum, uint64_t word)
 	return sum + (sum < word);
 }
 
+enum {
+	CHECKSUM_BLOCK = 32,
+	CHECKSUM_LEAST_BLOCKS = 6, /* below this, the call and the sum of the lanes cost more */
+};
+
+/* With the widest vectors that this CPU has, up to a block. */
+uint64_t checksum_add_blocks(uint64_t sum, const uint8_t *at, size_t blocks);
+
 /* Only the last run of bytes in a sum may have an odd length. */
-static inline uint64_t checksum_add(uint64_t sum, const void *data, size_t len)
+static inline __attribute__((always_inline)) uint64_t checksum_add(uint64_t sum, const void *data, size_t len)
 {
 	const uint8_t *at = data;
 	uint64_t word;
 	uint32_t half;
 	uint16_t pair = 0;
 
+	if (len >= CHECKSUM_LEAST_BLOCKS * CHECKSUM_BLOCK) {
+		sum = checksum_add_blocks(sum, at, len / CHECKSUM_BLOCK);
+		at += len - len % CHECKSUM_BLOCK;
+		len %= CHECKSUM_BLOCK;
+	}
 	for (; len >= 8; len -= 8, at += 8) {
 		memcpy(&word, at, 8);
 		sum = checksum_add_word(sum, word);
