@@ -52,7 +52,7 @@ spec:
             - name: metrics
               containerPort: 9150
           resources:
-            # No limit on CPU: a throttled shard holds up every client.
+            # No limit on CPU: a throttled shard holds up the others.
             requests:
               cpu: 2
               memory: 1280Mi

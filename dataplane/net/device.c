@@ -21,7 +21,7 @@
 enum {
 	DEFAULT_MTU = 1500,
 	MBUF_OVERHEAD = sizeof(struct rte_mbuf) + RTE_CACHE_LINE_SIZE,
-	MBUFS = 5632, /* for full rings, and all that the shard and the hand-off can hold */
+	MBUFS = 4608, /* for full rings, and all that the shard and the hand-off can hold */
 	MAX_TAP_QUEUES = 4,
 	/* The kernel reassembles fragments before AF_PACKET sees them, so a frame holds a datagram.
 	 */
@@ -155,6 +155,7 @@ static bool prepare_af_xdp(struct device *device, struct error *error)
 	/* Within the smallest page, since a NIC cannot reach across two. 2,048 wait in the fill
 	 * ring. */
 	device->mbuf_room = 4096 - MBUF_OVERHEAD;
+	device->mbufs = MBUFS + 1024;
 	return true;
 }
 

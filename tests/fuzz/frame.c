@@ -2,6 +2,7 @@
 #include "dataplane/net/datagram.h"
 #include "dataplane/net/detour.h"
 #include "dataplane/net/guard.h"
+#include "dataplane/net/offload.h"
 #include "dataplane/net/reply_frame.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -52,6 +53,27 @@ static void check_admission(const uint8_t *data, const struct frame *frame)
 			   (uint8_t *)datagram.data + datagram.len == data + frame->end);
 }
 
+/* Whatever TCP segment it is, its pieces are sound, and the first two join or else do no harm. */
+static void check_offload(const uint8_t *data, const struct frame *frame)
+{
+	static uint8_t bytes[2][LONGEST];
+	const struct packet whole = {(uint8_t *)data, *frame};
+	struct packet pieces[] = {{bytes[0], *frame}, {bytes[1], *frame}};
+	uint32_t headers = offload_headers(&whole), offset = 0, size = 8;
+	struct virtio_net_hdr header;
+
+	FUZZ_CHECK(!offload_is_superseded(&whole, &whole));
+	if (!headers || frame->end - headers <= size)
+		return;
+	for (unsigned i = 0; i < 2; i++) {
+		pieces[i].frame.end = offload_cut(bytes[i], &whole, size, &offset);
+		FUZZ_CHECK(frame_l4_sum(&pieces[i].frame, bytes[i]) == 0xffff);
+	}
+	FUZZ_CHECK(!offload_joins(&pieces[1], size, &pieces[0]));
+	if (offload_joins(&pieces[0], size, &pieces[1]))
+		offload_join(&pieces[0], offset, &pieces[1], &header);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	static struct detours detours;
@@ -67,6 +89,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	filter.nic.vlan = choice & 4;
 	if (frame_may_leave(&filter, data, size, &frame)) {
 		FUZZ_CHECK(frame.end <= size);
+		check_offload(data, &frame);
 		if (frame.protocol == IPPROTO_UDP)
 			detour_note_reply(&detours, &frame, data);
 	}
@@ -76,6 +99,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	if (verdict > FRAME_KERNEL)
 		return 0;
 	FUZZ_CHECK(frame.l4 <= frame.end && frame.end <= size);
+	check_offload(data, &frame);
 	if (frame.l4 && (frame.protocol == IPPROTO_TCP || frame.protocol == IPPROTO_UDP))
 		FUZZ_CHECK(frame_get16(data + frame.l4 + 2) == PORT);
 	if (frame.protocol == IPPROTO_UDP)
