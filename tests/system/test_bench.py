@@ -278,7 +278,7 @@ def test_it_speaks_meta_and_binary(lab, server, transport, protocol):
     load = ("--protocol", protocol, "--keys", 500, "--look-aside", "--multiget", 4, "--window", 4)
     result = json.loads(running.client.run(*bench, *load, "--operations", 4000).stdout)
     stats = running.tcp().stats()
-    assert 400 < result["misses"] == stats["get_misses"] and result["gets"] == stats["cmd_get"]
+    assert 400 < result["misses"] == stats["get_misses"] == stats["cmd_set"]
     running.tcp().set("key:000000000007", "x" * 32)
     done = running.client.run(*bench, *load, "--operations", 40_000, check=False)
     assert done.returncode == 2 and json.loads(done.stdout)["wrong"]

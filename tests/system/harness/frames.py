@@ -132,6 +132,8 @@ class RawPort:
 def vlan_device(wire, name, vlan):
     """Gives the client a VLAN device, without the 8021q module: a tap and a thread that tags."""
     port = RawPort(wire)
+    if wire.transport == "af_xdp":  # a cable carries no large segments and no unfinished checksums
+        wire.server.run("ethtool", "-K", wire.device, "tx", "off")
     with wire.client.entered():
         tap = os.open("/dev/net/tun", os.O_RDWR)
     fcntl.ioctl(tap, TUNSETIFF, struct.pack("16sH22x", name.encode(), IFF_TAP | IFF_NO_PI))
