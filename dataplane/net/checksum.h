@@ -20,7 +20,8 @@ enum {
 uint64_t checksum_add_blocks(uint64_t sum, const uint8_t *at, size_t blocks);
 
 /* Only the last run of bytes in a sum may have an odd length. */
-static inline __attribute__((always_inline)) uint64_t checksum_add(uint64_t sum, const void *data, size_t len)
+static inline __attribute__((always_inline)) uint64_t checksum_add(uint64_t sum, const void *data,
+								   size_t len)
 {
 	const uint8_t *at = data;
 	uint64_t word;

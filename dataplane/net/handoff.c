@@ -75,7 +75,8 @@ static void write_joined(struct handoff *handoff)
 	unsigned count = 1;
 
 	for (; count < MOST_JOINED && handoff->tail + count != handoff->head &&
-	       offload_joins(first, len, waiting_packet(handoff, count));
+	       offload_joins(first, len, waiting_packet(handoff, count)) &&
+	       !offload_pushes(waiting_packet(handoff, count - 1));
 	     count++) {
 		const struct packet *next = waiting_packet(handoff, count);
 

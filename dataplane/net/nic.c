@@ -9,8 +9,7 @@ bool nic_prepare(struct nic *nic, const struct frame_filter *filter, unsigned sh
 	if (!device_prepare(&nic->device, config->device, shards, config->mtu, error) ||
 	    !tap_open(&nic->tap, RTE_MIN(shards, nic->device.queues), config, error))
 		return false;
-	if (filter->tcp_port)
-		tcp_redirect_prepare(&nic->redirect, &nic->device, nic->tap.name);
+	tcp_redirect_prepare(&nic->redirect, &nic->device, nic->tap.name);
 	return true;
 }
 

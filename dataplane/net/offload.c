@@ -145,6 +145,11 @@ bool offload_joins(const struct packet *first, uint32_t len, const struct packet
 	       !memcmp(a + TCP_OPTIONS, b + TCP_OPTIONS, headers - first->frame.l4 - TCP_OPTIONS);
 }
 
+bool offload_pushes(const struct packet *packet)
+{
+	return tcp_of(packet)[TCP_FLAGS] & TH_PUSH;
+}
+
 void offload_join(const struct packet *first, uint32_t len, const struct packet *last,
 		  struct virtio_net_hdr *header)
 {

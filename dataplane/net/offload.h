@@ -32,6 +32,9 @@ uint32_t offload_cut(uint8_t *out, const struct packet *large, uint32_t size, ui
  */
 bool offload_joins(const struct packet *first, uint32_t len, const struct packet *next);
 
+/* Whether a segment must be the last of its run. */
+bool offload_pushes(const struct packet *packet);
+
 /* Makes the first segment's headers those of the whole run, and describes that to the kernel. */
 void offload_join(const struct packet *first, uint32_t len, const struct packet *last,
 		  struct virtio_net_hdr *header);

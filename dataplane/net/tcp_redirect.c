@@ -115,12 +115,20 @@ void tcp_redirect_prepare(struct tcp_redirect *redirect, struct device *device, 
 			  strerror(-code));
 }
 
-/* The driver loaded that program, so its map is found through the kernel. */
-static bool tell_xdp_program(int interface, const struct bpf_service *service)
+/* The tap comes last, since it turns the program on. */
+static bool fill_maps(int service_map, int tap_map, const struct bpf_service *service)
+{
+	const uint32_t key = 0;
+
+	return !bpf_map_update_elem(service_map, &key, service, BPF_ANY) &&
+	       !bpf_map_update_elem(tap_map, &key, &service->tap, BPF_ANY);
+}
+
+/* The driver loaded that program, so its maps are found through the kernel. */
+static int open_xdp_map(int interface, const char *name)
 {
 	uint32_t ids[MOST_MAPS] = {0};
 	struct bpf_prog_info program = {.nr_map_ids = MOST_MAPS, .map_ids = (uintptr_t)ids};
-	bool told = false;
 
 	find_xdp_program(interface, &program);
 	for (unsigned i = 0; i < MOST_MAPS && ids[i]; i++) {
@@ -128,12 +136,22 @@ static bool tell_xdp_program(int interface, const struct bpf_service *service)
 		uint32_t size = sizeof(map);
 		int fd = bpf_map_get_fd_by_id(ids[i]);
 
-		if (fd < 0)
-			continue;
-		if (!bpf_obj_get_info_by_fd(fd, &map, &size) && !strcmp(map.name, "service"))
-			told = !bpf_map_update_elem(fd, &(uint32_t){0}, service, BPF_ANY);
-		close(fd);
+		if (fd >= 0 && !bpf_obj_get_info_by_fd(fd, &map, &size) && !strcmp(map.name, name))
+			return fd;
+		if (fd >= 0)
+			close(fd);
 	}
+	return -1;
+}
+
+static bool tell_xdp_program(int interface, const struct bpf_service *service)
+{
+	int maps[] = {open_xdp_map(interface, "service"), open_xdp_map(interface, "tap")};
+	bool told = fill_maps(maps[0], maps[1], service);
+
+	for (unsigned i = 0; i < 2; i++)
+		if (maps[i] >= 0)
+			close(maps[i]);
 	return told;
 }
 
@@ -156,8 +174,8 @@ void tcp_redirect_start(struct tcp_redirect *redirect, const struct frame_filter
 		service.addresses[i].words[2] = htonl(UINT16_MAX);
 		memcpy(end - address_size(address), address->bytes, address_size(address));
 	}
-	if (bpf_map_update_elem(bpf_object__find_map_fd_by_name(redirect->filters, "service"),
-				&(uint32_t){0}, &service, BPF_ANY) ||
+	if (!fill_maps(bpf_object__find_map_fd_by_name(redirect->filters, "service"),
+		       bpf_object__find_map_fd_by_name(redirect->filters, "tap"), &service) ||
 	    !tell_xdp_program(redirect->interface, &service))
 		error_set(&redirect->failure, "its BPF programs cannot be configured (%s)",
 			  strerror(errno));

@@ -25,6 +25,16 @@ void backlog_free(struct backlog *backlog)
 	backlog->sliced.key = NULL;
 }
 
+bool backlog_only_reads(const struct backlog *backlog)
+{
+	const struct entry *entries = first_entry(backlog);
+
+	for (unsigned i = 0; i < entry_count(backlog); i++)
+		if (!entries[i].done && !request_only_reads(&entries[i].request))
+			return false;
+	return !backlog_has_transfer(backlog);
+}
+
 void backlog_retry(struct backlog *backlog, struct batch *batch, size_t most_held)
 {
 	const struct entry *entries = first_entry(backlog);
@@ -85,7 +95,8 @@ void backlog_end_retry(struct backlog *backlog, const struct batch *batch, const
 	unsigned at = span->first;
 
 	if (!entry_count(backlog)) {
-		backlog_free(backlog);
+		if (!backlog_has_transfer(backlog))
+			backlog_free(backlog);
 		return;
 	}
 	batch_append_reply(batch, at, out);

@@ -26,6 +26,9 @@ static inline bool backlog_has_transfer(const struct backlog *backlog)
 	return backlog->tour.transfer;
 }
 
+/* Whether it can be dropped with no effect on the cache. */
+bool backlog_only_reads(const struct backlog *backlog);
+
 /* These two take a ripe span's replies, and append those that are due to `out`. */
 void backlog_end_first_try(struct backlog *backlog, const struct batch *batch,
 			   const struct span *span, struct buffer *out);

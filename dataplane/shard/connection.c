@@ -259,6 +259,15 @@ bool connection_is_over(const struct connection *connection)
 	return connection->ending && !has_requests(connection) && !unsent(connection);
 }
 
+bool connection_is_abandoned(const struct connection *connection)
+{
+	char byte;
+
+	return connection->hung_up && !unparsed(connection) && !connection->has_opener &&
+	       backlog_only_reads(&connection->backlog) &&
+	       recv(connection->fd, &byte, 1, MSG_PEEK | MSG_DONTWAIT) <= 0;
+}
+
 bool connection_is_replying(const struct connection *connection)
 {
 	return unsent(connection) || !backlog_is_empty(&connection->backlog);

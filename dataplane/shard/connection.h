@@ -78,6 +78,9 @@ void connection_trim(struct connection *connection);
 bool connection_has_work(const struct connection *connection);
 bool connection_is_over(const struct connection *connection);
 
+/* Whether its client has hung up, and all that it left behind is reads. */
+bool connection_is_abandoned(const struct connection *connection);
+
 /* Whether part of a reply has yet to reach the kernel. */
 bool connection_is_replying(const struct connection *connection);
 

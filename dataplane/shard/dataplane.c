@@ -5,6 +5,8 @@
 #include <sys/random.h>
 #include <unistd.h>
 
+#include "dataplane/ring.h"
+
 #include <rte_launch.h>
 
 #include "dataplane/eal.h"

@@ -9,6 +9,9 @@
  */
 enum {
 	GROUP = 16,
+	/* Of large values that go straight to their sockets, for one parcel: some 300 us of
+	 * sending. */
+	MOST_SENT = 1 << 20,
 };
 
 static bool needs_item(const struct job *job)
@@ -109,6 +112,7 @@ void jobs_run(struct jobs *jobs, struct parcel *parcel, struct executor *executo
 	size_t most = per_datagram ? per_datagram + PARCEL_DATAGRAM_BYTES : 2 * per_parcel;
 	size_t limit = 0; /* the length of the replies that ends a flow */
 	unsigned flow = UINT_MAX, end = jobs->done + parcel->count;
+	uint64_t sent_before = executor->net->bytes_written;
 	struct result *result = parcel->results;
 
 	for (unsigned i = jobs->done; i < end; i++) {
@@ -120,6 +124,8 @@ void jobs_run(struct jobs *jobs, struct parcel *parcel, struct executor *executo
 		if (job->flow != flow) {
 			flow = job->flow;
 			limit = per_datagram ? len + per_datagram + 1 : per_parcel;
+			if (per_parcel && executor->net->bytes_written - sent_before >= MOST_SENT)
+				limit = 0;
 		}
 
 		size_t room = MIN(per_datagram + per_parcel, most - MIN(len, most - 1));

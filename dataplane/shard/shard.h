@@ -1,9 +1,10 @@
 /* One run-to-completion core: its cache, its transports and its loop. */
 #pragma once
 
+#include "dataplane/ring.h"
+
 #include "dataplane/net/fast_path.h"
 #include "dataplane/net/udp_socket.h"
-#include "dataplane/ring.h"
 #include "dataplane/shard/clock.h"
 #include "dataplane/shard/datagrams.h"
 #include "dataplane/shard/idle.h"

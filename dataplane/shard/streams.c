@@ -243,6 +243,8 @@ static void end_round(struct streams *streams, struct batch *batch, struct span 
 
 	connection_end_round(connection, batch, span);
 	pipeline_end_span(batch, span);
+	if (first == OUTCOME_STALLED)
+		connection_send(connection, streams->executor->net);
 	if (first == OUTCOME_STALLED && batch->recoveries == batch->router->recoveries &&
 	    !connection_is_over(connection))
 		enqueue(&streams->await_shard, connection, CONNECTION_AWAITS_SHARD, false);
@@ -383,8 +385,22 @@ bool streams_serve(struct streams *streams, unsigned most_connections, uint64_t 
 	return close_idle(streams, polled_ns) || worked;
 }
 
+/* Clients that time out on a stalled shard and connect again would otherwise use up -c. */
+static void drop_abandoned(struct streams *streams)
+{
+	for (struct connection *connection = TAILQ_FIRST(&streams->await_shard), *next; connection;
+	     connection = next) {
+		next = TAILQ_NEXT(connection, queue);
+		if (!connection_is_abandoned(connection))
+			continue;
+		TAILQ_REMOVE(&streams->await_shard, connection, queue);
+		drop(streams, connection);
+	}
+}
+
 void streams_tick(struct streams *streams, uint64_t polled_ns)
 {
+	drop_abandoned(streams);
 	transit_tick(streams->executor);
 	if (grants_longest_wait(&streams->grants, streams->now_ns) > STARVED_NS)
 		shed_stalled_uploads(streams, polled_ns);

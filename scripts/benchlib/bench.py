@@ -1,6 +1,6 @@
 """
 Measures Belay beside memcached and a packet reflector, in network namespaces. It needs two idle
-CPUs. Run with no arguments, it takes about 15 minutes and rewrites docs/performance.md.
+CPUs. Run with no arguments, it takes about 25 minutes and rewrites docs/performance.md.
 """
 
 import argparse
@@ -20,7 +20,18 @@ from .trials import Trials, Void
 
 ROUNDS, SECONDS = 3, 1.5
 # A tight target, or a tail: these get more rounds.
-NOISY = ("veth", "multiget", "shadows", "moves", "resize", "turns", "keys", "baseline", "shards")
+NOISY: tuple[str, ...] = (
+    "veth",
+    "multiget",
+    "shadows",
+    "moves",
+    "resize",
+    "turns",
+    "keys",
+    "baseline",
+    "shards",
+)
+NOISY += ("port", "many")
 KEPT = (RATE, "p50_us", "p99_us", "p999_us", "requests", "lost")
 KEPT_EXTRAS: tuple[str, ...] = (
     "alone_us",

@@ -51,12 +51,14 @@ def handoff(trials: Trials) -> Contestants:
 def _on_sockets(trials: Trials, threads: int) -> Contestants:
     """One thread has a CPU to itself. Two share both CPUs with the load."""
     cpu, flags = trials.server_cpu if threads == 1 else None, (*MEMORY, "-t", threads)
+    servers = {
+        "Belay": lambda: rig.belayd("loopback", cpu, *flags),
+        "memcached": lambda: rig.memcached("loopback", cpu, *flags),
+    }
     return {
-        f"{server}, {name}": functools.partial(
-            trials.tcp_gets, functools.partial(start, "loopback", cpu, *flags), *load
-        )
+        f"{server}, {name}": functools.partial(trials.tcp_gets, start, *load)
         for name, load in ON_SOCKETS.items()
-        for server, start in (("Belay", rig.belayd), ("memcached", rig.memcached))
+        for server, start in servers.items()
     }
 
 

@@ -1,10 +1,12 @@
 """How TCP gets between a DPDK port and the kernel."""
 
 import json
+import select
 import socket
 
 import pytest
 
+from harness import wait_until
 from harness.build import BUILD
 from harness.checks import assert_serves, noise
 from harness.frames import vlan_device
@@ -99,3 +101,28 @@ def test_on_other_ports_the_kernel_deals_in_large_segments(lab, transport, famil
     assert min(received, sent) > SEGMENTS
     assert tap["stats64"]["rx"]["packets"] < received - SEGMENTS / 2
     assert tap["stats64"]["tx"]["packets"] < sent - SEGMENTS / 2
+
+
+def test_what_a_killed_daemon_leaves_lets_another_server_have_the_address(lab):
+    wire = lab.wire("af_xdp")
+    lab.belayd(wire=wire).process.kill()
+    wait_until(lambda: "belay0" not in wire.server.links(), "the tap to go")
+    wire.server.ip(f"address add {wire.server_ip}/24 dev {wire.device}")
+    daemon = lab.belayd("-l", wire.server_ip, host=wire.server, port=11211)
+    assert_serves(daemon, address=wire.server_ip, client=wire.client)
+
+
+def test_a_queue_that_belay_has_not_opened_leads_to_no_other_port(lab):
+    wire = lab.wire("af_xdp", queues=2)
+    one = f"{wire.devargs},start_queue=0,queue_count=1"
+    daemon = lab.belayd("--nic", one, wire=wire)
+    mac = daemon.control("ports")["ports"][0]["mac"]
+    wire.client.ip(f"neighbour add {wire.server_ip} lladdr {mac} dev {wire.device}")
+    other = wire.server.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    other.bind(("0.0.0.0", 53))
+    for _ in range(64):  # the source port chooses the queue
+        wire.client.socket(socket.AF_INET, socket.SOCK_DGRAM).sendto(b"x", (wire.server_ip, 53))
+    for _ in range(8):
+        daemon.tcp().set("key", "value")
+    assert 0 < daemon.stats()["drop_other_port"] < 64
+    assert not select.select([other], [], [], 0)[0]

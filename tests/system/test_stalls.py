@@ -90,3 +90,27 @@ def test_one_shard_catches_up_while_another_stays_stalled(lab):
                 assert tcp[0][0].get(keys[0][0]) == udp[0].get(keys[0][0]) == b"v"
         receive(1)
     receive(2)
+
+
+def test_clients_that_give_up_free_their_places_but_their_writes_are_kept(lab):
+    daemon = lab.belayd(shards=3)
+    keys = keys_by_shard(daemon, b"v")
+    first, writer, *readers = (tcp_client_of(daemon, 0) for _ in range(8))
+    healthy = tcp_client_of(daemon, 0)
+
+    def open_connections():
+        return daemon.control("shards")["shards"][0]["connections"]
+
+    before = open_connections()
+    with stalled_shard(daemon, STALLED):
+        first.send(get(keys[STALLED][0]))
+        daemon.wait_for_stat("stalled_shards")
+        healthy.send(get(keys[0][0]) + get(keys[STALLED][0]) * 200)
+        assert healthy.read_reply() == hit(keys[0][0], b"v")
+        writer.send(b"delete %b noreply\r\n" % keys[STALLED][0])
+        for client in readers:
+            client.send(get(keys[STALLED][0]))
+        for client in (writer, *readers):
+            client.close()
+        wait_until(lambda: open_connections() == before - len(readers), "the readers to go")
+    wait_until(lambda: daemon.tcp().get(keys[STALLED][0]) is None, "the delete")

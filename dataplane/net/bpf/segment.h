@@ -27,14 +27,25 @@ struct {
 	__type(value, struct bpf_service);
 } service SEC(".maps");
 
+/* The kernel takes the tap out of this when the daemon ends, however it ends. */
+struct {
+	__uint(type, BPF_MAP_TYPE_DEVMAP);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, __u32);
+} tap SEC(".maps");
+
 struct segment {
 	struct bpf_address source, destination;
 	__be16 source_port, destination_port;
 };
 
+/* Returns NULL without a daemon, so a program that a killed one leaves behind does nothing. */
 static __always_inline const struct bpf_service *find_service(void)
 {
-	return bpf_map_lookup_elem(&service, &(__u32){0});
+	__u32 key = 0;
+
+	return bpf_map_lookup_elem(&tap, &key) ? bpf_map_lookup_elem(&service, &key) : NULL;
 }
 
 /* Not one with IP options or extension headers, nor a fragment. */
@@ -93,7 +104,7 @@ static __always_inline bool is_for_service(const struct bpf_service *own,
 					   const struct ethhdr *ether, unsigned vlan,
 					   const struct segment *segment)
 {
-	return vlan == own->vlan && segment->destination_port == own->tcp_port &&
+	return vlan == own->vlan && own->tcp_port && segment->destination_port == own->tcp_port &&
 	       is_service(own, &segment->destination) && !is_service(own, &segment->source) &&
 	       !is_loopback(&segment->source) && !(ether->h_source[0] & 1);
 }

@@ -12,7 +12,6 @@ struct bpf_address {
 	__be32 words[4];
 };
 
-/* All zeros is no service: everything then goes through the shards. */
 struct bpf_service {
 	struct bpf_address addresses[BPF_SERVICE_ADDRESSES];
 	__u32 address_count;
