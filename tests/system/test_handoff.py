@@ -49,7 +49,7 @@ def test_nor_on_a_vlan(lab):
     daemon = lab.belayd("--vlan", 42, wire=wire)
     untagged = wire.client.socket(socket.AF_INET, socket.SOCK_STREAM)
     mac = daemon.control("ports")["ports"][0]["mac"]
-    wire.client.ip(f"neighbour add {wire.server_ip} lladdr {mac} dev {wire.device}")
+    wire.client.ip(f"neighbour replace {wire.server_ip} lladdr {mac} dev {wire.device}")
     untagged.setblocking(False)
     untagged.connect_ex((wire.server_ip, daemon.port))
     daemon.wait_for_stat("drop_other_vlan")
@@ -117,12 +117,11 @@ def test_a_queue_that_belay_has_not_opened_leads_to_no_other_port(lab):
     one = f"{wire.devargs},start_queue=0,queue_count=1"
     daemon = lab.belayd("--nic", one, wire=wire)
     mac = daemon.control("ports")["ports"][0]["mac"]
-    wire.client.ip(f"neighbour add {wire.server_ip} lladdr {mac} dev {wire.device}")
+    wire.client.ip(f"neighbour replace {wire.server_ip} lladdr {mac} dev {wire.device}")
     other = wire.server.socket(socket.AF_INET, socket.SOCK_DGRAM)
     other.bind(("0.0.0.0", 53))
     for _ in range(64):  # the source port chooses the queue
         wire.client.socket(socket.AF_INET, socket.SOCK_DGRAM).sendto(b"x", (wire.server_ip, 53))
-    for _ in range(8):
-        daemon.tcp().set("key", "value")
-    assert 0 < daemon.stats()["drop_other_port"] < 64
+    daemon.wait_for_stat("drop_other_port")
+    assert daemon.stats()["drop_other_port"] < 64
     assert not select.select([other], [], [], 0)[0]
