@@ -142,6 +142,7 @@ static bool take(struct load *load, struct call *call)
 
 	enum stream_state state = feed_next(&load->feed, call, current_tally(load), &load->error);
 
+	load->feed_waits = state == STREAM_WAIT;
 	if (state == STREAM_READY)
 		load->next_due += load->interval;
 	else if (state == STREAM_END)
@@ -198,7 +199,7 @@ uint64_t load_patience(const struct load *load)
 {
 	uint64_t due = load->start + (uint64_t)load->next_due;
 
-	if (load->interval <= 0 || load->phase == LOAD_DRAINING ||
+	if (load->interval <= 0 || load->phase == LOAD_DRAINING || load->feed_waits ||
 	    load->in_flight == load->config.window)
 		return load->in_flight ? MAX_PATIENCE : 0;
 	if (due <= load->now)

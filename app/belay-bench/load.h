@@ -43,6 +43,7 @@ struct load {
 	double interval, next_due; /* at a fixed rate; the second counts from `start` */
 	uint64_t heard;		   /* when the last reply came */
 	bool silent;		   /* a reply has been lost since */
+	bool feed_waits;	   /* for replies, so being due does not help */
 	bool failed;
 
 	char *calls;

@@ -39,7 +39,7 @@ def change(new: float, old: float) -> str:
 def replay(server: contextlib.AbstractContextManager[rig.Server], workload: str) -> float:
     """At the simulator's pace. memcached moves pages by the clock, so a faster one hurts it."""
     with server as running:
-        pace = ("--multiget", KEYS_A_GET, "--window", 128, "--rate", KEYS_A_SECOND / KEYS_A_GET)
+        pace = ("--multiget", KEYS_A_GET, "--window", 2048, "--rate", KEYS_A_SECOND / KEYS_A_GET)
         flags = (*running.link.load_flags, "--workload", workload, *pace, "--timeout", "60s")
         return float(rig.Load(running.link.client, *flags).result()["miss_ratio"])
 
