@@ -107,7 +107,7 @@ def crowded(module_lab):
 def words_of(text):
     """Without those that hold a figure, which may change from one call to the next."""
     return {
-        word for word in text.split() if not re.search(r"\d|^\\$|^[KMG]?i?B$|^[mµn]?s:?$", word)
+        word for word in text.split() if not re.search(r"\d|^\\$|^[KMG]?i?B$|^[mµn]?s[:,.]?$", word)
     }
 
 
