@@ -75,8 +75,8 @@ static void write_joined(struct handoff *handoff)
 	unsigned count = 1;
 
 	for (; count < MOST_JOINED && handoff->tail + count != handoff->head &&
-	       offload_joins(first, len, waiting_packet(handoff, count)) &&
-	       !offload_pushes(waiting_packet(handoff, count - 1));
+	       offload_joins(first, len, waiting_packet(handoff, count - 1),
+			     waiting_packet(handoff, count));
 	     count++) {
 		const struct packet *next = waiting_packet(handoff, count);
 

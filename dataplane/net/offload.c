@@ -128,7 +128,8 @@ static uint32_t data_len(const struct packet *packet)
 
 /* By the rules of the kernel's own GRO. All but the last have one size, and only the last pushes.
  */
-bool offload_joins(const struct packet *first, uint32_t len, const struct packet *next)
+bool offload_joins(const struct packet *first, uint32_t len, const struct packet *last,
+		   const struct packet *next)
 {
 	if (!are_alike(first, next))
 		return false;
@@ -137,17 +138,12 @@ bool offload_joins(const struct packet *first, uint32_t len, const struct packet
 	uint32_t size = data_len(first), headers = offload_headers(first);
 
 	return data_len(next) && data_len(next) <= size && len % size == 0 &&
-	       headers + len + data_len(next) <= UINT16_MAX && a[TCP_FLAGS] == TH_ACK &&
+	       headers + len + data_len(next) <= UINT16_MAX && tcp_of(last)[TCP_FLAGS] == TH_ACK &&
 	       (b[TCP_FLAGS] & ~TH_PUSH) == TH_ACK &&
 	       get32(b + TCP_SEQUENCE) == get32(a + TCP_SEQUENCE) + len &&
 	       get32(a + TCP_ACKNOWLEDGED) == get32(b + TCP_ACKNOWLEDGED) &&
 	       frame_get16(a + TCP_WINDOW) == frame_get16(b + TCP_WINDOW) &&
 	       !memcmp(a + TCP_OPTIONS, b + TCP_OPTIONS, headers - first->frame.l4 - TCP_OPTIONS);
-}
-
-bool offload_pushes(const struct packet *packet)
-{
-	return tcp_of(packet)[TCP_FLAGS] & TH_PUSH;
 }
 
 void offload_join(const struct packet *first, uint32_t len, const struct packet *last,

@@ -28,12 +28,9 @@ uint32_t offload_headers(const struct packet *packet);
  */
 uint32_t offload_cut(uint8_t *out, const struct packet *large, uint32_t size, uint32_t *offset);
 
-/* Whether `next` continues a run of segments that starts with `first` and has `len` bytes of data.
- */
-bool offload_joins(const struct packet *first, uint32_t len, const struct packet *next);
-
-/* Whether a segment must be the last of its run. */
-bool offload_pushes(const struct packet *packet);
+/* Whether `next` continues the run of segments from `first` to `last`, with `len` bytes of data. */
+bool offload_joins(const struct packet *first, uint32_t len, const struct packet *last,
+		   const struct packet *next);
 
 /* Makes the first segment's headers those of the whole run, and describes that to the kernel. */
 void offload_join(const struct packet *first, uint32_t len, const struct packet *last,

@@ -69,8 +69,8 @@ static void check_offload(const uint8_t *data, const struct frame *frame)
 		pieces[i].frame.end = offload_cut(bytes[i], &whole, size, &offset);
 		FUZZ_CHECK(frame_l4_sum(&pieces[i].frame, bytes[i]) == 0xffff);
 	}
-	FUZZ_CHECK(!offload_joins(&pieces[1], size, &pieces[0]));
-	if (offload_joins(&pieces[0], size, &pieces[1]))
+	FUZZ_CHECK(!offload_joins(&pieces[1], size, &pieces[1], &pieces[0]));
+	if (offload_joins(&pieces[0], size, &pieces[0], &pieces[1]))
 		offload_join(&pieces[0], offset, &pieces[1], &header);
 }
 

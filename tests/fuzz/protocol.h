@@ -23,7 +23,7 @@ struct rig {
 	struct buffer input, part, out;
 };
 
-static bool take_order(void *context, const struct control_message *message)
+static bool take_message(void *context, const struct control_message *message)
 {
 	(void)context;
 	FUZZ_CHECK(memchr(message->tenant, 0, sizeof(message->tenant)));
@@ -46,7 +46,7 @@ static void start(struct rig *rig)
 	executor->service.cache = (struct cache_config){
 		.shards = 1, .secret = SECRET, .memory = 1 << 20, .max_item = TRANSCRIPT_MAX_ITEM};
 	executor->net = &rig->net;
-	executor->post = take_order;
+	executor->post = take_message;
 	executor->list_connections = list_no_connections;
 	FUZZ_CHECK(eal_start(&(struct eal_config){.program = "fuzz", .memory = 16 << 20}, &error));
 	executor->cache = cache_create(&executor->service.cache, 0, -1, &error);

@@ -86,7 +86,8 @@ static void cut_and_join(int family)
 	uint32_t headers = offload_headers(&large.packet);
 
 	for (uint32_t i = 0; i < PIECES; i++) {
-		const struct packet *piece = &pieces[i].packet;
+		const struct packet *piece = &pieces[i].packet,
+				    *last = &pieces[i ? i - 1 : 0].packet;
 
 		assert_sound(&pieces[i]);
 		assert_int_equal(ntohl(tcp_of(&pieces[i])->sent_seq), UINT32_MAX - MSS + i * MSS);
@@ -95,8 +96,8 @@ static void cut_and_join(int family)
 		assert_memory_equal(piece->data + headers,
 				    large.packet.data + headers + (size_t)i * MSS,
 				    piece->frame.end - headers);
-		assert_int_equal(offload_joins(&pieces->packet, i * MSS, piece), true);
-		assert_false(offload_joins(&pieces->packet, (i + 1) * MSS, piece));
+		assert_true(offload_joins(&pieces->packet, i * MSS, last, piece));
+		assert_false(offload_joins(&pieces->packet, (i + 1) * MSS, last, piece));
 	}
 	offload_join(&pieces->packet, DATA, &pieces[PIECES - 1].packet, &header);
 	assert_int_equal(header.gso_size, MSS);
@@ -139,7 +140,8 @@ static void segments_that_differ_in_any_header_stay_apart(void **state)
 	for (unsigned i = 0; i < RTE_DIM(places); i++) {
 		cut(&large, pieces);
 		pieces[1].packet.data[FRAME_ETHER + places[i]] ^= 1;
-		assert_false(offload_joins(&pieces[0].packet, MSS, &pieces[1].packet));
+		assert_false(offload_joins(&pieces[0].packet, MSS, &pieces[0].packet,
+					   &pieces[1].packet));
 	}
 }
 
