@@ -125,7 +125,7 @@ def check_placement(huge):
     for line in daemon_file("numa_maps").splitlines():
         policy = re.search(r" (?:prefer|bind)[^:]*:(\d) ", line)
         pages = dict(re.findall(r" N(\d)=(\d+)", line))
-        if pages and (" huge " in line if huge else policy):
+        if pages and (" huge " in line or policy and not huge):
             print(line)
             assert not policy or list(pages) == [policy[1]]
             for node, count in pages.items():

@@ -150,16 +150,16 @@ TEST(hot_items_survive_the_moving_of_their_pages)
 	}
 }
 
+/* A page at a time: under qemu-user, mincore answers for each of the host's smaller pages. */
 static size_t resident(const struct region *region)
 {
-	size_t page = (size_t)sysconf(_SC_PAGESIZE);
-	unsigned char *present = test_malloc(region->size / page + 1);
-	size_t bytes = 0;
+	size_t page = (size_t)sysconf(_SC_PAGESIZE), bytes = 0;
+	unsigned char present[(64 << 10) / (4 << 10)];
 
-	assert_int_equal(mincore(region->base, region->size, present), 0);
-	for (size_t i = 0; i < region->size / page; i++)
-		bytes += (present[i] & 1) * page;
-	test_free(present);
+	for (size_t at = 0; at < region->size; at += page) {
+		assert_int_equal(mincore(region->base + at, page, present), 0);
+		bytes += (present[0] & 1) * page;
+	}
 	return bytes;
 }
 
