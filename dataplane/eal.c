@@ -244,13 +244,13 @@ static void add_words(const struct eal_config *config)
 		add(config->argv[i]);
 }
 
-/* From DPDK 25.11 on, bad arguments end the process inside rte_eal_init. */
+/* Some failures end the process inside rte_eal_init: from DPDK 25.11 on, bad arguments do. */
 static void explain_exit(int status, __rte_unused void *context)
 {
 	if (!eal.starting || !status)
 		return;
-	fprintf(stderr, "%s: error: DPDK did not start: it refuses its arguments (%s)\n",
-		eal.starting, eal.errors);
+	fprintf(stderr, "%s: error: DPDK did not start: %s\n", eal.starting,
+		*eal.errors ? eal.errors : "see its own message above");
 	_exit(EXIT_FAILURE);
 }
 
