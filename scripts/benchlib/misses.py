@@ -1,6 +1,7 @@
 """Measures the miss ratios of docs/miss-ratios.md, and prints its tables."""
 
 import argparse
+import concurrent.futures
 import contextlib
 import functools
 import json
@@ -18,6 +19,7 @@ Points = Iterable[Sequence[float]]
 Section = tuple[str, dict[str, Json]]  # Markdown, and charts by name
 
 MISS_RATIO = {"label": "miss ratio", "unit": "ratio"}
+KEYS_A_SECOND, KEYS_A_GET = 100_000, 64
 PRINTED_ONLY = ("policies",)
 
 
@@ -35,20 +37,28 @@ def change(new: float, old: float) -> str:
 
 
 def replay(server: contextlib.AbstractContextManager[rig.Server], workload: str) -> float:
+    """At the simulator's pace. memcached moves pages by the clock, so a faster one hurts it."""
     with server as running:
-        load = rig.Load(running.link.client, *running.link.load_flags, "--workload", workload)
-        return float(load.result()["miss_ratio"])
+        pace = ("--multiget", KEYS_A_GET, "--window", 2048, "--rate", KEYS_A_SECOND / KEYS_A_GET)
+        flags = (*running.link.load_flags, "--workload", workload, *pace, "--timeout", "60s")
+        return float(rig.Load(running.link.client, *flags).result()["miss_ratio"])
+
+
+def for_each_mix(function: Callable[[str], float]) -> list[float]:
+    """Side by side, since each takes minutes and little CPU."""
+    with concurrent.futures.ThreadPoolExecutor(len(MIXES)) as pool:
+        return list(pool.map(function, MIXES))
 
 
 @functools.cache
-def memcached_miss_ratio(workload: str) -> float:
-    return replay(rig.memcached("loopback", None, "-m", 64), workload)
+def memcached_miss_ratios() -> list[float]:
+    return for_each_mix(lambda mix: replay(rig.memcached("loopback", None, "-m", 64), mix))
 
 
 def compare() -> Section:
     """belayd beside memcached, both real"""
-    theirs = [memcached_miss_ratio(mix) for mix in MIXES]
-    ours = [replay(rig.belayd("loopback", None, "-m", 64), mix) for mix in MIXES]
+    theirs = memcached_miss_ratios()
+    ours = for_each_mix(lambda mix: replay(rig.belayd("loopback", None, "-m", 64), mix))
     name = rig.run("memcached", "-V").strip()
     rows = [
         [f"`{m}`", percent(t), percent(o), change(o, t)] for m, t, o in zip(MIXES, theirs, ours)
@@ -69,15 +79,18 @@ def compare() -> Section:
 def match() -> Section:
     """the memory in which Belay misses as often as memcached"""
 
-    def row(mix: str) -> list[str]:
-        target = memcached_miss_ratio(mix)
-        memory = simulate("-w", mix, "--allocator=curve", "--target-miss-ratio", target)[0][
-            "memory"
-        ]
-        return [f"`{mix}`", percent(target), f"{memory / MIB:.1f} MiB", f"{memory / MIB / 64:.0%}"]
-
-    headings = ["Workload", "memcached's miss ratio", "Belay needs", "Of 64 MiB"]
-    return page.table(headings, map(row, MIXES)), {}
+    targets = dict(zip(MIXES, memcached_miss_ratios()))
+    sizes = {
+        mix: simulate("-w", mix, "--allocator=curve", "--target-miss-ratio", target)[0]["memory"]
+        for mix, target in targets.items()
+    }
+    real = for_each_mix(lambda m: replay(rig.belayd("loopback", None, "-m", f"{sizes[m]}B"), m))
+    rows = (
+        [f"`{mix}`", percent(targets[mix]), f"{sizes[mix] / MIB:.1f} MiB", percent(ratio)]
+        for mix, ratio in zip(MIXES, real)
+    )
+    headings = ["Workload", "memcached in 64 MiB", "Belay needs", "belayd in that"]
+    return page.table(headings, rows), {}
 
 
 def policies() -> Section:
