@@ -53,26 +53,53 @@ void alloc_use(struct alloc *alloc, const struct cache_key *key, const struct ca
 /* Writes the view's expiry and marks back to the item, and gives it a new CAS if asked. */
 void alloc_update(struct alloc *alloc, struct cache_item *view, bool new_cas);
 
-struct alloc_write {
-	struct value value;
-	uint32_t flags;
-	uint32_t expires;
-	uint16_t tenant;
-	uint8_t marks;
-	bool update; /* it is no fill, and if it fails the old item stays */
-};
-
 /* Returns false when no room can be made. */
 bool alloc_store(struct alloc *alloc, const struct cache_key *key, const struct alloc_write *write,
 		 struct cache_item *view);
 bool alloc_delete(struct alloc *alloc, const struct cache_key *key);
 
+/* It changes nothing in the cache. False ends the slice, and the next one starts with that item. */
+typedef bool alloc_visitor(void *context, const struct cache_item *item);
+
 /*
  * Visits the live items of a bounded slice of the cache. `cursor` starts at 0. Returns true after
- * the last slice. An item that moves between slices may be seen twice or not at all.
+ * the last slice. Whatever happens between slices, a key that stays is seen exactly once.
  */
-bool alloc_walk(struct alloc *alloc, uint64_t *cursor,
-		void (*visit)(void *context, const struct cache_item *item), void *context);
+bool alloc_walk(struct alloc *alloc, uint64_t *cursor, alloc_visitor *visit, void *context);
+
+/*
+ * The same, with the items most worth keeping first. From the ranking's start to its end, the
+ * allocator must be left alone, upkeep included. The start returns NULL for lack of memory.
+ */
+struct ranking *alloc_ranking_start(const struct alloc *alloc);
+bool alloc_walk_ranked(struct alloc *alloc, struct ranking *ranking, alloc_visitor *visit,
+		       void *context);
+void alloc_ranking_end(struct ranking *ranking);
+
+struct standing alloc_standing(const struct alloc *alloc, const struct cache_item *view);
+
+/* Of a tenant, or with -1 of all. Dead items count until they are freed. */
+uint64_t alloc_item_count(const struct alloc *alloc, int tenant);
+
+/* What a restored item had where it comes from. */
+struct alloc_past {
+	uint64_t cas;
+	uint32_t idle; /* seconds */
+	struct standing standing;
+
+	/* It may evict, as any store does. If not, it ranks below all that the cache holds. */
+	bool competes;
+};
+
+/*
+ * Before items are restored: new CAS values go on above `last_cas`, unless that is too far from
+ * those of the items that are here. In an empty cache, restored items then keep theirs.
+ */
+void alloc_begin_restore(struct alloc *alloc, uint64_t last_cas);
+
+/* Stores a key that is absent, and counts as no request. Returns false if there is no room. */
+bool alloc_restore(struct alloc *alloc, const struct cache_key *key,
+		   const struct alloc_write *write, const struct alloc_past *past);
 
 /* From now until the sweep has been round, each item is put to the owner before it is used. */
 void alloc_revalidate(struct alloc *alloc);

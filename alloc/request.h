@@ -9,6 +9,7 @@
 /* Times are ticks of a monotonic clock that starts at 1. */
 enum {
 	CACHE_TICKS_PER_SECOND = 8,
+	CACHE_TICK_MS = 1000 / CACHE_TICKS_PER_SECOND,
 	CACHE_NEVER = 0,
 	CACHE_MAX_KEY = 250,
 	CACHE_LARGE_VALUE = 8 << 10, /* a longer one is always a chain of chunks */
@@ -52,11 +53,17 @@ struct cache_item {
 	uint64_t cas;
 	uint32_t value_len;
 	uint32_t flags;
-	uint32_t expires;  /* the first tick at which it is gone, or CACHE_NEVER */
-	uint32_t accessed; /* the tick of its last use or store, rounded down to a second */
+	uint32_t expires; /* the first tick at which it is gone, or CACHE_NEVER */
+	uint32_t idle;	  /* seconds since its last use or store */
 	uint8_t key_len;
 	uint8_t marks;
 	uint8_t class; /* from 1, as memcached counts */
+};
+
+/* What an item has earned in its queue. */
+struct standing {
+	uint8_t uses; /* from 0 to 3 */
+	bool proven;  /* it is past the list for new items */
 };
 
 /* A place in a value that is read in parts. All zeros is the start. */
@@ -98,4 +105,13 @@ enum cache_status {
 struct value {
 	const char *data[2];
 	uint32_t len[2];
+};
+
+struct alloc_write {
+	struct value value;
+	uint32_t flags;
+	uint32_t expires;
+	uint16_t tenant;
+	uint8_t marks;
+	bool update; /* it is no fill, and if it fails the old item stays */
 };

@@ -2,10 +2,6 @@
 #include "alloc/prefetch.h"
 #include "alloc/state.h"
 
-enum {
-	WALK_CHUNKS = 64
-};
-
 void alloc_prepare(struct alloc *alloc, struct cache_key *const keys[], unsigned count)
 {
 	const struct index *index = &alloc->store.index;
@@ -63,28 +59,12 @@ static inline struct item *find_live(struct alloc *alloc, const struct cache_key
 	return NULL;
 }
 
-static inline void describe(const struct store *store, struct item *item, struct cache_item *view)
-{
-	*view = (struct cache_item){
-		.stored = item,
-		.key = item->key,
-		.cas = store_cas_of(store, item),
-		.value_len = item_value_len(item, arena_chunk_size(&store->arena, item)),
-		.flags = item_flags(item),
-		.expires = item->expires,
-		.accessed = store_last_use(store, item) * CACHE_TICKS_PER_SECOND,
-		.key_len = item->key_len,
-		.marks = item->marks,
-		.class = (uint8_t)(store_class_of(store, item) + 1),
-	};
-}
-
 bool alloc_find(struct alloc *alloc, const struct cache_key *key, struct cache_item *view)
 {
 	struct item *item = find_live(alloc, key);
 
 	if (item)
-		describe(&alloc->store, item, view);
+		store_describe(&alloc->store, item, view);
 	return item;
 }
 
@@ -197,27 +177,6 @@ void alloc_update(struct alloc *alloc, struct cache_item *view, bool new_cas)
 	}
 }
 
-static void fill_chunk(struct store *store, struct item *item, const struct cache_key *key,
-		       const struct alloc_write *write, unsigned uses, bool fill)
-{
-	uint64_t cas = ++store->cas;
-
-	*item = (struct item){.uses = uses,
-			      .marks = write->marks,
-			      .has_flags = write->flags != 0,
-			      .written = !fill,
-			      .tenant = write->tenant,
-			      .key_len = key->len,
-			      .expires = write->expires,
-			      .cas_low = (uint32_t)cas,
-			      .cas_high = (uint32_t)(cas >> 32),
-			      .accessed = store_second(store)};
-	memcpy(item->key, key->text, key->len);
-	if (write->flags)
-		memcpy(item->key + key->len, &write->flags, sizeof(write->flags));
-	chain_write(&store->arena, item, &write->value);
-}
-
 static void count_store(struct store *store, struct queue *queue, uint64_t bytes, bool absent)
 {
 	struct share *share = store_share(store, queue);
@@ -287,45 +246,33 @@ bool alloc_store(struct alloc *alloc, const struct cache_key *key, const struct 
 		 struct cache_item *view)
 {
 	struct store *store = &alloc->store;
-	uint32_t size =
-		item_lead(key->len, write->flags) + write->value.len[0] + write->value.len[1];
-	unsigned class_id = classes_find(&store->classes, size);
 	struct item *old = look_up(&store->index, key);
 
 	if (old && store_validate(store, old) != ITEM_LIVE)
 		old = NULL;
 
-	struct room_request request = {
-		.queue = store_open_queue(store, write->tenant, class_id),
-		.chunks = class_id < store->classes.plain
-				  ? 1
-				  : chain_length(store->classes.link_size, size),
-		.moves_pages = alloc->mover.automove && alloc->policy.allocator != ALLOCATOR_STATIC,
-	};
+	struct room_request request = alloc_request_room(alloc, key, write);
 	bool absent = !old;
 	bool proven = old ? item_is_in_main(old) : is_back_soon(store, request.queue, key->digest);
 	bool fill = absent && misses_take(&alloc->misses, key->digest) && !write->update;
 	unsigned uses = old ? old->uses : 0;
 
 	alloc->requests++;
-	if (store->open_queues > alloc->fitted_queues ||
-	    store->open_queues < alloc->fitted_queues * 2 / 3)
-		alloc_fit_arena(alloc);
 
 	struct item *item = take_chunk(alloc, key, &old, &request, write->update);
 
 	if (!item) {
-		store->by_class[class_id].totals.outofmemory++;
+		store->by_class[request.queue->class_id].totals.outofmemory++;
 		return false;
 	}
-	fill_chunk(store, item, key, write, uses, fill);
+	store_fill(store, item, key, write, ++store->cas, uses, fill);
 	if (old)
 		chain_free(&store->arena, old);
 	store_admit(store, request.queue, item, key->digest, proven);
 	count_store(store, request.queue, (uint64_t)request.chunks * request.queue->chunk_size,
 		    absent);
 	store_sample(store, item, key->digest, fill ? MINIATURE_FILL : MINIATURE_WRITE);
-	describe(store, item, view);
+	store_describe(store, item, view);
 	return true;
 }
 
@@ -337,27 +284,4 @@ bool alloc_delete(struct alloc *alloc, const struct cache_key *key)
 		store_remove(&alloc->store, item, key->digest, MISS_DELETED);
 	shadow_forget(&alloc->store.shadow, key->digest);
 	return item;
-}
-
-bool alloc_walk(struct alloc *alloc, uint64_t *cursor,
-		void (*visit)(void *context, const struct cache_item *item), void *context)
-{
-	const struct arena *arena = &alloc->store.arena;
-	struct arena_cursor at = {.page = (uint32_t)(*cursor >> 32) ?: 1,
-				  .index = (uint32_t)*cursor};
-	struct item *items[WALK_CHUNKS];
-	unsigned count = arena_gather(arena, &at, WALK_CHUNKS, items);
-
-	for (unsigned i = 0; i < count; i++) {
-		struct cache_item view;
-
-		if (store_validate(&alloc->store, items[i]) == ITEM_LIVE) {
-			describe(&alloc->store, items[i], &view);
-			visit(context, &view);
-		}
-	}
-	if (arena_page_done(arena, &at))
-		at = (struct arena_cursor){.page = at.page + 1};
-	*cursor = (uint64_t)at.page << 32 | at.index;
-	return at.page > arena->top;
 }

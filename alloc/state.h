@@ -20,6 +20,9 @@ struct alloc {
 	uint32_t retarget_left; /* queues that have yet to take their part of the plan */
 	uint32_t review_left;
 	bool report_announced;
+	struct {
+		uint64_t after, last;
+	} skipped_cas; /* values that only restored items have */
 	struct alloc_policy policy;
 	struct region_resize resize; /* it has a region while it is out */
 	struct region self;
@@ -38,3 +41,26 @@ void alloc_fit_arena(struct alloc *alloc);
 
 /* Hands the last plan to some more queues. Returns false if all have it. */
 bool alloc_retarget_slice(struct alloc *alloc);
+
+/* What a write needs. It opens the item's queue, which may change the overhead. */
+static inline struct room_request alloc_request_room(struct alloc *alloc,
+						     const struct cache_key *key,
+						     const struct alloc_write *write)
+{
+	struct store *store = &alloc->store;
+	uint32_t size =
+		item_lead(key->len, write->flags) + write->value.len[0] + write->value.len[1];
+	unsigned class_id = classes_find(&store->classes, size);
+	struct room_request request = {
+		.queue = store_open_queue(store, write->tenant, class_id),
+		.chunks = class_id < store->classes.plain
+				  ? 1
+				  : chain_length(store->classes.link_size, size),
+		.moves_pages = alloc->mover.automove && alloc->policy.allocator != ALLOCATOR_STATIC,
+	};
+
+	if (store->open_queues > alloc->fitted_queues ||
+	    store->open_queues < alloc->fitted_queues * 2 / 3)
+		alloc_fit_arena(alloc);
+	return request;
+}

@@ -86,7 +86,8 @@ static void pulse(struct timer *timer)
 
 	if (!control->checkup.ticket)
 		fleet_send(&control->steering.fleet, TASK_STATS, &control->checkup);
-	steering_start_round(&control->steering, control->idle ? PACE_IDLE : PACE_SERVING);
+	if (control->phase == PHASE_SERVING)
+		steering_start_round(&control->steering, control->idle ? PACE_IDLE : PACE_SERVING);
 	log_tick(control->log, loop_now_ms());
 	if (settings->objective == OBJECTIVE_LATENCY)
 		period = MIN(period, settings->latency_interval);
@@ -106,6 +107,7 @@ struct control *control_open(const struct control_config *config, struct error *
 	control->dataplane_config = config->dataplane_config;
 	control->dataplane = config->dataplane;
 	control->settings = *config->settings;
+	control->phase = config->dataplane_config->phase;
 	control->log->verbosity = config->settings->verbosity;
 	control->started_ns = loop_now_ns();
 	control->shards = (struct watch){dataplane_fd(config->dataplane), hear_shards};
@@ -130,9 +132,18 @@ void control_start(struct control *control)
 		loop_turn(&control->loop);
 }
 
+void control_cancel_snapshots(struct control *control)
+{
+	stream_fail(&control->dump.stream, "the daemon is stopping");
+	stream_fail(&control->load.stream, "the daemon is stopping");
+}
+
 void control_close(struct control *control)
 {
 	recording_close_all(control);
+	control_cancel_snapshots(control);
+	dump_close(&control->dump);
+	load_close(&control->load);
 	steering_close(&control->steering);
 	loop_close(&control->loop);
 	free(control);

@@ -5,6 +5,8 @@
 #include "control/config/settings.h"
 #include "control/hints.h"
 #include "control/review.h"
+#include "control/snapshot/dump.h"
+#include "control/snapshot/load.h"
 #include "control/steering.h"
 
 /* All of these outlive the control core. */
@@ -28,6 +30,9 @@ struct control {
 	struct broadcast checkup;
 	struct admin_change admin_changes[DATAPLANE_MAX_SHARDS];
 	struct hints hints;
+	enum phase phase;
+	struct dump dump; /* one of each at a time */
+	struct load load;
 	LIST_HEAD(, recording) recordings; /* newest first */
 	uint64_t requests;		   /* as of the last checkup */
 	bool idle;			   /* none came between the last two */
@@ -43,6 +48,9 @@ struct control *control_open(const struct control_config *config, struct error *
 
 /* Starts the shards, and turns the loop until they have their settings. The caller turns it on. */
 void control_start(struct control *control);
+
+/* Ends the dump and the load that may be under way, in the loop's next turns. */
+void control_cancel_snapshots(struct control *control);
 
 /* After dataplane_stop. */
 void control_close(struct control *control);

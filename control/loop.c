@@ -107,3 +107,17 @@ void loop_turn(struct loop *loop)
 		timer->expire(timer);
 	}
 }
+
+static void do_nothing(struct timer *timer)
+{
+	(void)timer;
+}
+
+void loop_run_for(struct loop *loop, uint64_t ms)
+{
+	struct timer timer = {.expire = do_nothing};
+
+	loop_set_timer(loop, &timer, ms);
+	while (timer.due)
+		loop_turn(loop);
+}

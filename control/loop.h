@@ -51,3 +51,6 @@ void loop_cancel_timer(struct timer *timer);
 
 /* Waits for the next events or timer, and makes their calls. */
 void loop_turn(struct loop *loop);
+
+/* Turns until that long has passed. Not from within a callback. */
+void loop_run_for(struct loop *loop, uint64_t ms);

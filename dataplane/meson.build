@@ -9,6 +9,7 @@ eal_dep = declare_dependency(
   link_with: static_library('eal', 'eal.c', dependencies: [base_dep, dpdk]))
 
 subdir('cache')
+subdir('snapshot')
 subdir('proto')
 subdir('exec')
 subdir('net')

@@ -27,6 +27,14 @@ void protection_configure(struct protection *protection, uint64_t memory, double
 	protection->fair_bytes = most_fair_bytes(protection);
 }
 
+void protection_start_at(struct protection *protection, uint64_t cas)
+{
+	protection->first_cas = cas;
+	protection->stores = (struct window){0};
+	for (unsigned at = 0; at < WINDOW_GENERATIONS; at++)
+		protection->stores.first_cas[at] = cas;
+}
+
 static bool is_limited(const struct protection *protection, const struct account *account)
 {
 	return account->limit && account->limit < protection->memory;

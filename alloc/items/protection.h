@@ -17,6 +17,7 @@ struct protection {
 	uint64_t write_bytes;
 	uint64_t shared_bytes; /* what all queues' fair parts add up to */
 	uint64_t fair_bytes;
+	uint64_t first_cas; /* that can be protected */
 	struct window stores;
 	struct window writes;
 
@@ -40,6 +41,9 @@ struct tenure {
 };
 
 void protection_configure(struct protection *protection, uint64_t memory, double share);
+
+/* For an empty shard: no item with a lower CAS is new. */
+void protection_start_at(struct protection *protection, uint64_t cas);
 
 void protection_add(struct protection *protection, const struct tenure *item);
 

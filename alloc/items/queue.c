@@ -103,6 +103,23 @@ void queue_insert(struct arena *arena, struct queue *queue, const struct queue_r
 	push(arena, queue, item, side + (proven || rules->eviction == EVICTION_LRU));
 }
 
+void queue_append(struct arena *arena, struct queue *queue, const struct queue_rules *rules,
+		  struct item *item, uint64_t digest, bool proven)
+{
+	enum list_id id = side_of(rules, digest) + (proven || rules->eviction == EVICTION_LRU);
+	struct list *list = &queue->lists[id];
+	uint32_t handle = arena_handle(arena, item);
+
+	list->chunks += chain_chunks(item, queue->chunk_size);
+	item->list = id;
+	item->newer = list->tail;
+	if (list->tail)
+		at(arena, queue, list->tail)->older = handle;
+	else
+		list->head = handle;
+	list->tail = handle;
+}
+
 void queue_hit(struct arena *arena, struct queue *queue, const struct queue_rules *rules,
 	       struct item *item, uint64_t digest)
 {

@@ -83,6 +83,10 @@ static inline bool item_is_in_main(const struct item *item)
 /* `proven` items skip the small list. The item's bytes are not yet in the queue's. */
 void queue_insert(struct arena *arena, struct queue *queue, const struct queue_rules *rules,
 		  struct item *item, uint64_t digest, bool proven);
+
+/* The same, but as the oldest of its list. */
+void queue_append(struct arena *arena, struct queue *queue, const struct queue_rules *rules,
+		  struct item *item, uint64_t digest, bool proven);
 void queue_remove(struct arena *arena, struct queue *queue, struct item *item);
 void queue_hit(struct arena *arena, struct queue *queue, const struct queue_rules *rules,
 	       struct item *item, uint64_t digest);

@@ -144,6 +144,22 @@ void store_admit(struct store *store, struct queue *queue, struct item *item, ui
 	arena_note_expiry(&store->arena, item);
 }
 
+void store_readmit(struct store *store, struct queue *queue, struct item *item, uint64_t digest,
+		   bool proven, bool newest)
+{
+	struct tenure tenure = tenure_of(store, queue, item);
+
+	if (!queue->items)
+		join_ring(store, queue);
+	(newest ? queue_insert : queue_append)(
+		&store->arena, queue, &store_share(store, queue)->rules, item, digest, proven);
+	book(store, queue, item, 1);
+	queue->peak = MAX(queue->peak, queue->bytes);
+	if (tenure.cas >= store->protection.first_cas)
+		protection_add(&store->protection, &tenure);
+	arena_note_expiry(&store->arena, item);
+}
+
 void store_retire(struct store *store, struct queue *queue, const struct item *item)
 {
 	struct tenure tenure = tenure_of(store, queue, item);
@@ -247,14 +263,12 @@ void store_sample(struct store *store, const struct item *item, uint64_t digest,
 
 void store_refresh(struct store *store, struct item *item)
 {
-	uint32_t most_idle = (1U << ITEM_TIME_BITS) - 2 * STORE_REFRESH_SECONDS;
-
 	if (item->list == LIST_NONE)
 		return;
-	if (item_cas_age(item, store->cas) > 2 * STORE_REFRESH_STORES)
+	if (item_cas_age(item, store->cas) > STORE_MOST_CAS_AGE)
 		item_set_cas(item, ++store->cas);
-	if (item_idle_seconds(item, store_second(store)) > most_idle)
-		store_note_use(store, item, store_second(store) - most_idle);
+	if (item_idle_seconds(item, store_second(store)) > STORE_MOST_IDLE)
+		store_note_use(store, item, store_second(store) - STORE_MOST_IDLE);
 }
 
 static void refile(struct store *store, struct item *item, unsigned tenant)

@@ -84,15 +84,18 @@ static inline uint32_t store_second(const struct store *store)
 	return store->now / CACHE_TICKS_PER_SECOND;
 }
 
-/* These two are whole, though the header has only their low bits: see store_refresh. */
+/* This and the next are whole, though the header has only their low bits: see store_refresh. */
 static inline uint64_t store_cas_of(const struct store *store, const struct item *item)
 {
 	return store->cas - item_cas_age(item, store->cas);
 }
 
+/* A restored item may have been used before the clock started, which counts as second 0. */
 static inline uint32_t store_last_use(const struct store *store, const struct item *item)
 {
-	return store_second(store) - item_idle_seconds(item, store_second(store));
+	uint32_t second = store_second(store);
+
+	return second - MIN(item_idle_seconds(item, second), second);
 }
 
 static inline unsigned store_class_of(const struct store *store, const struct item *item)
@@ -100,6 +103,23 @@ static inline unsigned store_class_of(const struct store *store, const struct it
 	if (item->form == CHUNK_CHAINED)
 		return classes_find(&store->classes, item_size(item, store->classes.link_size));
 	return arena_pool_of(&store->arena, item);
+}
+
+static inline void store_describe(const struct store *store, struct item *item,
+				  struct cache_item *view)
+{
+	*view = (struct cache_item){
+		.stored = item,
+		.key = item->key,
+		.cas = store_cas_of(store, item),
+		.value_len = item_value_len(item, arena_chunk_size(&store->arena, item)),
+		.flags = item_flags(item),
+		.expires = item->expires,
+		.idle = item_idle_seconds(item, store_second(store)),
+		.key_len = item->key_len,
+		.marks = item->marks,
+		.class = (uint8_t)(store_class_of(store, item) + 1),
+	};
 }
 
 static inline struct queue *store_queue(const struct store *store, unsigned tenant,
@@ -133,6 +153,27 @@ static inline uint64_t share_size(const struct share *share)
 			  (double)(share->bytes - share->exempt) / (double)share->bytes);
 }
 
+/* Writes a new item into a chunk that has been taken for it. */
+static inline void store_fill(struct store *store, struct item *item, const struct cache_key *key,
+			      const struct alloc_write *write, uint64_t cas, unsigned uses,
+			      bool fill)
+{
+	*item = (struct item){.uses = uses,
+			      .marks = write->marks,
+			      .has_flags = write->flags != 0,
+			      .written = !fill,
+			      .tenant = write->tenant,
+			      .key_len = key->len,
+			      .expires = write->expires,
+			      .cas_low = (uint32_t)cas,
+			      .cas_high = (uint32_t)(cas >> 32),
+			      .accessed = store_second(store)};
+	memcpy(item->key, key->text, key->len);
+	if (write->flags)
+		memcpy(item->key + key->len, &write->flags, sizeof(write->flags));
+	chain_write(&store->arena, item, &write->value);
+}
+
 /* Makes the queue if it is new. Only an empty one is closed, and never during a store. */
 struct queue *store_open_queue(struct store *store, unsigned tenant, unsigned class_id);
 void store_close_queue(struct store *store, struct queue *queue);
@@ -141,6 +182,10 @@ void store_set_target(struct store *store, struct queue *queue, uint64_t target,
 /* A new item, in the index but in no queue, enters one. `proven` is as for queue_insert. */
 void store_admit(struct store *store, struct queue *queue, struct item *item, uint64_t digest,
 		 bool proven);
+
+/* The same for a restored item. It enters as the next to be evicted, unless it is `newest`. */
+void store_readmit(struct store *store, struct queue *queue, struct item *item, uint64_t digest,
+		   bool proven, bool newest);
 
 /* Takes an item out of its queue and the books, which keeps it from eviction, and puts it back. */
 void store_unlink(struct store *store, struct queue *queue, struct item *item);
@@ -170,6 +215,8 @@ void store_sample(struct store *store, const struct item *item, uint64_t digest,
  */
 #define STORE_REFRESH_STORES (1ULL << (ITEM_CAS_BITS - 2))
 #define STORE_REFRESH_SECONDS (1U << (ITEM_TIME_BITS - 6))
+#define STORE_MOST_CAS_AGE (2 * STORE_REFRESH_STORES)
+#define STORE_MOST_IDLE ((1U << ITEM_TIME_BITS) - 2 * STORE_REFRESH_SECONDS)
 void store_refresh(struct store *store, struct item *item);
 
 enum item_state {

@@ -1,5 +1,7 @@
 #include "alloc/pages/index.h"
 
+#include <stdlib.h>
+
 #ifdef __SSE2__
 #include <emmintrin.h>
 #elif defined(__aarch64__)
@@ -145,6 +147,52 @@ struct item *index_guess(const struct index *index, uint64_t digest)
 struct item *index_find(const struct index *index, const struct cache_key *key)
 {
 	return search(index, key->digest, key);
+}
+
+/* The first place of the next segment, by bisection, since name_of has no exact inverse. */
+static uint64_t end_of_segment(const struct index *index, uint32_t within)
+{
+	uint32_t name = name_of(index, within);
+	uint64_t low = within, high = 1ULL << 32;
+
+	while (high - low > 1) {
+		uint64_t middle = (low + high) / 2;
+
+		*(name_of(index, middle) == name ? &low : &high) = middle;
+	}
+	return high << 32;
+}
+
+static int compare_places(const void *a, const void *b)
+{
+	const struct index_entry *first = a, *second = b;
+
+	return (first->place > second->place) - (first->place < second->place);
+}
+
+unsigned index_list(const struct index *index, uint64_t *place,
+		    struct index_entry entries[INDEX_SLOTS * INDEX_BUCKETS])
+{
+	const struct index_bucket *segment = segment_named(index, name_of(index, *place >> 32));
+	unsigned found = 0, count = 0;
+
+	for (const struct index_bucket *bucket = segment; bucket < segment + INDEX_BUCKETS;
+	     bucket++) {
+		for (unsigned slot = 0; slot < bucket->count; slot++) {
+			entries[found].item = arena_at(index->arena, bucket->slots[slot]);
+			prefetch(entries[found++].item);
+		}
+	}
+	for (unsigned i = 0; i < found; i++) {
+		struct item *item = entries[i].item;
+
+		entries[count] =
+			(struct index_entry){index_place_of(index_digest(index, item)), item};
+		count += entries[count].place >= *place;
+	}
+	qsort(entries, count, sizeof(*entries), compare_places);
+	*place = end_of_segment(index, *place >> 32);
+	return count;
 }
 
 static void outdate_hints(struct index *index)

@@ -61,6 +61,24 @@ static inline bool item_has_key(const struct item *item, const struct cache_key 
 	       !memcmp(item->key + len - half, key->text + len - half, half);
 }
 
+/* A key's place in an order that splits and merges keep: each segment has one run of places. */
+static inline uint64_t index_place_of(uint64_t digest)
+{
+	return digest << 32 | digest >> 32;
+}
+
+struct index_entry {
+	uint64_t place;
+	struct item *item;
+};
+
+/*
+ * Lists the items from `*place` to the end of its segment, in order, and returns how many. `*place`
+ * moves to the next segment, or to 0 after the last.
+ */
+unsigned index_list(const struct index *index, uint64_t *place,
+		    struct index_entry entries[INDEX_SLOTS * INDEX_BUCKETS]);
+
 /* Returns false if the key's segment is full, which only colliding digests bring about. */
 bool index_insert(struct index *index, uint64_t digest, uint32_t handle);
 void index_remove(struct index *index, uint64_t digest, uint32_t handle);

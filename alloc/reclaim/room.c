@@ -84,7 +84,8 @@ static bool obey_limit(struct search *search)
 	if (alloc_charge(bytes, 1) > account->limit)
 		return false;
 	while (alloc_charge(account->bytes + bytes, account->items + 1) > most)
-		if (!help_sweep(search) && !evict_own(search, false) && !evict_own(search, true))
+		if (!help_sweep(search) && (search->request->modest || (!evict_own(search, false) &&
+									!evict_own(search, true))))
 			return false;
 	return true;
 }
@@ -136,7 +137,7 @@ static bool evict(struct search *search)
 			return true;
 		search->mover->no_lenders = true;
 	}
-	return evict_for(search, search->queue->tenant);
+	return !search->request->modest && evict_for(search, search->queue->tenant);
 }
 
 /* The items that a very large value displaces leave the index with pages to spare. */

@@ -5,9 +5,8 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "app/common/text.h"
 #include "app/common/units.h"
-
-#define CLEAR_LINE "\r\033[K"
 
 static double seconds_now(void)
 {

@@ -5,6 +5,7 @@
 #include "app/belayctl/probe.h"
 #include "app/belayctl/record.h"
 #include "app/belayctl/reports.h"
+#include "app/belayctl/snapshot.h"
 #include "app/belayctl/top.h"
 #include "control/record/options.h"
 
@@ -133,6 +134,24 @@ const struct command commands[] = {
 	{.name = "flush", .summary = "Empty the cache",
 	 .examples = "flush\n",
 	 .request = "flush", .done = "The cache is empty."},
+	{.name = "dump", .summary = "Write the items to a snapshot, while the cache serves",
+	 .details = "The snapshot has keys and values, so a new file is private to this user.",
+	 .examples = "dump cache.snapshot\n" "dump | ssh new-node belayctl load\n",
+	 .parameters = {
+		{"file", PARAMETER_BYTES, FORM_OPTIONAL_OPERAND, "FILE", "a new file (default: standard output)"},
+		{"tenant", PARAMETER_TENANT, FORM_OPTION, "NAME", "only this tenant's"}},
+	 .run = snapshot_dump, .render = snapshot_render_dump},
+	{.name = "load", .summary = "Add the items of a snapshot, or of a running memcached",
+	 .details = "It replaces nothing, and leaves out what clients write, delete or flush\n"
+		    "meanwhile. It cannot know of what they changed before it began.",
+	 .examples = "load cache.snapshot\n" "load --from old-node:11211\n",
+	 .parameters = {
+		{"file", PARAMETER_BYTES, FORM_OPTIONAL_OPERAND, "FILE", "a snapshot (default: standard input)"},
+		{"from", PARAMETER_TEXT, FORM_OPTION, "ADDRESS", "a server to copy: HOST[:PORT] or a socket's path"},
+		{"tenant", PARAMETER_TENANT, FORM_OPTION, "NAME", "only the keys that are this tenant's here"},
+		{"max-age", PARAMETER_SECONDS, FORM_OPTION, "TIME",
+		 "refuse an older snapshot (default: belayd's --memory-file-max-age)"}},
+	 .run = snapshot_load, .render = snapshot_render_load},
 	{.name = "tenant list", .summary = "Show the tenants, their memory and their hits",
 	 .examples = "tenant list\n",
 	 .request = "tenant.list", .render = report_tenants},

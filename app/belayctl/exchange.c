@@ -168,3 +168,22 @@ bool exchange_run(struct session *session, struct exchange *exchange)
 
 	return !failure || explain(session, exchange, failure);
 }
+
+int exchange_connect(struct session *session, const char *server)
+{
+	struct exchange exchange = {server, strchr(server, '/') ? TRANSPORT_UNIX : TRANSPORT_TCP};
+	struct addrinfo *found = NULL;
+	int fd = -1;
+
+	if (exchange.transport == TRANSPORT_UNIX)
+		fd = socket_path_connect(server, SOCK_NONBLOCK);
+	else if (!(found = resolve(session, server)))
+		return -1;
+	for (const struct addrinfo *at = found; at && fd < 0; at = at->ai_next)
+		fd = connect_to(at, SOCK_STREAM, session_now() + session_timeout(session));
+	if (fd < 0)
+		explain(session, &exchange, errno);
+	if (found)
+		freeaddrinfo(found);
+	return fd;
+}

@@ -20,3 +20,6 @@ struct exchange {
 
 /* False with the session failed. Free the reply in either case. */
 bool exchange_run(struct session *session, struct exchange *exchange);
+
+/* Returns a stream socket to such a server, which does not block, or -1 with the session failed. */
+int exchange_connect(struct session *session, const char *server);

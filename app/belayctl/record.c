@@ -1,31 +1,19 @@
 #include "app/belayctl/record.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <math.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdint.h>
 #include <stdlib.h>
-#include <strings.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-#define CLEAR_LINE "\r\033[K"
+#include "app/belayctl/output.h"
 
 enum {
 	/* Between reads that have caught up. The daemon's rings hold many times as much. */
 	PAUSE_MS = 10,
 	/* Between updates of the tail. Each makes the shards report, as a frame of top does. */
 	STATUS_SECONDS = 1,
-};
-
-struct output {
-	const char *path;
-	int fd;
-	bool created;
-	bool failed;
-	uint64_t bytes;
 };
 
 struct record {
@@ -75,53 +63,6 @@ static json_t *ask(struct session *session, const char *command, json_t *argumen
 
 	sigprocmask(SIG_SETMASK, &old, NULL);
 	return result;
-}
-
-/* The trace is plain text, which such a name would belie. */
-static bool check_name(struct session *session, const char *path)
-{
-	static const struct {
-		const char *suffix;
-		const char *tool; /* NULL if belay-sim cannot read its output */
-	} archives[] = {{".zst", "zstd"}, {".zstd", "zstd"}, {".gz", "gzip"},
-			{".xz", "xz"},	  {".bz2"},	     {".lz4"},
-			{".zip"},	  {".tgz"},	     {0}};
-	const char *suffix = strrchr(path, '.');
-
-	for (size_t i = 0; suffix && archives[i].suffix; i++)
-		if (!strcasecmp(suffix, archives[i].suffix))
-			return session_fail(session, STATUS_USAGE,
-					    "a trace is plain text; to compress it, use a pipe: "
-					    "belayctl record - --duration 1h | %s > %.*s%s",
-					    archives[i].tool ?: "zstd", (int)(suffix - path), path,
-					    archives[i].tool ? suffix : ".zst");
-	return true;
-}
-
-/* Others may have an existing file open, or a link to it. So only a pipe or a device may exist. */
-static bool open_output(struct session *session, struct output *output)
-{
-	struct stat existing;
-
-	if (!strcmp(output->path, "-")) {
-		/* The summary then goes to standard error. */
-		output->fd = dup(STDOUT_FILENO);
-		dup2(STDERR_FILENO, STDOUT_FILENO);
-		session->terminal = terminal_describe(STDOUT_FILENO);
-	} else if (!stat(output->path, &existing) && !S_ISREG(existing.st_mode)) {
-		output->fd = open(output->path, O_WRONLY | O_CLOEXEC);
-	} else if (!check_name(session, output->path)) {
-		return false;
-	} else {
-		output->fd = open(output->path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-		output->created = output->fd >= 0;
-	}
-	if (output->fd < 0 && errno == EEXIST)
-		return session_fail(session, STATUS_FAILED,
-				    "%s exists already: remove it, or name another file",
-				    output->path);
-	return output->fd >= 0 ||
-	       session_fail(session, STATUS_FAILED, "cannot write %s: %m", output->path);
 }
 
 /* Writes whole lines. A file that has no room for them is left with those before. */
@@ -244,14 +185,15 @@ json_t *record_run(struct session *session, json_t *arguments)
 {
 	struct record record = {
 		.session = session,
-		.output.path = field_text(arguments, "file"),
+		.output = {field_text(arguments, "file"), "a trace is plain text",
+			   "record - --duration 1h"},
 		.max_rows = (uint64_t)field_number(arguments, "count") ?: UINT64_MAX,
 		.max_seconds = field_number(arguments, "duration") ?: INFINITY,
 	};
 	struct output *output = &record.output;
 	json_t *summary = NULL;
 
-	if (!open_output(session, output))
+	if (!output_open(session, output))
 		return NULL;
 	catch_signals();
 	record.shows_progress = isatty(STDERR_FILENO) && !isatty(output->fd) && !session->json;

@@ -35,6 +35,11 @@ double session_now(void)
 	return now.tv_sec + now.tv_nsec / 1e9;
 }
 
+double session_timeout(const struct session *session)
+{
+	return session->timeout ?: DEFAULT_TIMEOUT;
+}
+
 bool session_wait(int fd, short events, double deadline)
 {
 	struct pollfd wanted = {.fd = fd, .events = events};
@@ -127,9 +132,10 @@ static bool send_request(struct session *session, const char *command, json_t *a
 	return true;
 }
 
+/* Leaves what follows the line unread, since a snapshot may. */
 static bool read_line(struct session *session, struct buffer *line)
 {
-	double timeout = session->timeout ? session->timeout : DEFAULT_TIMEOUT;
+	double timeout = session_timeout(session);
 	double deadline = session_now() + timeout;
 
 	while (!line->len || line->data[line->len - 1] != '\n') {
@@ -142,8 +148,11 @@ static bool read_line(struct session *session, struct buffer *line)
 					    "belayd did not answer on %s within %g s",
 					    session->socket, timeout);
 
-		ssize_t len = read(session->fd, room, READ_SIZE);
+		ssize_t len = recv(session->fd, room, READ_SIZE, MSG_PEEK);
+		const char *end = len > 0 ? memchr(room, '\n', len) : NULL;
 
+		if (len > 0)
+			len = read(session->fd, room, end ? end + 1 - room : len);
 		if (len <= 0)
 			return session_fail(session, STATUS_UNREACHABLE,
 					    "belayd closed the connection on %s", session->socket);
@@ -179,14 +188,19 @@ static json_t *take_result(struct session *session, const struct buffer *line)
 	return result;
 }
 
-json_t *session_ask(struct session *session, const char *command, json_t *arguments)
+json_t *session_hear(struct session *session)
 {
 	struct buffer line = {0};
-	json_t *result = NULL;
+	json_t *result = read_line(session, &line) ? take_result(session, &line) : NULL;
 
-	if ((session->fd >= 0 || connect_daemon(session)) &&
-	    send_request(session, command, arguments) && read_line(session, &line))
-		result = take_result(session, &line);
 	buffer_free(&line);
 	return result;
+}
+
+json_t *session_ask(struct session *session, const char *command, json_t *arguments)
+{
+	return (session->fd >= 0 || connect_daemon(session)) &&
+			       send_request(session, command, arguments)
+		       ? session_hear(session)
+		       : NULL;
 }

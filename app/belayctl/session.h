@@ -36,10 +36,16 @@ void *session_fail(struct session *session, enum status status, const char *form
 /* Returns the command's result, or NULL with the session failed. `arguments` may be NULL. */
 json_t *session_ask(struct session *session, const char *command, json_t *arguments);
 
+/* The same for a further reply. */
+json_t *session_hear(struct session *session);
+
 void session_disconnect(struct session *session);
 
 /* Seconds on the monotonic clock. */
 double session_now(void);
+
+/* How many seconds to wait for the daemon. */
+double session_timeout(const struct session *session);
 
 /* Waits for poll's `events`. False once the clock has passed `deadline`, or at a signal. */
 bool session_wait(int fd, short events, double deadline);

@@ -12,6 +12,7 @@
 
 #include "app/belayd/janitor.h"
 #include "app/belayd/process.h"
+#include "app/belayd/restart.h"
 #include "control/monitor/http.h"
 #include "control/monitor/telemetry.h"
 #include "control/socket/server.h"
@@ -34,6 +35,7 @@ struct daemon {
 	struct server *server;
 	struct http *http;
 	struct telemetry *telemetry;
+	struct restart restart;		     /* its file has a path under -e */
 	char control_path[SOCKET_PATH_SIZE]; /* empty without a server */
 	struct error control_failure;
 	int log_file;
@@ -82,9 +84,9 @@ static void on_signal(struct watch *watch, uint32_t events)
 	struct signalfd_siginfo info;
 
 	(void)events;
-	if (read(watch->fd, &info, sizeof(info)) != sizeof(info))
+	if (read(watch->fd, &info, sizeof(info)) != sizeof(info) || daemon->stopping)
 		return;
-	if (info.ssi_signo == SIGTERM || info.ssi_signo == SIGINT) {
+	if (info.ssi_signo == SIGTERM || info.ssi_signo == SIGINT || info.ssi_signo == SIGUSR1) {
 		log_write(daemon->log, LOG_NOTICE, "stopping on SIG%s",
 			  sigabbrev_np((int)info.ssi_signo));
 		daemon->stopping = true;
@@ -109,10 +111,12 @@ static bool prepare_process(struct daemon *daemon, struct error *error)
 	if (daemon->settings->core_dumps)
 		process_allow_core_dumps();
 	signal(SIGPIPE, SIG_IGN);
+	signal(SIGXFSZ, SIG_IGN);
 	sigemptyset(&signals);
 	sigaddset(&signals, SIGTERM);
 	sigaddset(&signals, SIGINT);
 	sigaddset(&signals, SIGHUP);
+	sigaddset(&signals, SIGUSR1);
 	sigaddset(&signals, SIGUSR2);
 	sigprocmask(SIG_BLOCK, &signals, NULL);
 	privilege_confine(identity);
@@ -169,6 +173,13 @@ static bool open_control_socket(struct daemon *daemon, struct error *error)
 	adopt(daemon, path);
 	daemon->server = server_open(daemon->control, listener, path, error);
 	return daemon->server;
+}
+
+static void close_control_socket(struct daemon *daemon)
+{
+	if (daemon->server)
+		server_close(daemon->server);
+	daemon->server = NULL;
 }
 
 static bool open_metrics(struct daemon *daemon, struct error *error)
@@ -269,17 +280,31 @@ static bool start(struct daemon *daemon, struct error *error)
 		return false;
 	warn_of_missing_sockets(daemon);
 	open_files(daemon);
-	return drop_privilege(daemon, error);
+	return drop_privilege(daemon, error) &&
+	       (!*daemon->restart.file.path ||
+		restart_open(&daemon->restart, daemon->control, error));
 }
 
 static void announce(struct daemon *daemon)
 {
 	struct buffer line = {0};
 
+	if (*daemon->restart.file.path)
+		log_write(daemon->log, daemon->restart.level, "%s", daemon->restart.outcome.text);
 	setup_describe(daemon->setup, &line);
 	log_write(daemon->log, LOG_NOTICE, "ready: %.*s; %s%s", (int)line.len, line.data,
 		  daemon->server ? "control socket " : "no control socket", daemon->control_path);
 	buffer_free(&line);
+}
+
+/* Returns false if the cache was to be saved, and is not. */
+static bool stop(struct daemon *daemon)
+{
+	sd_notify(0, "STOPPING=1");
+	daemon->stopping = true;
+	close_metrics(daemon); /* or a probe would wait for the shards to end */
+	close_control_socket(daemon);
+	return !*daemon->restart.file.path || restart_save(&daemon->restart);
 }
 
 static bool serve(struct daemon *daemon)
@@ -287,6 +312,10 @@ static bool serve(struct daemon *daemon)
 	bool keep_stderr = daemon->settings->verbosity && daemon->log_file < 0;
 
 	control_start(daemon->control);
+	if (*daemon->restart.file.path && !restart_load(&daemon->restart)) {
+		log_write(daemon->log, LOG_ERR, "%s", daemon->restart.outcome.text);
+		return false;
+	}
 	announce(daemon);
 	if (daemon->log_file >= 0) {
 		log_to_file(daemon);
@@ -299,25 +328,24 @@ static bool serve(struct daemon *daemon)
 		process_detach(daemon->parent, keep_stderr);
 	while (!daemon->stopping && !daemon->control->port_lost)
 		loop_turn(&daemon->control->loop);
-	sd_notify(0, "STOPPING=1");
-	close_metrics(daemon); /* or a probe would wait for the shards to end */
-	dataplane_stop(daemon->dataplane);
-	return !daemon->control->port_lost;
+	return stop(daemon) && !daemon->control->port_lost;
 }
 
 /* Undoes as much of the start as took place. */
 static void finish(struct daemon *daemon)
 {
+	if (daemon->dataplane)
+		dataplane_stop(daemon->dataplane);
 	if (daemon->telemetry)
 		telemetry_close(daemon->telemetry);
 	close_metrics(daemon);
-	if (daemon->server)
-		server_close(daemon->server);
+	close_control_socket(daemon);
 	if (daemon->control)
 		control_close(daemon->control);
 	if (daemon->dataplane)
 		dataplane_close(daemon->dataplane);
 	janitor_sweep(&daemon->janitor);
+	memory_file_close(&daemon->restart.file); /* last, so that no successor starts too soon */
 }
 
 bool daemon_run(const struct setup *setup, struct log *log)
@@ -326,6 +354,7 @@ bool daemon_run(const struct setup *setup, struct log *log)
 				.settings = &setup->settings,
 				.log = log,
 				.parent = -1,
+				.restart.file = {setup->settings.memory_file, -1},
 				.log_file = -1};
 	struct error error;
 	bool ok = start(&daemon, &error);

@@ -86,6 +86,7 @@ bool setup_prepare(struct setup *setup, const struct settings_source *source, st
 		.endpoint_count = list.count,
 		.nic = nic_of(settings),
 		.udp = settings_udp_policy(settings),
+		.phase = *settings->memory_file ? PHASE_PAUSED : PHASE_SERVING,
 		.telemetry = settings->telemetry,
 		.changes_user = setup->identity.name,
 		.eal_argv = setup->eal_argv,

@@ -40,6 +40,8 @@ void text_repeat(struct buffer *out, const char *text, size_t times);
 bool text_write(const struct buffer *text, int fd);
 bool text_save(const struct buffer *text, const char *path);
 
+#define CLEAR_LINE "\r\033[K"
+
 struct terminal {
 	bool interactive;
 	bool colour;  /* interactive, and neither NO_COLOR nor TERM=dumb */

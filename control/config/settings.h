@@ -57,6 +57,8 @@ struct settings {
 	uint64_t max_item;
 	double growth_factor; /* 0 for the cache's default */
 	unsigned min_item;    /* likewise */
+	char memory_file[SETTINGS_TEXT_SIZE];
+	uint64_t memory_file_max_age;
 	bool no_evict;
 	bool no_cas;
 	bool no_flush;

@@ -70,7 +70,7 @@ static enum MHD_Result send_text(struct MHD_Connection *connection, unsigned sta
 /*
  * The loop turns only while the shards run, and the control core calls on each of them every
  * second. So a probe is answered at once, from what is known. A link that is down makes the daemon
- * unready but not unhealthy, since a restart would lose the cache and not bring the link back.
+ * unready but not unhealthy, since a restart would not bring the link back.
  */
 static enum MHD_Result answer_probe(struct http *http, struct MHD_Connection *connection,
 				    bool readiness)
@@ -78,6 +78,9 @@ static enum MHD_Result answer_probe(struct http *http, struct MHD_Connection *co
 	if (fleet_stalled(&http->control->steering.fleet))
 		return send_text(connection, MHD_HTTP_SERVICE_UNAVAILABLE,
 				 "A shard has stalled.\n");
+	if (readiness && http->control->phase != PHASE_SERVING)
+		return send_text(connection, MHD_HTTP_SERVICE_UNAVAILABLE,
+				 "The memory file is being loaded.\n");
 	if (readiness && http->control->hints.link_down)
 		return send_text(connection, MHD_HTTP_SERVICE_UNAVAILABLE,
 				 "The DPDK port's link is down.\n");

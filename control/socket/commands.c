@@ -5,6 +5,7 @@
 #include "control/socket/answers.h"
 #include "control/socket/record.h"
 #include "control/socket/reload.h"
+#include "control/socket/snapshot.h"
 
 #define MAX_MICROSECONDS 1e12
 
@@ -230,6 +231,8 @@ const struct query_command query_commands[] = {
 	 answer_record_start},
 	{"record.read", {NULL}, NULL, 0, answer_record_read},
 	{"record.status", {NULL}, NULL, TASK_REPORT, answer_record_status},
+	{"dump", {"tenant"}, snapshot_ask_dump, TASK_STATS, snapshot_confirm},
+	{"load", {"tenant", "max_age"}, snapshot_ask_load, TASK_STATS, snapshot_confirm},
 	{"config", {NULL}, NULL, 0, answer_config},
 	{"reload", {"dry_run"}, reload_config, TASK_STATS},
 	{"reopen-log", {NULL}, reload_log},

@@ -161,6 +161,8 @@ static json_t *take_result(struct query *query, struct control *control)
 {
 	if (query->code != QUERY_OK)
 		return NULL;
+	if (!query->command)
+		return json_incref(query->result);
 	if (query->command->tasks & TASK_REPORT)
 		steering_catch_up(&control->steering);
 	if (query->command->answer)
@@ -174,7 +176,7 @@ static int append_bytes(const char *bytes, size_t len, void *out)
 	return 0;
 }
 
-void query_answer(struct query *query, struct control *control, struct buffer *out)
+bool query_answer(struct query *query, struct control *control, struct buffer *out)
 {
 	json_t *result = take_result(query, control), *failure = NULL;
 	char message[ESCAPED_SIZE(sizeof(query->error.text))];
@@ -194,6 +196,7 @@ void query_answer(struct query *query, struct control *control, struct buffer *o
 	buffer_puts(out, "\n");
 	json_decref(reply);
 	query_clear(query);
+	return result;
 }
 
 void query_clear(struct query *query)

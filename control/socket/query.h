@@ -22,6 +22,7 @@ struct query {
 	json_t *request;
 	const struct query_command *command;
 	json_t *result; /* if the command knows it before the shards have answered */
+	struct snapshot_stream *stream; /* that it has begun, and that is to follow the reply */
 	enum query_code code;
 	struct error error;
 };
@@ -46,8 +47,8 @@ extern const struct query_command query_commands[];
 /* Parses and acts. Returns the tasks that the shards must have done before the answer, if any. */
 unsigned query_start(struct query *query, struct control *control, const char *line, size_t len);
 
-/* Appends the reply's line and empties the query. */
-void query_answer(struct query *query, struct control *control, struct buffer *out);
+/* Appends the reply's line and empties the query. Returns whether it succeeded. */
+bool query_answer(struct query *query, struct control *control, struct buffer *out);
 void query_clear(struct query *query);
 
 /* These return false. The second keeps the text that is already in query->error. */

@@ -8,6 +8,7 @@
 #include "control/socket/peer.h"
 #include "control/socket/query.h"
 #include "control/socket/record.h"
+#include "control/socket/snapshot.h"
 
 enum {
 	ACCEPT_PAUSE_MS = 100,
@@ -22,6 +23,7 @@ struct client {
 	struct timer next_turn;
 	struct broadcast broadcast;
 	struct query query;
+	struct snapshot_stream *stream; /* gets the connection when the reply has gone */
 	struct buffer in;
 	struct buffer out;
 	size_t sent;
@@ -39,12 +41,19 @@ struct server {
 	unsigned count;
 };
 
-static void drop(struct client *client)
+static void abandon_stream(struct client *client)
+{
+	if (client->stream)
+		stream_fail(client->stream, "its connection is closed");
+	client->stream = NULL;
+}
+
+/* Leaves the connection open. */
+static void forget(struct client *client)
 {
 	struct server *server = client->server;
 
 	loop_unwatch(server->loop, &client->watch);
-	close(client->watch.fd);
 	loop_cancel_timer(&client->deadline);
 	loop_cancel_timer(&client->next_turn);
 	fleet_forget(&server->control->steering.fleet, &client->broadcast);
@@ -55,6 +64,15 @@ static void drop(struct client *client)
 	TAILQ_REMOVE(&server->clients, client, link);
 	server->count--;
 	free(client);
+}
+
+static void drop(struct client *client)
+{
+	int fd = client->watch.fd;
+
+	abandon_stream(client);
+	forget(client);
+	close(fd);
 }
 
 static void await(struct client *client, uint32_t events, bool timed)
@@ -83,6 +101,11 @@ static void send_reply(struct client *client)
 		await(client, EPOLLOUT, true);
 		return;
 	}
+	if (client->stream) {
+		snapshot_hand_over(client->stream, client->watch.fd);
+		forget(client);
+		return;
+	}
 	client->sent = 0;
 	buffer_clear(out);
 	loop_unwatch(client->server->loop, &client->watch);
@@ -93,7 +116,8 @@ static void answer(struct broadcast *broadcast)
 {
 	struct client *client = OWNER_OF(broadcast, struct client, broadcast);
 
-	query_answer(&client->query, client->server->control, &client->out);
+	if (!query_answer(&client->query, client->server->control, &client->out))
+		abandon_stream(client);
 	send_reply(client);
 }
 
@@ -102,6 +126,7 @@ static void take_line(struct client *client, size_t len)
 	struct server *server = client->server;
 	unsigned tasks = query_start(&client->query, server->control, client->in.data, len);
 
+	client->stream = client->query.stream;
 	buffer_consume(&client->in, len);
 	loop_cancel_timer(&client->deadline);
 	TAILQ_REMOVE(&server->clients, client, link);

@@ -7,6 +7,7 @@
 
 #include "alloc/alloc.h"
 #include "dataplane/buffer.h"
+#include "dataplane/cache/changes.h"
 #include "dataplane/cache/flushes.h"
 #include "dataplane/cache/versions.h"
 #include "dataplane/error.h"
@@ -16,7 +17,8 @@ struct cache {
 	size_t max_item;
 	uint32_t now;
 	uint32_t flush_at;
-	struct buffer scratch; /* the old value, during an append */
+	struct key_changes *changes; /* while a snapshot is loaded */
+	struct buffer scratch;	     /* the old value, during an append */
 	struct tenant_table tenants;
 	struct flushes flushes;
 	struct versions versions;
@@ -27,6 +29,14 @@ struct cache *cache_create(const struct cache_config *config, unsigned shard, in
 			   struct error *error);
 void cache_destroy(struct cache *cache);
 void cache_set_time(struct cache *cache, uint32_t now);
+
+/* Before a request that may change the key, even if it is absent. */
+static inline void cache_note_write(struct cache *cache, const struct cache_key *key)
+{
+	versions_raise(&cache->versions, key->digest);
+	if (__builtin_expect(cache->changes != NULL, 0))
+		changes_add_key(cache->changes, key->digest);
+}
 
 /* For a read that found nothing. No copy may then bring the item back. */
 void cache_miss(struct cache *cache, const struct cache_key *key);

@@ -62,6 +62,8 @@ void cache_flush_tenants(struct cache *cache, const struct flushes *flushes)
 	struct alloc *alloc = cache->alloc;
 
 	versions_raise_all(&cache->versions);
+	if (cache->changes)
+		changes_add_flush(cache->changes, flushes);
 	if (!alloc_is_revalidating(alloc))
 		flushes_reset(&cache->flushes, 0);
 	if (!flushes_add_log(&cache->flushes, flushes, alloc_last_cas(alloc))) {
@@ -77,10 +79,12 @@ void cache_flush(struct cache *cache, uint32_t at)
 {
 	versions_raise_all(&cache->versions);
 	cache->flush_at = at > cache->now ? at : CACHE_NEVER;
-	if (!cache->flush_at) {
-		flushes_reset(&cache->flushes, alloc_last_cas(cache->alloc));
-		begin_flush(cache);
-	}
+	if (cache->flush_at)
+		return;
+	if (cache->changes)
+		changes_add_flush(cache->changes, NULL);
+	flushes_reset(&cache->flushes, alloc_last_cas(cache->alloc));
+	begin_flush(cache);
 }
 
 /* The clock starts again after 17 years. No expiry means anything then, so all items go. */

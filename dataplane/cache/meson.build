@@ -1,4 +1,5 @@
 cache_dep = declare_dependency(
   dependencies: [alloc_dep, base_dep, xxhash],
-  link_with: static_library('cache', 'cache.c', 'flushes.c', 'manage.c', 'tenant_table.c',
+  link_with: static_library('cache',
+    'cache.c', 'changes.c', 'flushes.c', 'manage.c', 'tenant_table.c',
     dependencies: [alloc_dep, base_dep, xxhash]))

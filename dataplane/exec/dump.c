@@ -5,11 +5,16 @@
 
 #include "dataplane/exec/commands.h"
 
+enum {
+	SLICE_BYTES = 16 << 10 /* some 200 lines, which take 100 microseconds */
+};
+
 struct dump {
 	const struct executor *executor;
 	const struct request *request;
 	struct exec_tour *tour;
 	struct buffer *out;
+	size_t full; /* its length */
 };
 
 void command_describe(const struct executor *executor, const struct cache_item *item,
@@ -44,13 +49,15 @@ static bool has_enough(const struct dump *dump)
 	return dump->request->limit && dump->tour->items >= dump->request->limit;
 }
 
-static void visit(void *context, const struct cache_item *item)
+static bool visit(void *context, const struct cache_item *item)
 {
 	const struct dump *dump = context;
 	uint32_t now = dump->executor->now;
 
+	if (dump->out->len >= dump->full)
+		return false;
 	if (!(dump->request->number >> item->class & 1) || has_enough(dump))
-		return;
+		return true;
 
 	bool expires = item->expires != CACHE_NEVER;
 	int64_t expiry = expires ? expiry_to_unix(item->expires, now) : 0;
@@ -59,7 +66,7 @@ static void visit(void *context, const struct cache_item *item)
 		buffer_puts(dump->out, "key=");
 		put_uri_encoded(item, dump->out);
 		buffer_printf(dump->out, " exp=%" PRId64 " la=%" PRId64, expires ? expiry : -1,
-			      expiry_to_unix(item->accessed, now));
+			      expiry_to_unix(now - now % CACHE_TICKS_PER_SECOND, now) - item->idle);
 		command_describe(dump->executor, item, dump->out);
 		buffer_puts(dump->out, "\n");
 	} else if (!(item->marks & CACHE_BINARY_KEY) &&
@@ -68,6 +75,7 @@ static void visit(void *context, const struct cache_item *item)
 			      item->key_len, item->key, item->value_len, expiry);
 		dump->tour->items++;
 	}
+	return true;
 }
 
 /* memcdump asks for every class in turn, and most are empty. */
@@ -86,7 +94,7 @@ static bool holds_any(const struct cache *cache, uint64_t classes)
 bool command_dump_slice(struct executor *executor, const struct request *request,
 			struct exec_tour *tour, struct buffer *out)
 {
-	struct dump dump = {executor, request, tour, out};
+	struct dump dump = {executor, request, tour, out, out->len + SLICE_BYTES};
 	bool wanted = !executor->service.no_dump && !has_enough(&dump) &&
 		      (tour->cursor || holds_any(executor->cache, request->number));
 

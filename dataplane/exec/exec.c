@@ -129,8 +129,8 @@ static inline bool run(struct executor *executor, const struct request *request,
 	if (request_reads_value(request) && alloc_find(executor->cache->alloc, key, &item) &&
 	    item.value_len > room)
 		return false;
-	if (request->route == ROUTE_KEY)
-		versions_raise(&executor->cache->versions, key->digest);
+	if (request->route == ROUTE_KEY && request->command != COMMAND_META_DEBUG)
+		cache_note_write(executor->cache, key);
 	commands[request->command](executor, request, key, out);
 	return true;
 }

@@ -25,13 +25,6 @@ uint32_t command_meta_steps(const struct executor *executor, const struct reques
 	return expires;
 }
 
-static uint32_t idle_seconds(const struct executor *executor, const struct cache_item *item)
-{
-	uint32_t ticks = item->accessed < executor->now ? executor->now - item->accessed : 0;
-
-	return ticks / CACHE_TICKS_PER_SECOND;
-}
-
 static void count_found(struct executor *executor, const struct request *request,
 			const struct cache_item *item)
 {
@@ -57,6 +50,7 @@ static bool vivify(struct executor *executor, const struct request *request,
 	};
 	struct cache_item item;
 
+	cache_note_write(executor->cache, key);
 	if (command_write(executor, key, &write, &item) != STATUS_OK)
 		return false;
 	count_found(executor, request, &item);
@@ -73,7 +67,7 @@ static void hit(struct executor *executor, const struct request *request,
 		.cas = command_cas(executor, item),
 		.value_len = item->value_len,
 		.flags = item->flags,
-		.idle = idle_seconds(executor, item),
+		.idle = item->idle,
 		.fetched = item->marks & CACHE_FETCHED,
 		.stale = item->marks & CACHE_STALE,
 		.lost = item->marks & CACHE_WIN_SENT,
@@ -90,12 +84,12 @@ static void hit(struct executor *executor, const struct request *request,
 	count_found(executor, request, item);
 	hotkeys_count(&executor->hotkeys, key, request_reads_value(request) ? item->value_len : 0,
 		      executor->now);
-	if (reply.won)
+	if (reply.won) {
+		cache_note_write(executor->cache, key);
 		item->marks |= CACHE_WIN_SENT;
-	if (reply.won || (request->options & OPTION_TOUCH)) {
-		versions_raise(&executor->cache->versions, key->digest);
-		alloc_update(executor->cache->alloc, item, false);
 	}
+	if (reply.won || (request->options & OPTION_TOUCH))
+		alloc_update(executor->cache->alloc, item, false);
 	if (!(request->options & OPTION_NO_BUMP))
 		alloc_hit(executor->cache->alloc, key, item);
 }
@@ -105,6 +99,8 @@ bool command_meta_get(struct executor *executor, const struct request *request,
 {
 	struct cache_item item;
 
+	if (request->options & OPTION_TOUCH)
+		cache_note_write(executor->cache, key);
 	if (alloc_find(executor->cache->alloc, key, &item)) {
 		if (item.value_len > room && request_reads_value(request))
 			return false;
@@ -140,7 +136,7 @@ void command_meta_debug(struct executor *executor, const struct request *request
 
 	buffer_append(out, text, reply_put_key(REPLY_PUT(text, "ME "), request, &base64) - text);
 	buffer_printf(out, " exp=%" PRId64 " la=%" PRIu32, expiry_ttl(item.expires, executor->now),
-		      idle_seconds(executor, &item));
+		      item.idle);
 	command_describe(executor, &item, out);
 	buffer_puts(out, "\r\n");
 }

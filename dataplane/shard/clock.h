@@ -4,6 +4,12 @@
 #include <stdint.h>
 #include <time.h>
 
+#include "alloc/request.h"
+
+/* Ticks count from 1, and start again after 17 years. */
+#define SHARD_TICK_NS (CACHE_TICK_MS * 1000000ULL)
+#define SHARD_CLOCK_PERIOD_NS (SHARD_TICK_NS * (UINT32_MAX - 1))
+
 /* Counts through a suspend, so that items still expire on time. */
 static inline uint64_t shard_clock_ns(void)
 {

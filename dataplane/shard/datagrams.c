@@ -76,7 +76,7 @@ static void receive(struct datagrams *datagrams, uint64_t now_ns)
 	unsigned count =
 		parking_take(&datagrams->parking, burst->datagrams, &burst->copies, &now_ns);
 
-	if (!count) {
+	if (!count && !datagrams->closed) {
 		count = datagrams->transport->receive(datagrams->transport, burst->datagrams,
 						      burst->room);
 		if (datagrams->pipeline.router->stalled_count)

@@ -10,6 +10,7 @@ struct datagrams {
 	struct datagram_transport *transport;
 	struct udp_guard *guard;
 	struct executor *executor;
+	bool closed; /* it takes no more from the transport */
 
 	LIST_HEAD(, burst) bursts;
 	struct burst *spare;   /* a list of those that no batch has */
@@ -34,3 +35,10 @@ void datagrams_fini(struct datagrams *datagrams);
 
 /* Starts at most one batch and ends those that are ripe. Returns whether there was work. */
 bool datagrams_serve(struct datagrams *datagrams, uint64_t now_ns);
+
+/* Whether it has answered all that it took. */
+static inline bool datagrams_are_done(const struct datagrams *datagrams)
+{
+	return datagrams->next == datagrams->end && !datagrams->pipeline.flying_count &&
+	       !datagrams->pipeline.aside_count;
+}

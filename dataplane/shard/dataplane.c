@@ -241,7 +241,25 @@ void dataplane_send(struct dataplane *dataplane, unsigned shard, struct shard_me
 
 void dataplane_set_udp_policy(const struct shard_view *shard, const struct udp_policy *policy)
 {
-	guard_set_policy(shard->guard, policy);
+	guard_set_policy(&shard->shard->guard, policy);
+}
+
+bool dataplane_set_phase(const struct shard_view *shard, enum phase phase)
+{
+	return shard_set_phase(shard->shard, phase);
+}
+
+uint64_t dataplane_secret(const struct dataplane *dataplane)
+{
+	return dataplane->config.service.cache.secret;
+}
+
+int64_t dataplane_origin_ms(const struct dataplane *dataplane)
+{
+	uint64_t now = shard_clock_ns();
+
+	return (int64_t)(now - (now - dataplane->commons.start_ns) % SHARD_CLOCK_PERIOD_NS) /
+	       1000000;
 }
 
 int dataplane_fd(const struct dataplane *dataplane)

@@ -15,6 +15,14 @@ enum {
 	DATAPLANE_MAX_SHARDS = 127
 };
 
+/* How much the shards serve. To stop without losing a request, they go through all in turn. */
+enum phase {
+	PHASE_SERVING,
+	PHASE_CLOSING, /* no new connections, and the open ones end with what they have sent */
+	PHASE_ENDING,  /* nor new datagrams */
+	PHASE_PAUSED,  /* only the control core's messages touch the cache */
+};
+
 /* Its strings outlive the dataplane. */
 struct dataplane_config {
 	struct service service; /* its ports are also those of the NIC's addresses */
@@ -22,6 +30,7 @@ struct dataplane_config {
 	unsigned endpoint_count;
 	struct nic_config nic;
 	struct udp_policy udp;
+	enum phase phase; /* at the start */
 	bool telemetry;
 	bool changes_user; /* after dataplane_open */
 	int eal_argc;
@@ -51,7 +60,7 @@ struct shard_view {
 	int cpu;		   /* where the shard runs at the moment */
 	int numa_node;
 	int nic_queue; /* -1 for none */
-	struct udp_guard *guard;
+	struct shard *shard;
 };
 
 /* Work for a shard's thread. The sender keeps its hands off it until `on_reply`. */
@@ -67,6 +76,15 @@ void dataplane_send(struct dataplane *dataplane, unsigned shard, struct shard_me
 
 /* Within a message's `run`: replaces the shard's UDP policy. */
 void dataplane_set_udp_policy(const struct shard_view *shard, const struct udp_policy *policy);
+
+/* Likewise. Returns whether the shard has finished all that the phase leaves it to do. */
+bool dataplane_set_phase(const struct shard_view *shard, enum phase phase);
+
+/* The key of cache_digest. */
+uint64_t dataplane_secret(const struct dataplane *dataplane);
+
+/* When the caches' tick 1 began, by CLOCK_BOOTTIME. */
+int64_t dataplane_origin_ms(const struct dataplane *dataplane);
 
 /* Readable when dataplane_poll has something to do. */
 int dataplane_fd(const struct dataplane *dataplane);

@@ -13,7 +13,6 @@
 enum {
 	US = 1000,
 	MS = 1000 * US,
-	TICK_NS = 1000 * MS / CACHE_TICKS_PER_SECOND,
 	EVENTS = 64,
 	LULL_SLICES = 4, /* an empty poll may be a system call, which costs more than a slice */
 
@@ -45,7 +44,8 @@ void shard_keep_time(struct shard *shard)
 		shard_watch_others(shard);
 	}
 
-	uint32_t tick = 1 + (shard->now_ns - shard->commons->start_ns) / TICK_NS % (UINT32_MAX - 1);
+	uint32_t tick = 1 + (shard->now_ns - shard->commons->start_ns) % SHARD_CLOCK_PERIOD_NS /
+				    SHARD_TICK_NS;
 
 	if (tick == shard->executor.now)
 		return;
@@ -65,7 +65,7 @@ static void run_for_control(struct shard *shard, struct shard_message *message)
 		.cpu = sched_getcpu(),
 		.numa_node = shard->placement.node,
 		.nic_queue = shard->has_queue ? (int)router->shard : -1,
-		.guard = &shard->guard,
+		.shard = shard,
 	};
 
 	message->run(message, &view);
@@ -174,6 +174,8 @@ static bool serve(struct shard *shard)
 {
 	bool worked = read_mail(shard);
 
+	if (shard->phase == PHASE_PAUSED)
+		return worked;
 	if (shard->has_queue)
 		worked |= serve_port(shard);
 	worked |= poll_sockets(shard);
@@ -191,7 +193,8 @@ static bool keep_up(struct shard *shard, bool lull)
 	uint64_t began = shard->now_ns;
 	unsigned slices = 0;
 
-	while (slices < (lull ? LULL_SLICES : 1) && alloc_upkeep(cache->alloc))
+	while (shard->phase != PHASE_PAUSED && slices < (lull ? LULL_SLICES : 1) &&
+	       alloc_upkeep(cache->alloc))
 		slices++;
 
 	struct region_resize *resize = alloc_resize_take(cache->alloc);
@@ -208,23 +211,40 @@ static bool keep_up(struct shard *shard, bool lull)
 	return true;
 }
 
-static void sleep_for(struct shard *shard, uint64_t ns)
+static bool becomes_readable(int fd, uint64_t ns)
+{
+	return ppoll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1,
+		     &(struct timespec){0, (long)ns}, NULL) > 0;
+}
+
+static void wait_for_mail(struct shard *shard, uint64_t ns)
+{
+	bool rang = becomes_readable(shard->mailbox->fd, ns);
+
+	mailbox_wake(shard->mailbox);
+	if (rang)
+		mailbox_quiet(shard->mailbox);
+}
+
+static void wait_for_any(struct shard *shard, uint64_t ns)
 {
 	struct epoll_event events[EVENTS];
-	struct pollfd poller = {.fd = shard->poller, .events = POLLIN};
+	bool ready = ns >= MS || becomes_readable(shard->poller, ns);
+	int count = ready ? epoll_wait(shard->poller, events, EVENTS, (int)(ns / MS)) : 0;
 
+	mailbox_wake(shard->mailbox);
+	notice(shard, events, count);
+}
+
+static void sleep_for(struct shard *shard, uint64_t ns)
+{
 	/* The mailbox is armed first, so that a stop that comes after this check still wakes it. */
 	if (!mailbox_doze(shard->mailbox) || atomic_load(&shard->commons->stopping)) {
 		mailbox_wake(shard->mailbox);
 		return;
 	}
 	shard->counters.shard_sleeps++;
-
-	bool ready = ns >= MS || ppoll(&poller, 1, &(struct timespec){0, (long)ns}, NULL) > 0;
-	int count = ready ? epoll_wait(shard->poller, events, EVENTS, (int)(ns / MS)) : 0;
-
-	mailbox_wake(shard->mailbox);
-	notice(shard, events, count);
+	(shard->phase == PHASE_PAUSED ? wait_for_mail : wait_for_any)(shard, ns);
 	shard_keep_time(shard);
 	shard->polled_ns = shard->now_ns;
 }
@@ -234,7 +254,7 @@ static uint64_t sleep_length(const struct shard *shard)
 	uint64_t nap = (shard->now_ns - shard->idle.since_ns) / NAP_SHARE;
 
 	if (!shard->has_queue)
-		return shard->router.batches_away ? WATCH_EVERY_NS : TICK_NS;
+		return shard->router.batches_away ? WATCH_EVERY_NS : SHARD_TICK_NS;
 	return RTE_MIN(RTE_MAX(nap, (uint64_t)SHORTEST_NAP_NS), (uint64_t)LONGEST_NAP_NS);
 }
 

@@ -3,6 +3,6 @@ dataplane_dep = declare_dependency(
   link_with: static_library('shard',
     'admission.c', 'backlog.c', 'batch.c', 'connection.c', 'copies.c', 'datagrams.c',
     'dataplane.c', 'grants.c', 'jobs.c', 'loop.c', 'mailbox.c', 'pager.c', 'parcel.c', 'parking.c',
-    'pipeline.c', 'placement.c', 'router.c', 'shard.c',
+    'phase.c', 'pipeline.c', 'placement.c', 'router.c', 'shard.c',
     'stats_conns.c', 'streams.c',
     dependencies: [exec_dep, net_dep, numa, threads]))

@@ -148,6 +148,7 @@ struct shard *shard_create(struct commons *commons, unsigned id, const struct pl
 					commons->inboxes};
 	shard->placement = *placement;
 	shard->listeners = listeners;
+	shard->phase = commons->config->phase;
 	shard->has_queue = commons->nic && id < commons->nic->port.queues;
 	shard->poller = epoll_create1(EPOLL_CLOEXEC);
 	if (set_up(shard, error))

@@ -55,6 +55,7 @@ struct shard {
 	struct router router;
 	struct net_counters counters;
 	struct placement placement;
+	enum phase phase;
 	bool has_queue;
 	bool report_due; /* and the control core's ring had no room to say so */
 	int poller;
@@ -80,6 +81,9 @@ struct shard {
 struct shard *shard_create(struct commons *commons, unsigned id, const struct placement *placement,
 			   const struct listeners *listeners, struct error *error);
 void shard_destroy(struct shard *shard);
+
+/* As dataplane_set_phase. */
+bool shard_set_phase(struct shard *shard, enum phase phase);
 
 /* Reads the clock, and does what is due by it. A turn ends with this. */
 void shard_keep_time(struct shard *shard);

@@ -396,7 +396,7 @@ static void reconfigure(struct model *model)
 	rig_configure(&model->rig);
 }
 
-static void visit(void *context, const struct cache_item *item)
+static bool visit(void *context, const struct cache_item *item)
 {
 	struct model *model = context;
 	uint32_t number = 0;
@@ -406,6 +406,7 @@ static void visit(void *context, const struct cache_item *item)
 		number = number << 4 | (uint32_t)(*digit <= '9' ? *digit - '0' : *digit - 'a' + 10);
 	RIG_REQUIRE(number < KEYS);
 	compare(model, &model->entries[number], item);
+	return true;
 }
 
 static void inspect(struct model *model)

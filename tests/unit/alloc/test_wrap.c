@@ -80,12 +80,12 @@ TEST(an_item_that_lies_unused_for_years_stays_old_and_expires_on_time)
 	for (uint32_t day = 1; day <= 1200; day++) {
 		rig_wait(&rig, DAY);
 		rig_settle(&rig);
-		assert_uint_in_range((rig.now - find(&rig, "k", 0).accessed) / DAY, MIN(day, 365),
-				     day);
+		assert_uint_in_range(find(&rig, "k", 0).idle * CACHE_TICKS_PER_SECOND / DAY,
+				     MIN(day, 365), day);
 		assert_int_equal(rig_holds(&rig, "expiring", 0), day < 1000);
 	}
 	assert_true(rig_get(&rig, "k", 0));
-	assert_true(rig.now - find(&rig, "k", 0).accessed < CACHE_TICKS_PER_SECOND);
+	assert_int_equal(find(&rig, "k", 0).idle, 0);
 	rig_close(&rig);
 }
 

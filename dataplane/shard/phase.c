@@ -1,0 +1,40 @@
+/* Winds a shard's service down. */
+#include <poll.h>
+#include <sys/epoll.h>
+#include <sys/socket.h>
+
+#include "dataplane/shard/shard.h"
+
+/* Clients in the backlog may have sent writes already. Later ones are refused, so none waits. */
+static void close_listener(struct shard *shard, int fd)
+{
+	struct pollfd waiting = {.fd = fd, .events = POLLIN};
+
+	for (unsigned i = 0; i <= shard->executor.service.backlog && poll(&waiting, 1, 0) > 0; i++)
+		streams_accept(&shard->streams, fd);
+	epoll_ctl(shard->poller, EPOLL_CTL_DEL, fd, NULL);
+	shutdown(fd, SHUT_RD);
+}
+
+/* A socket that is shut for reading gives what it holds, and then the end of the stream. */
+static void close_streams(struct shard *shard)
+{
+	struct connection *connection;
+
+	for (unsigned i = 0; i < shard->listeners->stream_count; i++)
+		close_listener(shard, shard->listeners->streams[i].fd);
+	TAILQ_FOREACH(connection, &shard->streams.by_activity, by_activity)
+	shutdown(connection->fd, SHUT_RD);
+}
+
+bool shard_set_phase(struct shard *shard, enum phase phase)
+{
+	if (phase == PHASE_CLOSING && shard->phase != PHASE_CLOSING)
+		close_streams(shard);
+	shard->phase = phase;
+	shard->from_port.closed = shard->from_sockets.closed = phase >= PHASE_ENDING;
+	if (phase == PHASE_CLOSING)
+		return TAILQ_EMPTY(&shard->streams.by_activity);
+	return phase != PHASE_ENDING ||
+	       (datagrams_are_done(&shard->from_port) && datagrams_are_done(&shard->from_sockets));
+}
