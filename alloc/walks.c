@@ -11,7 +11,8 @@ enum {
 enum rank {
 	RANK_USED_OFTEN,
 	RANK_USED,
-	RANK_NEW_WRITE, /* the application may have no other copy */
+	RANK_USED_BEFORE, /* its count has run down, or its queue is LRU, which keeps none */
+	RANK_NEW_WRITE,	  /* the application may have no other copy */
 	RANK_UNUSED,
 	RANKS,
 };
@@ -72,6 +73,8 @@ static enum rank rank_of(const struct store *store, const struct item *item)
 {
 	if (item->uses)
 		return item->uses > 1 ? RANK_USED_OFTEN : RANK_USED;
+	if (item->marks & CACHE_FETCHED)
+		return RANK_USED_BEFORE;
 	return is_new_write(store, item) ? RANK_NEW_WRITE : RANK_UNUSED;
 }
 

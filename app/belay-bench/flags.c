@@ -93,6 +93,8 @@ const struct flag flags[] = {
 	 AT(workload.columns)},
 	{"skip-bad-lines", NULL, "pass over lines that cannot be read", FLAG_SWITCH, SCOPE_REPLAY,
 	 AT(workload.skip_bad_lines)},
+	{"after", "N", "pass over this many requests, to go on from an earlier run", FLAG_COUNT,
+	 SCOPE_REPLAY, AT(after), 0, 1e15},
 
 	{.help = "Output"},
 	{"json", NULL, "JSON in place of the table", FLAG_SWITCH, SCOPE_ANY, AT(json)},

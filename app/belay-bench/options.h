@@ -8,6 +8,7 @@ struct options {
 	struct load_config load;
 	struct synthetic_config synthetic;
 	struct workload_config workload;
+	uint64_t after; /* requests of the replay */
 	bool tcp, udp;
 	bool no_fill;
 	bool json;

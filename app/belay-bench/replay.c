@@ -1,5 +1,6 @@
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include <xxhash.h>
 
@@ -47,7 +48,8 @@ static void close_replay(struct stream *stream)
 	free(stream);
 }
 
-struct stream *replay_open(const struct workload_config *config, struct error *error)
+struct stream *replay_open(const struct workload_config *config, uint64_t after,
+			   struct error *error)
 {
 	struct replay *self = calloc(1, sizeof(*self));
 
@@ -60,6 +62,16 @@ struct stream *replay_open(const struct workload_config *config, struct error *e
 	if (!self->workload) {
 		free(self);
 		return NULL;
+	}
+	for (; after; after -= self->count) {
+		self->count = workload_read(self->workload, self->batch, MIN(after, BATCH), error);
+		if (!self->count)
+			error_set(error, "--after is beyond the last request");
+		if (self->count <= 0) {
+			close_replay(&self->stream);
+			return NULL;
+		}
+		self->next = self->count;
 	}
 	return &self->stream;
 }

@@ -60,7 +60,7 @@ static struct load *create_load(const struct options *options, enum stage stage,
 
 	error_set(error, "out of memory");
 	if (options_replay(options))
-		stream = replay_open(&options->workload, error);
+		stream = replay_open(&options->workload, options->after, error);
 	else if (stage == STAGE_MEASURE)
 		stream = synthetic_open(&options->synthetic, lane);
 	else

@@ -44,4 +44,5 @@ struct stream *synthetic_open(const struct synthetic_config *config, unsigned la
 struct stream *synthetic_open_fill(const struct synthetic_config *config, unsigned lane,
 				   unsigned lanes);
 
-struct stream *replay_open(const struct workload_config *config, struct error *error);
+struct stream *replay_open(const struct workload_config *config, uint64_t after,
+			   struct error *error);

@@ -3,7 +3,7 @@
 #include <sys/param.h>
 
 enum {
-	/* When clients have written all the 200-byte items that fit, 1 key in 100,000 is mistaken.
+	/* When clients have written all the 256-byte items that fit, 1 key in 100,000 is mistaken.
 	 */
 	MEMORY_SHARE = 48,
 	LEAST_BYTES = 1 << 20,

@@ -76,7 +76,8 @@ static enum import_outcome restore(const struct import *import, struct cache *ca
 		.idle = (uint32_t)MIN((uint64_t)record->idle + import->age, UINT32_MAX),
 		.standing = record->standing,
 		/* Where the order tells nothing, an item that was read may displace one. */
-		.competes = !import->header.ranked && record->standing.uses,
+		.competes = !import->header.ranked &&
+			    (record->standing.uses || record->marks & CACHE_FETCHED),
 	};
 	struct cache_item present;
 

@@ -135,8 +135,8 @@ class Process:
         finally:
             ptrace(PTRACE_DETACH)
 
-    def stop(self) -> None:
-        self._child.terminate()
+    def stop(self, number: int = signal.SIGTERM) -> None:
+        self._child.send_signal(number)
         self.wait()
 
     def close(self) -> None:

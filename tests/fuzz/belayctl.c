@@ -1,5 +1,7 @@
-/* What belayctl reads from others: a server's reply to a probe, and the daemon's JSON. */
+/* What belayctl reads from others: a server's reply to a probe or a crawl, and the daemon's JSON.
+ */
 #include "app/belayctl/command.h"
+#include "app/belayctl/crawl.h"
 #include "app/belayctl/datagram.h"
 #include "app/belayctl/probe.h"
 #include "app/belayctl/stream.h"
@@ -40,11 +42,27 @@ static void read_as_datagrams(const char *data, size_t size)
 	buffer_free(&reply);
 }
 
+static void read_as_crawl(const char *data, size_t size)
+{
+	char *line = strndup(data, size);
+	struct crawled_key key = {.len = 1, .text = "k"};
+	struct buffer request = {0};
+	struct crawled_hit hit;
+
+	if (crawl_parse_hit(line, &key, 1, &hit))
+		FUZZ_CHECK(hit.record.value_len <= SNAPSHOT_MAX_VALUE);
+	if (crawl_parse_listing(line, &key) && crawl_put_key(&key, &request))
+		FUZZ_CHECK(!memchr(request.data, '\n', request.len));
+	buffer_free(&request);
+	free(line);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	json_t *result = json_loadb((const char *)data, size, 0, NULL);
 
 	read_as_datagrams((const char *)data, size);
+	read_as_crawl((const char *)data, size);
 	if (json_is_object(result)) {
 		check_render(top_render, result);
 		for (const struct command *command = commands; command->name; command++)

@@ -1,7 +1,8 @@
 /*
  * Any lines as requests to the control core, with real shards behind it. Every reply must be one
  * line of JSON, and a refused request must leave the settings as they were. An input of odd length
- * also goes through the socket, in pieces, and must get one reply for each line.
+ * also goes through the socket, in pieces, and must get one reply for each line, unless one begins
+ * a snapshot.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -81,6 +82,19 @@ static void ignore(struct broadcast *broadcast)
 	(void)broadcast;
 }
 
+/* Returns whether a dump or a load has begun since the last call. */
+static bool end_snapshots(void)
+{
+	struct snapshot_stream *dump = &rig.control->dump.stream, *load = &rig.control->load.stream;
+	bool begun = dump->control || load->control;
+
+	control_cancel_snapshots(rig.control);
+	while (dump->active || load->active)
+		loop_turn(&rig.control->loop);
+	dump->control = load->control = NULL;
+	return begun;
+}
+
 static void ask(const char *line, size_t len, struct buffer *out)
 {
 	struct broadcast broadcast = {.finish = ignore};
@@ -92,6 +106,7 @@ static void ask(const char *line, size_t len, struct buffer *out)
 	while (broadcast.ticket)
 		loop_turn(&rig.control->loop);
 	query_answer(&query, rig.control, out);
+	end_snapshots();
 }
 
 static void try_line(const char *line, size_t len)
@@ -152,7 +167,7 @@ static void try_stream(const uint8_t *data, size_t size)
 		}
 		loop_turn(&rig.control->loop);
 	} while (read_replies(fd, &replies));
-	FUZZ_CHECK(replies == lines || size > CONTROL_MAX_REQUEST);
+	FUZZ_CHECK(end_snapshots() || replies == lines || size > CONTROL_MAX_REQUEST);
 	close(fd);
 	rig.changed = true;
 }

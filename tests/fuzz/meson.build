@@ -6,6 +6,7 @@ fuzz_targets += {'belayctl': [belayctl_dep]}
 fuzz_targets += {'cache': [cache_rig_dep]}
 fuzz_targets += {'frame': [net_dep]}
 fuzz_targets += {'shard': [cache_rig_dep, dataplane_dep, declare_dependency(sources: 'client.c')]}
+fuzz_targets += {'snapshot': [cache_rig_dep, snapshot_dep, xxhash]}
 fuzz_targets += {'trace': [workload_dep]}
 foreach protocol : ['text', 'meta', 'binary']
   fuzz_targets += {protocol: [exec_dep, transcript_dep]}

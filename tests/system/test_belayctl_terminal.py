@@ -134,3 +134,15 @@ def test_top_fits_80_by_24_with_long_names(lab, crowded):
     reasons = " ".join(map(str, crowded.control("moves")["moves"]))
     for word in re.findall(r"([a-z]+)\W?\.\.\.$", screen, re.M):
         assert re.search(rf"\b{word}\b", reasons + " from to"), screen
+
+
+def test_a_load_shows_a_bar_and_a_dump_stays_off_the_screen(lab, daemon):
+    daemon.tcp().set("key", "value")
+    path = lab.new_path("snapshot")
+    slowly = f"(head -c 100 {path}; read _ < /dev/tty; tail -c +101 {path})"
+    terminal = Terminal(
+        lab, daemon, f"belayctl dump; belayctl dump {path}; {slowly} | belayctl load"
+    )
+    terminal.wait_for(r"not for a terminal.*Dumped 1 item .*Loading \[ +\] 0%")
+    terminal.tmux("send-keys", "Enter")
+    terminal.wait_for("Left out 1 that the cache had already.*status 0")

@@ -128,7 +128,7 @@ def test_the_flags_reach_the_shards(lab):
         ("-S", "-S (--enable-sasl) is refused"),
         ("-Y users", "-Y (--auth-file) is refused"),
         ("--enable-ssl", "-Z (--enable-ssl) is refused"),
-        ("-e cache", "-e (--memory-file) is refused"),
+        ("--memory-file-max-age soon", "'soon'"),
         ("-o modern,ssl_key=key.pem", "-o ssl_key is refused"),
         ("-o ext_path=/mnt/x:1G", "-o ext_path is refused"),
         ("-o hashpowr=20", "did you mean 'hashpower'?"),

@@ -31,6 +31,7 @@ struct model {
 	struct region_resize *resize;
 	uint32_t flush_at;
 	uint32_t stores;
+	uint32_t visits;
 	uint64_t lost; /* keys that went while they were live */
 	uint64_t last_cas;
 	struct entry entries[KEYS];
@@ -231,6 +232,33 @@ static void update(struct model *model, uint32_t number, const struct cache_key 
 	forget_if_expired(entry, model->rig.now);
 }
 
+static void restore(struct model *model, uint32_t number, const struct cache_key *key)
+{
+	struct alloc *alloc = model->rig.alloc;
+	struct cache_write write = {rig_value(++model->stores), take_size(model) % MAX_VALUE};
+	struct alloc_past past = {.idle = take(model, 64),
+				  .standing.uses = (uint8_t)take(model, 4)};
+	uint64_t evictions = rig_totals(&model->rig).evictions;
+	struct cache_item item;
+
+	past.standing.proven = take(model, 2);
+	past.competes = take(model, 2);
+	past.cas = alloc_last_cas(alloc) + take(model, 4);
+	if (find(model, number, key, &item))
+		return;
+	alloc_begin_restore(alloc, past.cas);
+	if (!alloc_restore(alloc, key,
+			   &(struct alloc_write){{{write.value}, {write.value_len}},
+						 .tenant = (uint16_t)planner_tenant_of(
+							 model->rig.planner, key->text, key->len)},
+			   &past))
+		return;
+	RIG_REQUIRE(alloc_find(alloc, key, &item) && item.idle == past.idle);
+	RIG_REQUIRE(past.competes || model->rig.store->has_reserves ||
+		    rig_totals(&model->rig).evictions == evictions);
+	remember(model, &model->entries[number], &write, &item);
+}
+
 static void command(struct model *model, uint32_t number, const struct cache_key *key)
 {
 	uint32_t choice = take(model, 16);
@@ -247,7 +275,7 @@ static void command(struct model *model, uint32_t number, const struct cache_key
 		write.marks = (uint8_t)take(model, 16);
 		store(model, number, key, write);
 	} else if (choice == 14) {
-		update(model, number, key);
+		(take(model, 2) ? update : restore)(model, number, key);
 	} else {
 		bool found = find(model, number, key, &item);
 
@@ -406,15 +434,22 @@ static bool visit(void *context, const struct cache_item *item)
 		number = number << 4 | (uint32_t)(*digit <= '9' ? *digit - '0' : *digit - 'a' + 10);
 	RIG_REQUIRE(number < KEYS);
 	compare(model, &model->entries[number], item);
+	model->visits++;
 	return true;
 }
 
 static void inspect(struct model *model)
 {
 	struct planner_curve curve;
+	struct ranking *ranking = alloc_ranking_start(model->rig.alloc);
 
+	model->visits = 0;
+	while (!alloc_walk_ranked(model->rig.alloc, ranking, visit, model))
+		;
+	alloc_ranking_end(ranking);
 	for (uint64_t cursor = 0; !alloc_walk(model->rig.alloc, &cursor, visit, model);)
 		;
+	RIG_REQUIRE(model->visits == 2 * alloc_item_count(model->rig.alloc, -1));
 	planner_curve(model->rig.planner, PLANNER_ALL, PLANNER_ALL, &curve);
 	for (unsigned i = 1; i < curve.count; i++)
 		RIG_REQUIRE(curve.points[i].hit_ratio >= curve.points[i - 1].hit_ratio &&
