@@ -49,5 +49,11 @@ bool alloc_restore(struct alloc *alloc, const struct cache_key *key,
 	item->accessed = store_second(store) - MIN(past->idle, STORE_MOST_IDLE);
 	store_readmit(store, request.queue, item, key->digest,
 		      past->standing.proven || past->competes, past->competes);
+	/*
+	 * Unless the shadow queues know of it, the first curves say that little memory would do.
+	 * The hottest come first and so lie deepest, which favours the old division until they are
+	 * read.
+	 */
+	store_sample(store, item, key->digest, MINIATURE_FILL);
 	return true;
 }

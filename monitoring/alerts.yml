@@ -30,8 +30,8 @@ groups:
         expr: resets(belay_uptime_seconds[15m]) > 0
         labels: {severity: info}
         annotations:
-          summary: "belayd on {{ $labels.instance }} restarted with an empty cache"
-          description: "Expect load on the back ends while it fills."
+          summary: "belayd on {{ $labels.instance }} restarted"
+          description: "Unless it loaded a memory file, expect load on the back ends while it fills."
 
       - alert: BelayShardSaturated
         expr: rate(belay_shard_busy_seconds_total[5m]) > 0.9

@@ -297,14 +297,15 @@ static void announce(struct daemon *daemon)
 	buffer_free(&line);
 }
 
-/* Returns false if the cache was to be saved, and is not. */
+/* Returns whether all went well. A lost port has kept writes away for long, so nothing is saved. */
 static bool stop(struct daemon *daemon)
 {
 	sd_notify(0, "STOPPING=1");
 	daemon->stopping = true;
 	close_metrics(daemon); /* or a probe would wait for the shards to end */
 	close_control_socket(daemon);
-	return !*daemon->restart.file.path || restart_save(&daemon->restart);
+	return !daemon->control->port_lost &&
+	       (!*daemon->restart.file.path || restart_save(&daemon->restart));
 }
 
 static bool serve(struct daemon *daemon)
@@ -328,7 +329,7 @@ static bool serve(struct daemon *daemon)
 		process_detach(daemon->parent, keep_stderr);
 	while (!daemon->stopping && !daemon->control->port_lost)
 		loop_turn(&daemon->control->loop);
-	return stop(daemon) && !daemon->control->port_lost;
+	return stop(daemon);
 }
 
 /* Undoes as much of the start as took place. */

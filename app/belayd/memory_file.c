@@ -24,23 +24,50 @@ static enum memory_file_state explain(struct error *why, enum memory_file_state 
 	return state;
 }
 
+enum content {
+	CONTENT_UNREADABLE,
+	CONTENT_FOREIGN,
+	CONTENT_SPENT,
+	CONTENT_SNAPSHOT, /* or the start of one, however short */
+};
+
+static enum content content_of(int fd)
+{
+	char magic[SNAPSHOT_MAGIC_SIZE];
+	ssize_t len = pread(fd, magic, sizeof(magic), 0);
+
+	if (len < 0)
+		return CONTENT_UNREADABLE;
+	if (!memcmp(magic, SNAPSHOT_MAGIC, len))
+		return CONTENT_SNAPSHOT;
+	return memcmp(magic, SNAPSHOT_SPENT, len) ? CONTENT_FOREIGN : CONTENT_SPENT;
+}
+
+bool memory_file_is_foreign(const char *path)
+{
+	int fd = open(path, O_RDONLY | O_CLOEXEC);
+	bool foreign = fd >= 0 && content_of(fd) == CONTENT_FOREIGN;
+
+	if (fd >= 0)
+		close(fd);
+	return foreign;
+}
+
 /* What another user can write could hold any values, and what they own they can read. */
 static enum memory_file_state examine(const struct memory_file *file, const struct stat *status,
 				      struct error *why)
 {
-	char magic[SNAPSHOT_MAGIC_SIZE];
-	ssize_t len = pread(file->fd, magic, sizeof(magic), 0);
-	bool spent = len == sizeof(magic) && !memcmp(magic, SNAPSHOT_SPENT, sizeof(magic));
+	enum content content = content_of(file->fd);
 
-	if (len < 0)
+	if (content == CONTENT_UNREADABLE)
 		return explain(why, MEMORY_FILE_UNUSABLE, strerror(errno));
-	if (!spent && memcmp(magic, SNAPSHOT_MAGIC, len))
+	if (content == CONTENT_FOREIGN)
 		return explain(why, MEMORY_FILE_FOREIGN, "it is not Belay's");
 	if (status->st_uid != geteuid())
 		return explain(why, MEMORY_FILE_FOREIGN, "it belongs to another user");
-	if (!len)
+	if (!status->st_size)
 		return explain(why, MEMORY_FILE_EMPTY, "it is new");
-	if (spent)
+	if (content == CONTENT_SPENT)
 		return explain(why, MEMORY_FILE_EMPTY, "the last daemon to use it did not save");
 	if (status->st_mode & (S_IWGRP | S_IWOTH))
 		return explain(why, MEMORY_FILE_EMPTY, "other users could have written to it");

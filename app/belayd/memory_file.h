@@ -5,6 +5,9 @@
 
 #include "dataplane/error.h"
 
+#define MEMORY_FILE_CURE \
+	"give -e a file of its own, in a directory that the daemon's user can write"
+
 struct memory_file {
 	const char *path;
 	int fd; /* -1 while it is not open */
@@ -23,6 +26,9 @@ enum memory_file_state {
 /* As the daemon's user. It creates the file if need be. Unless saved, `why` has a clause on "it".
  */
 enum memory_file_state memory_file_open(struct memory_file *file, struct error *why);
+
+/* Whether the path can be read, and holds something else. It changes nothing. */
+bool memory_file_is_foreign(const char *path);
 
 /* Whether the file that is open still has the name. */
 bool memory_file_is_in_place(const struct memory_file *file);

@@ -14,8 +14,6 @@ enum {
 	EXTENSION_S = 60,
 };
 
-#define CURE "give -e a file of its own, in a directory that the daemon's user can write"
-
 static void show_progress(struct timer *timer)
 {
 	struct restart *restart = OWNER_OF(timer, struct restart, progress);
@@ -65,8 +63,8 @@ bool restart_open(struct restart *restart, struct control *control, struct error
 	restart->state = memory_file_open(&restart->file, &why);
 	restart->level = restart->file.is_new ? LOG_NOTICE : LOG_WARNING;
 	if (restart->state == MEMORY_FILE_UNUSABLE)
-		return error_set(error, "cannot use the memory file %s (%s): " CURE, path,
-				 why.text);
+		return error_set(error, "cannot use the memory file %s (%s): " MEMORY_FILE_CURE,
+				 path, why.text);
 	if (restart->state != MEMORY_FILE_SAVED)
 		error_set(&restart->outcome, "starting empty, and not from %s: %s%s", path,
 			  why.text,
@@ -125,7 +123,8 @@ bool restart_load(struct restart *restart)
 	if (restart->state == MEMORY_FILE_SAVED)
 		load(restart);
 	if (restart->state != MEMORY_FILE_FOREIGN && !memory_file_empty(&restart->file, &why))
-		return error_set(&restart->outcome, "cannot use the memory file %s (%s): " CURE,
+		return error_set(&restart->outcome,
+				 "cannot use the memory file %s (%s): " MEMORY_FILE_CURE,
 				 restart->file.path, why.text);
 	phase_serve(restart->control);
 	sd_notifyf(0, "STATUS=%s", restart->outcome.text);

@@ -185,6 +185,20 @@ def test_the_package_serves_on_sockets(lab):
     check_clean_stop()
 
 
+def test_the_cache_survives_a_restart_and_an_upgrade(lab):
+    page = (ROOT / "docs/restarts.md").read_text()
+    lab.defer(shell, "sed -i /^memory-file/d /etc/belay/belayd.conf")
+    shell(re.search(r"^```console\n(.*?)^```", page, re.M | re.S)[1].replace("$ ", ""))
+    shell("belayctl set kept hello")
+    for change in "systemctl restart belayd", "dpkg --no-triggers --install build-vm/belay.deb":
+        pid = belayctl("stats")["pid"]
+        shell(change)
+        assert belayctl("stats")["pid"] != pid and shell("belayctl get kept") == "hello"
+        assert "loaded 1 items" in shell("systemctl show --property StatusText belayd")
+    check_clean_stop()
+    assert shell("stat --format '%U %a' /var/lib/belay/cache") == "belay 600\n"
+
+
 def test_a_control_groups_limit_on_huge_pages_is_no_crash(lab):
     shell("sysctl vm.nr_hugepages=32")
     lab.defer(shell, "sysctl vm.nr_hugepages=0")

@@ -131,6 +131,15 @@ def test_what_starts_passes_with_its_warnings(machine):
     machine.start(*flags)
 
 
+def test_a_memory_file_is_judged_and_left_as_it_is(machine):
+    (machine.directory / "theirs").write_text("notes")
+    assert "not Belay's" in machine.assert_passes("-l", "127.0.0.1", "-e", "theirs")
+    assert "cache" not in machine.assert_passes("-l", "127.0.0.1", "-e", "cache")
+    assert not (machine.directory / "cache").exists()
+    machine.assert_fails(["-e", "absent/cache"], "No such file")
+    machine.assert_fails(["-e", "/dev/null"], "not a regular file")
+
+
 def test_the_units_directory_need_not_exist_yet(machine):
     assert "belayd.service" in machine.assert_passes("-s", "/run/belay/cache.sock")
 

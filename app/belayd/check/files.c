@@ -1,12 +1,15 @@
-/* Whether the socket files, the pid file and the log can be made. */
+/* Whether the socket files, the pid file, the log and the memory file can be made. */
 #include <errno.h>
 #include <libgen.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include "app/belayd/check/topics.h"
+#include "app/belayd/memory_file.h"
 
-#define UNIT_DIRECTORY "/run/belay"
+#define RUN_DIRECTORY "/run/belay"
+#define STATE_DIRECTORY "/var/lib/belay"
 
 /* Returns why no file can be made at `path`, or 0. */
 static int directory_problem(const char *path)
@@ -18,10 +21,16 @@ static int directory_problem(const char *path)
 	return eaccess(inside, W_OK | X_OK) ? errno : 0;
 }
 
-static bool is_in_unit_directory(const char *path)
+/* Warns, and returns true, if all that the path lacks is a directory that the unit makes. */
+static bool awaits_unit(struct exam *exam, const char *path, int cause, const char *directory)
 {
-	return !strncmp(path, UNIT_DIRECTORY "/", strlen(UNIT_DIRECTORY "/")) &&
-	       !strchr(path + strlen(UNIT_DIRECTORY "/"), '/');
+	size_t len = strlen(directory);
+
+	if (cause != ENOENT || strncmp(path, directory, len) || strrchr(path, '/') != path + len)
+		return false;
+	exam_find(exam, VERDICT_WARN, "%s needs belayd.service, which makes %s as it starts", path,
+		  directory);
+	return true;
 }
 
 static void check_socket(struct exam *exam, const char *path, const char *flag)
@@ -38,10 +47,8 @@ static void check_socket(struct exam *exam, const char *path, const char *flag)
 		exam_find(exam, VERDICT_FAIL,
 			  "%s is in use: stop the program that holds it, or give %s another path",
 			  path, flag);
-	else if (cause == ENOENT && is_in_unit_directory(path))
-		exam_find(exam, VERDICT_WARN,
-			  "%s needs belayd.service, which makes " UNIT_DIRECTORY " as it starts",
-			  path);
+	else if (awaits_unit(exam, path, cause, RUN_DIRECTORY))
+		return;
 	else if (cause)
 		exam_find(exam, VERDICT_FAIL,
 			  "%s cannot be made (%s): give %s a path in a writable directory", path,
@@ -70,6 +77,45 @@ static void check_file(struct exam *exam, const char *path, const char *flag, bo
 		exam_find(exam, VERDICT_OK, "%s can be written", path);
 }
 
+/* What it holds now makes way for the next snapshot, which is about as large as the cache. */
+static void check_room(struct exam *exam, const char *path, uint64_t held, uint64_t memory)
+{
+	char copy[SETTINGS_TEXT_SIZE];
+	struct statvfs system;
+
+	snprintf(copy, sizeof(copy), "%s", path);
+	if (!statvfs(dirname(copy), &system) && system.f_blocks &&
+	    (uint64_t)system.f_bavail * system.f_frsize + held < memory)
+		exam_find(
+			exam, VERDICT_WARN,
+			"the file system of %s has less room than -m, so only part of a full cache "
+			"would be saved",
+			path);
+	else
+		exam_find(exam, VERDICT_OK, "%s can hold the cache", path);
+}
+
+static void check_memory_file(struct exam *exam, const char *path, uint64_t memory)
+{
+	struct stat status = {0};
+	bool exists = !stat(path, &status);
+	int cause = exists ? 0 : directory_problem(path);
+
+	if (awaits_unit(exam, path, cause, STATE_DIRECTORY))
+		return;
+	if (cause || (exists && !S_ISREG(status.st_mode)))
+		exam_find(exam, VERDICT_FAIL,
+			  "%s cannot be the memory file (%s): " MEMORY_FILE_CURE, path,
+			  cause ? strerror(cause) : "it is not a regular file");
+	else if (memory_file_is_foreign(path))
+		exam_find(exam, VERDICT_WARN,
+			  "%s is not Belay's, so the daemon would neither load nor save it: remove "
+			  "it, or give -e another path",
+			  path);
+	else
+		check_room(exam, path, (uint64_t)status.st_size, memory);
+}
+
 static bool is_held(const struct running *running, const char *path)
 {
 	return !strcmp(path, running->path) || !strcmp(path, running->unix_socket) ||
@@ -89,4 +135,6 @@ void check_files(struct exam *exam, const struct setup *setup, const struct runn
 		check_file(exam, settings->pid_file, "-P", false);
 	if (*settings->log_file)
 		check_file(exam, settings->log_file, "--logfile", true);
+	if (*settings->memory_file)
+		check_memory_file(exam, settings->memory_file, settings->memory);
 }
