@@ -150,7 +150,7 @@ const struct command commands[] = {
 		{"from", PARAMETER_TEXT, FORM_OPTION, "ADDRESS", "a server to copy: HOST[:PORT] or a socket's path"},
 		{"tenant", PARAMETER_TENANT, FORM_OPTION, "NAME", "only the keys that are this tenant's here"},
 		{"max-age", PARAMETER_SECONDS, FORM_OPTION, "TIME",
-		 "refuse an older snapshot (default: belayd's --memory-file-max-age)"}},
+		 "refuse an older snapshot (default: as belayd's memory file)"}},
 	 .run = snapshot_load, .render = snapshot_render_load},
 	{.name = "tenant list", .summary = "Show the tenants, their memory and their hits",
 	 .examples = "tenant list\n",

@@ -157,43 +157,34 @@ static json_t *end_load(struct relay *relay)
 	return result;
 }
 
-static int open_input(struct session *session, const char *path)
+static json_t *run_load(struct session *session, const char *server, const char *path)
 {
-	bool standard = !strcmp(path, "-");
-	int fd = standard ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
+	struct relay relay = {session, {STDIN_FILENO}, session->fd};
 
-	if (fd < 0) {
-		session_fail(session, STATUS_FAILED, "cannot read %s: %m", path);
-	} else if (isatty(fd)) {
-		session_fail(session, STATUS_USAGE, "name a file, give --from, or use a pipe");
-		close(fd);
-		fd = -1;
-	}
-	return fd;
+	if (strcmp(path, "-") && (relay.reader.fd = open(path, O_RDONLY | O_CLOEXEC)) < 0)
+		return session_fail(session, STATUS_FAILED, "cannot read %s: %m", path);
+	relay.progress = progress_start(session, "Loading");
+	if (server)
+		migrate(session, server, &relay.progress, put, &relay);
+	else
+		copy(&relay);
+	if (relay.reader.fd != STDIN_FILENO)
+		close(relay.reader.fd);
+	return end_load(&relay);
 }
 
+/* It begins before it waits for any input, so that all changes from now on are safe. */
 json_t *snapshot_load(struct session *session, json_t *arguments)
 {
 	const char *server = json_string_value(json_object_get(arguments, "from"));
-	struct relay relay = {session, {-1}};
-	json_t *result = NULL;
+	const char *path = path_of(arguments);
 
 	if (server && json_object_get(arguments, "file"))
 		return session_fail(session, STATUS_USAGE, "give a file or --from, and not both");
-	if (!server && (relay.reader.fd = open_input(session, path_of(arguments))) < 0)
-		return NULL;
-	if (begin(session, "load", arguments)) {
-		relay.to = session->fd;
-		relay.progress = progress_start(session, "Loading");
-		if (server)
-			migrate(session, server, &relay.progress, put, &relay);
-		else
-			copy(&relay);
-		result = end_load(&relay);
-	}
-	if (!server)
-		close(relay.reader.fd);
-	return result;
+	if (!server && !strcmp(path, "-") && isatty(STDIN_FILENO))
+		return session_fail(session, STATUS_USAGE,
+				    "name a file, give --from, or use a pipe");
+	return begin(session, "load", arguments) ? run_load(session, server, path) : NULL;
 }
 
 static void say_done(struct view *view, const char *verb, double items, const json_t *summary)

@@ -188,7 +188,8 @@ def test_the_package_serves_on_sockets(lab):
 def test_the_cache_survives_a_restart_and_an_upgrade(lab):
     page = (ROOT / "docs/restarts.md").read_text()
     lab.defer(shell, "sed -i /^memory-file/d /etc/belay/belayd.conf")
-    shell(re.search(r"^```console\n(.*?)^```", page, re.M | re.S)[1].replace("$ ", ""))
+    line = re.search(r"^memory-file = .*", page, re.M)[0]
+    shell(f"echo '{line}' >>/etc/belay/belayd.conf; systemctl restart belayd")
     shell("belayctl set kept hello")
     for change in "systemctl restart belayd", "dpkg --no-triggers --install build-vm/belay.deb":
         pid = belayctl("stats")["pid"]

@@ -64,7 +64,7 @@ class Sandbox:
         self._shell += ["/bin/bash", "--norc", "-eo", "pipefail", "-c"]
 
     def _furnish(self):
-        for name in "dev", "etc/belay", "path", "run", "tmp", "work", "var/log":
+        for name in "dev", "etc/belay", "path", "run", "tmp", "work", "var/log", "var/lib/belay":
             self.path(f"/{name}").mkdir(parents=True)
         self.path("/tmp").chmod(0o1777)
         for name in "/etc/passwd", "/etc/group", "/etc/ld.so.cache":

@@ -135,8 +135,9 @@ def test_less_memory_keeps_what_was_read_and_then_what_is_newest(lab, path, shar
     held(old, hot)
     old.process.stop()
     new = lab.belayd("-e", path, "-m", 8, shards=2)
-    assert (held(new, hot), held(new, newest)) == (len(hot), len(newest))
-    assert held(new, oldest) < len(oldest) / 100
+    assert held(new, hot) == len(hot)
+    # The first ten keys of each group are shorter, and share another class with their like.
+    assert held(new, newest) >= len(newest) - 10 and held(new, oldest) <= 10
     assert new.stats()["curr_items"] > 15000
 
 
