@@ -129,15 +129,14 @@ def test_a_step_of_the_wall_clock_changes_neither_the_age_nor_an_expiry(lab, pat
 def test_less_memory_keeps_what_was_read_and_then_what_is_newest(lab, path, shards, eviction):
     old = lab.belayd("-e", path, "-m", 64, "--eviction", eviction, shards=shards)
     hot = store(old, numbered(b"hot", 3000) | numbered(b"large", 20, 20_000))
-    oldest = store(old, numbered(b"oldest", 30000, 300))
-    store(old, numbered(b"middle", 30000, 300))
-    newest = store(old, numbered(b"newest", 3000, 300))
+    oldest, _, newest = (
+        store(old, {b"%06d" % n: b"v" * 300 for n in numbers})
+        for numbers in (range(30000), range(30000, 60000), range(60000, 63000))
+    )
     held(old, hot)
     old.process.stop()
     new = lab.belayd("-e", path, "-m", 8, shards=2)
-    assert held(new, hot) == len(hot)
-    # The first ten keys of each group are shorter, and share another class with their like.
-    assert held(new, newest) >= len(newest) - 10 and held(new, oldest) <= 10
+    assert [held(new, group) for group in (hot, newest, oldest)] == [len(hot), len(newest), 0]
     assert new.stats()["curr_items"] > 15000
 
 
