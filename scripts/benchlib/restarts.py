@@ -1,4 +1,4 @@
-"""Measures the restarts of docs/restarts.md, with the memory file on tmpfs, and prints its tables."""
+"""Measures the restarts of docs/restarts.md, with the file on tmpfs, and prints its tables."""
 
 import argparse
 import contextlib
@@ -17,6 +17,7 @@ from . import page, rig
 MIB = 1 << 20
 ADDRESS = ("127.0.0.1", 11211)
 POLL_SECONDS = 0.002
+MEMCACHED_PAUSE = 2.5  # it drops a file that it saved in the second of its start, or just before
 SMALL, LARGE = 32, 100 << 10
 LEAST_OVERHEAD = 16 + 24  # of an item, so that a fill of this many bytes for each overflows
 Figures = Sequence[float]
@@ -87,12 +88,16 @@ def medians(trials: Sequence[Figures]) -> Figures:
     return [statistics.median(column) for column in zip(*trials)]
 
 
-def restart(server: Node) -> Figures:
-    """Seconds from the signal to the next reply, and the share of the items that is kept."""
+def restart(server: Node, pause: float = 0) -> Figures:
+    """Seconds from the signal to the next reply, less the pause, and the share of items kept."""
     items, start = server.stat("curr_items"), time.monotonic()
     server.stop()
+    time.sleep(pause)
     server.start()
-    return time.monotonic() - start, server.stat("curr_items") / items
+    downtime, kept = time.monotonic() - start - pause, server.stat("curr_items") / items
+    if kept < 0.9:
+        raise server.process.failure(f"kept only {kept:.0%} of its items")
+    return downtime, kept
 
 
 def timed_restart(server: Node) -> Figures:
@@ -112,7 +117,7 @@ def speed(rounds: int, memories: Sequence[int]) -> str:
             trials = [timed_restart(server) for _ in range(rounds)]
         with node("memcached", "-m", memory, "-t", shards) as server:
             fill(memory, value)
-            their_downtime, _ = medians([restart(server) for _ in range(rounds)])
+            their_downtime, _ = medians([restart(server, MEMCACHED_PAUSE) for _ in range(rounds)])
         items, size, saving, loading, downtime, kept, peak = medians(trials)
         amount, unit = (items / 1e6, "M items/s") if value == SMALL else (size / 1e6, " MB/s")
         rates = (
