@@ -46,6 +46,7 @@ bool alloc_restore(struct alloc *alloc, const struct cache_key *key,
 	}
 	store_fill(store, item, key, write, choose_cas(alloc, past->cas),
 		   MIN(past->standing.uses, ITEM_MAX_USES), true);
+	alloc->mover.no_lenders = false; /* upkeep would see to that, but a restart pauses it */
 	item->accessed = store_second(store) - MIN(past->idle, STORE_MOST_IDLE);
 	store_readmit(store, request.queue, item, key->digest,
 		      past->standing.proven || past->competes, past->competes);

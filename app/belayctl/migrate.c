@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <poll.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <sys/param.h>
 #include <sys/socket.h>
@@ -27,6 +28,7 @@ struct migration {
 	struct progress *progress;
 	migrate_sink *sink;
 	void *context;
+	bool sink_failed;
 	FILE *replies;
 
 	/* The crawler holds locks while its reader is slow. So the keys are all taken first. */
@@ -165,11 +167,16 @@ static bool take_reply(struct migration *migration, const struct crawled_key *ke
 		crawl_put_key(key, &migration->returns);
 		buffer_printf(&migration->returns, " I C%" PRIu64 "\r\n", hit.record.cas);
 	}
-	return read_value(migration,
-			  hit.provisional ? NULL
-					  : snapshot_put_record(&migration->writer, &hit.record),
-			  hit.record.value_len) &&
-	       (migration->writer.out.len < SNAPSHOT_BLOCK_SIZE || pass_blocks(migration));
+
+	bool wanted = !hit.provisional && !migration->sink_failed;
+
+	if (!read_value(migration,
+			wanted ? snapshot_put_record(&migration->writer, &hit.record) : NULL,
+			hit.record.value_len))
+		return false;
+	if (migration->writer.out.len >= SNAPSHOT_BLOCK_SIZE)
+		migration->sink_failed = !pass_blocks(migration);
+	return true;
 }
 
 /* Or the server's own clients would go on with the stale value, each leaving the refresh to us. */
@@ -211,18 +218,33 @@ static unsigned fill_batch(struct migration *migration)
 	return count;
 }
 
+/* Neither a signal nor a failed load ends a batch before its wins are returned. */
+static bool copy_batch(struct migration *migration, unsigned count)
+{
+	int64_t asked_ms = migration->header.taken.unix_ms +
+			   (int64_t)((session_now() - migration->began) * 1000);
+	sigset_t held, before;
+
+	sigemptyset(&held);
+	sigaddset(&held, SIGINT);
+	sigaddset(&held, SIGTERM);
+	sigaddset(&held, SIGHUP);
+	sigprocmask(SIG_BLOCK, &held, &before);
+
+	bool ok = ask(migration, &migration->request);
+
+	for (unsigned i = 0; ok && i < count; i++)
+		ok = take_reply(migration, &migration->batch[i], asked_ms);
+	ok = ok && return_wins(migration);
+	sigprocmask(SIG_SETMASK, &before, NULL);
+	return ok && !migration->sink_failed;
+}
+
 static bool copy_items(struct migration *migration)
 {
-	for (unsigned count; (count = fill_batch(migration));) {
-		int64_t asked_ms = migration->header.taken.unix_ms +
-				   (int64_t)((session_now() - migration->began) * 1000);
-		bool ok = ask(migration, &migration->request);
-
-		for (unsigned i = 0; ok && i < count; i++)
-			ok = take_reply(migration, &migration->batch[i], asked_ms);
-		if (!ok || !return_wins(migration))
+	for (unsigned count; (count = fill_batch(migration));)
+		if (!copy_batch(migration, count))
 			return false;
-	}
 	return !ferror(migration->keys) || fail_keys(migration);
 }
 

@@ -6,6 +6,7 @@
 #include <signal.h>
 #include <sys/param.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "app/belayctl/migrate.h"
@@ -17,15 +18,18 @@ struct relay {
 	struct session *session;
 	struct snapshot_reader reader;
 	int to;
+	bool sparse; /* one tenant's items may lie far apart, so the daemon may be silent for long
+		      */
 	int write_failure; /* an errno */
 	struct progress progress;
 };
 
-static bool await(struct session *session, int fd, short events)
+static bool await(const struct relay *relay, int fd, short events)
 {
+	struct session *session = relay->session;
 	double timeout = session_timeout(session);
 
-	if (fd != session->fd)
+	if (fd != session->fd || (relay->sparse && relay->reader.has_header))
 		return poll(&(struct pollfd){fd, events}, 1, -1) > 0;
 	return session_wait(fd, events, session_now() + timeout) ||
 	       session_fail(session, STATUS_UNREACHABLE, "belayd made no progress for %g s",
@@ -43,7 +47,7 @@ static bool put(void *context, const struct buffer *piece)
 			relay->write_failure = errno;
 			return false;
 		}
-		if (len < 0 && !await(relay->session, relay->to, POLLOUT))
+		if (len < 0 && !await(relay, relay->to, POLLOUT))
 			return false;
 		sent += MAX(len, 0);
 	}
@@ -62,7 +66,7 @@ static bool copy(struct relay *relay)
 	do {
 		event = snapshot_read(&relay->reader, &piece);
 		ok = event != SNAPSHOT_FAILED &&
-		     (event != SNAPSHOT_WAIT || await(relay->session, relay->reader.fd, POLLIN));
+		     (event != SNAPSHOT_WAIT || await(relay, relay->reader.fd, POLLIN));
 		if (event < SNAPSHOT_HEADER)
 			continue;
 		relay->progress.expected = relay->reader.header.items;
@@ -93,9 +97,9 @@ static const char *path_of(const json_t *arguments)
 	return json_object_get(arguments, "file") ? field_text(arguments, "file") : "-";
 }
 
-static json_t *run_dump(struct session *session, int fd)
+static json_t *run_dump(struct session *session, int fd, bool one_tenant)
 {
-	struct relay relay = {session, {session->fd}, fd};
+	struct relay relay = {session, {session->fd}, fd, one_tenant};
 
 	relay.progress = progress_start(session, "Dumping");
 
@@ -125,7 +129,10 @@ json_t *snapshot_dump(struct session *session, json_t *arguments)
 	if (!output_open(session, &output))
 		return NULL;
 
-	json_t *summary = begin(session, "dump", arguments) ? run_dump(session, output.fd) : NULL;
+	json_t *summary =
+		begin(session, "dump", arguments)
+			? run_dump(session, output.fd, json_object_get(arguments, "tenant"))
+			: NULL;
 
 	if (close(output.fd) && summary) {
 		json_decref(summary);
@@ -160,7 +167,10 @@ static json_t *end_load(struct relay *relay)
 static json_t *run_load(struct session *session, const char *server, const char *path)
 {
 	struct relay relay = {session, {STDIN_FILENO}, session->fd};
+	struct stat status;
 
+	if (!stat(path, &status) && S_ISFIFO(status.st_mode))
+		fputs("The load has begun, and waits for the pipe.\n", stderr);
 	if (strcmp(path, "-") && (relay.reader.fd = open(path, O_RDONLY | O_CLOEXEC)) < 0)
 		return session_fail(session, STATUS_FAILED, "cannot read %s: %m", path);
 	relay.progress = progress_start(session, "Loading");

@@ -53,7 +53,10 @@ bool memory_file_is_foreign(const char *path)
 	return foreign;
 }
 
-/* What another user can write could hold any values, and what they own they can read. */
+/*
+ * What another user can write could hold any values, and what they own they can read. Nor may the
+ * daemon serve beside their file, or its owner would later load values that have changed since.
+ */
 static enum memory_file_state examine(const struct memory_file *file, const struct stat *status,
 				      struct error *why)
 {
@@ -64,7 +67,7 @@ static enum memory_file_state examine(const struct memory_file *file, const stru
 	if (content == CONTENT_FOREIGN)
 		return explain(why, MEMORY_FILE_FOREIGN, "it is not Belay's");
 	if (status->st_uid != geteuid())
-		return explain(why, MEMORY_FILE_FOREIGN, "it belongs to another user");
+		return explain(why, MEMORY_FILE_UNUSABLE, "it belongs to another user");
 	if (!status->st_size)
 		return explain(why, MEMORY_FILE_EMPTY, "it is new");
 	if (content == CONTENT_SPENT)
@@ -108,9 +111,11 @@ enum memory_file_state memory_file_open(struct memory_file *file, struct error *
 		return state;
 	}
 	error_set(why, "%s", strerror(errno));
-	if (!stat(file->path, &status) && S_ISREG(status.st_mode) && status.st_uid != geteuid())
-		return explain(why, MEMORY_FILE_FOREIGN, "it belongs to another user");
-	return MEMORY_FILE_UNUSABLE;
+	if (stat(file->path, &status) || !S_ISREG(status.st_mode) || status.st_uid == geteuid())
+		return MEMORY_FILE_UNUSABLE;
+	if (memory_file_is_foreign(file->path))
+		return explain(why, MEMORY_FILE_FOREIGN, "it is not Belay's");
+	return explain(why, MEMORY_FILE_UNUSABLE, "it belongs to another user");
 }
 
 bool memory_file_is_in_place(const struct memory_file *file)

@@ -96,5 +96,6 @@ struct datagram_transport {
 	void (*flush)(struct datagram_transport *transport);
 	bool borrows; /* a reply's bytes must last until the next flush */
 	size_t room_size;
+	uint32_t draining;    /* a bit for each socket or queue, until `receive` finds it empty */
 	unsigned most_parked; /* datagrams that it can spare the buffers for */
 };

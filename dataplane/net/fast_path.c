@@ -96,6 +96,11 @@ static inline bool admit(struct fast_path *path, struct rte_mbuf *mbuf, struct d
 	return true;
 }
 
+static uint32_t bit_of(const struct fast_path *path, unsigned queue)
+{
+	return 1U << queue / path->stride % 32;
+}
+
 static unsigned receive(struct datagram_transport *transport, struct datagram *datagrams,
 			__rte_unused uint8_t *room)
 {
@@ -108,6 +113,8 @@ static unsigned receive(struct datagram_transport *transport, struct datagram *d
 
 	unsigned count = rte_eth_rx_burst(port->id, path->queue, mbufs, DATAGRAM_BURST), kept = 0;
 
+	if (unlikely(transport->draining) && !count)
+		transport->draining &= ~bit_of(path, path->queue);
 	path->queue += path->stride;
 	if (path->queue >= port->queues)
 		path->queue = path->transmit.queue;
@@ -213,6 +220,28 @@ static void answer(struct datagram_transport *transport, struct datagram *datagr
 static void flush(struct datagram_transport *transport)
 {
 	transmit_flush(&((struct fast_path *)transport)->transmit);
+}
+
+void fast_path_drain(struct fast_path *path)
+{
+	const struct port *port = path->transmit.port;
+
+	for (unsigned queue = path->transmit.queue; port_is_usable(port) && queue < port->queues;
+	     queue += path->stride)
+		path->transport.draining |= bit_of(path, queue);
+}
+
+bool fast_path_serve_kernel(struct fast_path *path)
+{
+	struct datagram datagrams[DATAGRAM_BURST];
+
+	for (unsigned count = receive(&path->transport, datagrams, NULL); count--;)
+		rte_pktmbuf_free(datagrams[count].nic.mbuf);
+
+	bool worked = handoff_to_kernel(&path->handoff, DATAGRAM_BURST);
+
+	path->handoff.readable = true;
+	return handoff_from_kernel(&path->handoff, DATAGRAM_BURST) || worked;
 }
 
 void fast_path_init(struct fast_path *path, struct nic *nic, unsigned shard, unsigned shards,

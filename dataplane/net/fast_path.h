@@ -20,3 +20,9 @@ struct fast_path {
 /* The shard receives on every queue whose number is its own modulo `shards`, and needs one. */
 void fast_path_init(struct fast_path *path, struct nic *nic, unsigned shard, unsigned shards,
 		    struct udp_guard *guard, struct net_counters *counters);
+
+/* Marks its queues in the transport's `draining`. */
+void fast_path_drain(struct fast_path *path);
+
+/* Passes frames to and from the kernel, and drops requests. Returns whether it passed any. */
+bool fast_path_serve_kernel(struct fast_path *path);

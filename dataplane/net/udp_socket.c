@@ -83,6 +83,7 @@ static unsigned receive(struct datagram_transport *transport, struct datagram *d
 	struct mmsghdr messages[RECEIVES];
 	struct iovec payloads[RECEIVES];
 
+	sockets->readable |= transport->draining;
 	if (!sockets->readable)
 		return 0;
 
@@ -103,6 +104,8 @@ static unsigned receive(struct datagram_transport *transport, struct datagram *d
 
 	int count = recvmmsg(listener->fd, messages, RECEIVES, MSG_DONTWAIT, NULL);
 
+	if (count < RECEIVES)
+		transport->draining &= ~(1U << sockets->next);
 	for (int i = 0; i < count; i++)
 		admit(sockets, listener, &datagrams[i], &messages[i]);
 	return count > 0 ? count : 0;

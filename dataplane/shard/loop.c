@@ -174,8 +174,11 @@ static bool serve(struct shard *shard)
 {
 	bool worked = read_mail(shard);
 
+	/* After a stop, the kernel still has replies to send, and needs their acknowledgements. */
 	if (shard->phase == PHASE_PAUSED)
-		return worked;
+		return (shard->has_queue && shard->from_port.closed &&
+			fast_path_serve_kernel(&shard->fast_path)) ||
+		       worked;
 	if (shard->has_queue)
 		worked |= serve_port(shard);
 	worked |= poll_sockets(shard);

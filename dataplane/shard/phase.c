@@ -27,14 +27,26 @@ static void close_streams(struct shard *shard)
 	shutdown(connection->fd, SHUT_RD);
 }
 
+static void drain_datagrams(struct shard *shard)
+{
+	for (unsigned i = 0; i < shard->listeners->datagram_count; i++)
+		shard->udp_sockets.transport.draining |= 1U << i;
+	if (shard->has_queue)
+		fast_path_drain(&shard->fast_path);
+}
+
 bool shard_set_phase(struct shard *shard, enum phase phase)
 {
-	if (phase == PHASE_CLOSING && shard->phase != PHASE_CLOSING)
+	if (phase == PHASE_CLOSING && shard->phase != PHASE_CLOSING) {
 		close_streams(shard);
+		drain_datagrams(shard);
+	}
 	shard->phase = phase;
 	shard->from_port.closed = shard->from_sockets.closed = phase >= PHASE_ENDING;
 	if (phase == PHASE_CLOSING)
-		return TAILQ_EMPTY(&shard->streams.by_activity);
+		return TAILQ_EMPTY(&shard->streams.by_activity) &&
+		       !shard->udp_sockets.transport.draining &&
+		       !shard->fast_path.transport.draining;
 	return phase != PHASE_ENDING ||
 	       (datagrams_are_done(&shard->from_port) && datagrams_are_done(&shard->from_sockets));
 }

@@ -218,7 +218,7 @@ def test_it_belongs_to_the_user_of_dash_u_and_no_other_loads_it(lab, path):
     store(daemon, VALUES)
     daemon.process.stop()
     assert path.stat().st_uid == pwd.getpwnam("nobody").pw_uid
-    assert_starts_empty(lab, path, "another user").process.kill()
+    assert "belongs to another user" in failure(lab, "-e", path)
     assert held(lab.belayd("-e", path, "-u", "nobody"), VALUES) == len(VALUES)
 
 

@@ -192,6 +192,20 @@ def test_what_has_reached_the_host_is_answered_and_saved(lab, path):
     assert held(lab.belayd("-e", path), values) == 1
 
 
+@pytest.mark.parametrize("transport", TRANSPORTS)
+def test_datagrams_that_wait_at_the_stop_are_executed(lab, path, transport):
+    old = lab.belayd("-e", path, transport=transport, shards=1)
+    values, udp = store(old, numbered(b"k", 200)), old.udp()
+    udp.receive(udp.send("version\r\n"))
+    with stalled_shard(old, 0):
+        for key in values:
+            udp.send(b"delete %b noreply\r\n" % key)
+        old.process.send_signal(signal.SIGTERM)
+        old.process.wait_for_log("stopping on SIGTERM")
+    assert old.process.wait() == 0
+    assert held(lab.belayd("-e", path), values) == 0
+
+
 @pytest.mark.threads
 def test_every_acknowledged_write_survives_a_stop_under_load(lab, path):
     old = lab.belayd("-e", path, shards=3)
