@@ -25,6 +25,8 @@ dpdk = dependency('libdpdk', version: '>= 22.11', include_type: 'system')
 jansson = dependency('jansson')
 libm = cc.find_library('m')
 numa = dependency('numa')
+openssl = dependency('openssl', version: '>= 3.0')
+sodium = dependency('libsodium')
 threads = dependency('threads')
 xxhash = dependency('libxxhash')
 

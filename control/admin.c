@@ -38,6 +38,8 @@ static bool change_setting(struct control *control, const struct control_message
 	struct settings *draft = control_draft(control);
 	struct error error;
 
+	if (message->kind == CONTROL_REFRESH)
+		return control_refresh(control, &error);
 	if (message->kind == CONTROL_MEMORY)
 		draft->memory = message->value;
 	else if (message->kind == CONTROL_AUTOMOVE)

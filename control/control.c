@@ -41,6 +41,11 @@ static void hear(void *context, const struct control_message *message)
 		control_report_latency(control, message->tenant, message->value,
 				       message->kind == CONTROL_BLOCKED);
 		break;
+	case CONTROL_LOGIN_FAILED:
+	case CONTROL_HANDSHAKE_FAILED:
+		hints_stranger(&control->hints, message);
+		break;
+	case CONTROL_REFRESH:
 	case CONTROL_STATS_RESET:
 	case CONTROL_MEMORY:
 	case CONTROL_AUTOMOVE:
@@ -106,7 +111,7 @@ struct control *control_open(const struct control_config *config, struct error *
 	control->source = config->source;
 	control->dataplane_config = config->dataplane_config;
 	control->dataplane = config->dataplane;
-	control->settings = *config->settings;
+	settings_copy(&control->settings, config->settings);
 	control->phase = config->dataplane_config->phase;
 	control->log->verbosity = config->settings->verbosity;
 	control->started_ns = loop_now_ns();
@@ -117,7 +122,8 @@ struct control *control_open(const struct control_config *config, struct error *
 	if (loop_open(&control->loop, error) &&
 	    steering_open(&control->steering, config->settings, error) &&
 	    (loop_watch(&control->loop, &control->shards, EPOLLIN) ||
-	     error_set(error, "cannot watch the shards: %s", strerror(errno))))
+	     error_set(error, "cannot watch the shards: %s", strerror(errno))) &&
+	    control_configure(control, error))
 		return control;
 	control_close(control);
 	return NULL;
@@ -125,7 +131,6 @@ struct control *control_open(const struct control_config *config, struct error *
 
 void control_start(struct control *control)
 {
-	steering_configure(&control->steering, &control->settings, true);
 	dataplane_start(control->dataplane);
 	pulse(&control->pulse);
 	while (control->checkup.ticket)
@@ -145,6 +150,7 @@ void control_close(struct control *control)
 	dump_close(&control->dump);
 	load_close(&control->load);
 	steering_close(&control->steering);
+	secrets_free(&control->secrets);
 	loop_close(&control->loop);
 	free(control);
 }

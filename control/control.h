@@ -40,6 +40,7 @@ struct control {
 	uint64_t started_ns;
 	uint64_t unknown_reports;
 	uint64_t reload_failures;
+	struct secrets secrets;
 	struct settings settings;
 	struct settings draft;
 };
@@ -55,13 +56,19 @@ void control_cancel_snapshots(struct control *control);
 /* After dataplane_stop. */
 void control_close(struct control *control);
 
+/* For control_open: reads the settings' files, and has the shards start with it all. */
+bool control_configure(struct control *control, struct error *error);
+
+/* Reads the password files and the certificates again, all or none, and logs the outcome. */
+bool control_refresh(struct control *control, struct error *error);
+
 /* A copy of the running settings to edit. control_commit applies all of it or none. */
 struct settings *control_draft(struct control *control);
 bool control_commit(struct control *control, struct error *error);
 
-/* Names what a change touched: options, and "tenants". */
+/* Names what a change touched: options, "tenants" and "users". */
 struct changes {
-	const char *names[SETTINGS_MAX_OPTIONS + 1];
+	const char *names[SETTINGS_MAX_OPTIONS + 2];
 	unsigned count;
 };
 
@@ -72,8 +79,8 @@ void control_list_changes(const struct control *control, struct changes *changes
 bool control_reload(struct control *control, struct changes *changes, struct error *error);
 
 /* The same, once review_file has filled the draft. */
-bool control_finish_reload(struct control *control, const struct review *review,
-			   struct changes *changes, struct error *error);
+bool control_finish_reload(struct control *control, struct review *review, struct changes *changes,
+			   struct error *error);
 
 void control_report_latency(struct control *control, const char *tenant, uint64_t microseconds,
 			    bool blocked);

@@ -61,6 +61,48 @@ static void visit_tenants(const struct tenant_list *before, const struct tenant_
 	}
 }
 
+/* Not even a hash goes into the log. */
+static const char *show_user_field(const struct user_spec *spec, const char *field)
+{
+	const char *value = user_field(spec, field);
+
+	return !*value ? "none" : value == spec->password ? "set" : value;
+}
+
+static void visit_user(const struct user_spec *before, const struct user_spec *after,
+		       difference_fn *visit, void *context)
+{
+	const struct user_spec *only = before && after ? NULL : before ?: after;
+	char text[sizeof(struct user_spec) + 64];
+	int len = 0;
+
+	for (const char *const *field = user_fields; *field; field++) {
+		if (only && *user_field(only, *field))
+			len += snprintf(text + len, sizeof(text) - len, "%s%s %s", len ? ", " : "",
+					*field, show_user_field(only, *field));
+		else if (!only && strcmp(user_field(before, *field), user_field(after, *field)))
+			visit(context, &(struct difference){.key = *field,
+							    .from = show_user_field(before, *field),
+							    .to = show_user_field(after, *field),
+							    .user = after->name});
+	}
+	if (only)
+		visit(context, &(struct difference){.from = before ? text : NULL,
+						    .to = after ? text : NULL,
+						    .user = only->name});
+}
+
+static void visit_users(const struct user_list *before, const struct user_list *after,
+			difference_fn *visit, void *context)
+{
+	for (unsigned i = 0; i < before->count; i++)
+		if (!users_find(after, before->specs[i].name, NULL))
+			visit_user(&before->specs[i], NULL, visit, context);
+	for (unsigned i = 0; i < after->count; i++)
+		visit_user(users_find(before, after->specs[i].name, NULL), &after->specs[i], visit,
+			   context);
+}
+
 void differences_visit(const struct settings *before, const struct settings *after,
 		       difference_fn *visit, void *context)
 {
@@ -73,4 +115,5 @@ void differences_visit(const struct settings *before, const struct settings *aft
 							    option_format(option, after, to)});
 	if (!tenants_equal(&before->tenants, &after->tenants))
 		visit_tenants(&before->tenants, &after->tenants, visit, context);
+	visit_users(&before->users, &after->users, visit, context);
 }

@@ -1,4 +1,4 @@
-/* How two sets of settings differ, one option or one tenant's field at a time. */
+/* How two sets of settings differ, one option or one field of a tenant or a user at a time. */
 #pragma once
 
 #include "control/config/options.h"
@@ -7,9 +7,10 @@
 struct difference {
 	const struct option_spec *option; /* or NULL, and then: */
 	const char *tenant;
-	const char *key;  /* the option's name or the tenant's field; NULL for a whole tenant */
-	const char *from; /* NULL for a tenant that is added */
+	const char *key;  /* the option's name or the field's; NULL for a whole tenant or user */
+	const char *from; /* NULL for one that is added */
 	const char *to;	  /* NULL for one that is removed */
+	const char *user; /* in place of a tenant */
 };
 
 typedef void difference_fn(void *context, const struct difference *difference);

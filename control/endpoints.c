@@ -8,6 +8,7 @@
 #include "control/common/quantity.h"
 
 #define LOOPBACK "127.0.0.1"
+#define NO_TLS "notls:"
 #define SEPARATORS ",; \t"
 
 /* Splits HOST, HOST:PORT, [IPV6] or [IPV6]:PORT in place. `port` is 0 if there is none. */
@@ -55,7 +56,10 @@ static bool add_endpoint(struct endpoint_list *list, const struct endpoint *endp
 	     old++)
 		if (address_equal(&old->address, &endpoint->address) &&
 		    old->tcp_port == endpoint->tcp_port && old->udp_port == endpoint->udp_port)
-			return true;
+			return old->tls == endpoint->tls ||
+			       error_set(
+				       error,
+				       "one address and port cannot be both with TLS and without");
 	if (list->count == NET_MAX_ENDPOINTS)
 		return error_set(error, "more than %d addresses; use * for all of them",
 				 NET_MAX_ENDPOINTS);
@@ -89,10 +93,14 @@ static bool add_listener(struct endpoint_list *list, char *text, const struct se
 			 struct error *error)
 {
 	struct endpoint endpoint = {.tcp_port = settings->port, .udp_port = settings->udp_port};
+	bool plain = !strncmp(text, NO_TLS, strlen(NO_TLS));
 	const char *host;
 	uint64_t port;
 
-	if (!split_port(text, &host, &port, error))
+	if (plain && !settings->ssl)
+		return error_set(error, NO_TLS " has a meaning only with -Z");
+	endpoint.tls = settings->ssl && !plain;
+	if (!split_port(text + (plain ? strlen(NO_TLS) : 0), &host, &port, error))
 		return false;
 	if (port && endpoint.tcp_port)
 		endpoint.tcp_port = port;

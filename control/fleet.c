@@ -137,6 +137,8 @@ bool fleet_open(struct fleet *fleet, unsigned shards, struct error *error)
 void fleet_close(struct fleet *fleet)
 {
 	loop_cancel_timer(&fleet->timer);
+	for (unsigned i = 0; i < fleet->count; i++)
+		access_release(fleet->shards[i].sent.access);
 	free(fleet->shards);
 	free(fleet->history);
 }

@@ -1,6 +1,7 @@
 #include "control/hints.h"
 
 #include <inttypes.h>
+#include <openssl/err.h>
 
 #include "control/loop.h"
 
@@ -24,6 +25,14 @@ static const struct hint {
 	HINT(drop_not_allowed,
 	     "UDP requests from outside the allowed subnets get no answer. If they are your "
 	     "clients', add their subnet with --allow CIDR"),
+	HINT(drop_no_user,
+	     "UDP requests from an address that no user has get no answer. If they are your clients', see `belayctl help user set`"),
+	HINT(auth_errors, "clients gave a wrong user or password"),
+	HINT(ssl_handshake_errors, "clients failed their TLS handshakes"),
+	HINT(login_timeouts,
+	     "clients did not finish a handshake or a login within --login-timeout"),
+	HINT(access_denied,
+	     "a user asked for what it may not have. `belayctl user list` shows the rights"),
 	HINT(drop_rate_limited, "a client is over --udp-source-rate"),
 	HINT(udp_replies_refused,
 	     "replies were too long for UDP. Ask for fewer keys, use TCP, or raise --udp-max-reply"),
@@ -97,4 +106,14 @@ void hints_unknown_tenant(struct hints *hints, const char *name)
 	if (may_speak(&hints->tenant_quiet_until))
 		log_write(hints->log, LOG_WARNING,
 			  "ignoring latency reports for '%s', which is not a tenant's name", name);
+}
+
+void hints_stranger(struct hints *hints, const struct control_message *message)
+{
+	if (message->kind == CONTROL_LOGIN_FAILED && may_speak(&hints->login_quiet_until))
+		log_write(hints->log, LOG_WARNING, "a login from %s failed", message->tenant);
+	else if (message->kind != CONTROL_LOGIN_FAILED && may_speak(&hints->handshake_quiet_until))
+		log_write(hints->log, LOG_WARNING, "a TLS handshake with %s failed: %s",
+			  message->tenant,
+			  ERR_reason_error_string(message->value) ?: "the client hung up");
 }

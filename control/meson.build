@@ -3,7 +3,7 @@ subdir('config')
 subdir('plan')
 
 control_deps = [config_dep, plan_dep, dataplane_dep, snapshot_dep, jansson, libm,
-  dependency('libmicrohttpd'), dependency('libsodium')]
+  dependency('libmicrohttpd'), openssl, sodium]
 
 control_dep = declare_dependency(
   dependencies: control_deps,
@@ -12,9 +12,11 @@ control_dep = declare_dependency(
     'hints.c', 'history.c', 'log.c', 'loop.c', 'admin.c', 'review.c', 'steering.c', 'usage.c',
     'phase.c', 'tasks.c',
     'snapshot/dump.c', 'snapshot/load.c', 'snapshot/stream.c',
+    'access/certificates.c', 'access/secrets.c', 'access/table.c',
     'monitor/exposition.c', 'monitor/http.c', 'monitor/telemetry.c',
     'record/recording.c', 'record/trace.c',
     'socket/answers.c', 'socket/answers_allocation.c', 'socket/answers_dataplane.c',
     'socket/answers_misses.c', 'socket/commands.c', 'socket/peer.c', 'socket/query.c',
     'socket/reload.c', 'socket/record.c', 'socket/server.c', 'socket/snapshot.c',
+    'socket/users.c',
     dependencies: control_deps))

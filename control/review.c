@@ -91,8 +91,7 @@ static bool drop_bad_lines(struct review *review, const char *path, char *text,
 	unsigned line;
 
 	for (unsigned pass = 0; pass < MAX_BAD_LINES; pass++) {
-		memset(scratch, 0, sizeof(*scratch));
-		tenants_init(&scratch->tenants);
+		settings_clear(scratch);
 		if (assign_file(scratch, text, strlen(text), &line, &error))
 			return true;
 		if (!line)
@@ -130,6 +129,20 @@ static void keep_unset_tenants(struct tenant_list *draft, const struct tenant_li
 	}
 }
 
+static void keep_unset_users(struct user_list *draft, const struct user_list *running)
+{
+	for (const struct user_spec *old = running->specs; old < running->specs + running->count;
+	     old++) {
+		struct user_spec spec = *(users_find(draft, old->name, NULL) ?: old);
+		struct error unused;
+
+		for (const char *const *field = user_fields; *field; field++)
+			if (!*user_field(&spec, *field))
+				user_set_field(&spec, *field, user_field(old, *field), &unused);
+		users_put(draft, &spec, &unused);
+	}
+}
+
 /* settings_validate stops at its first complaint, which may hide that about the reserves. */
 static void check_values(struct review *review, const char *path, const struct settings *draft)
 {
@@ -161,8 +174,10 @@ static bool salvage(struct review *review, const struct settings_source *source,
 		if (review->partial)
 			keep_unset_options(draft, running);
 		check_values(review, source->file, draft);
-		if (review->partial)
+		if (review->partial) {
 			keep_unset_tenants(&draft->tenants, &running->tenants);
+			keep_unset_users(&draft->users, &running->users);
+		}
 	}
 	ini_close(&reader);
 	return ok;
@@ -192,26 +207,43 @@ bool review_file_limit(const struct settings *running, const struct settings *dr
 	       listener_raise_file_limit(draft->max_connections, running->threads, error);
 }
 
-void review_file(struct review *review, const struct settings_source *source,
-		 const struct settings *running, struct settings *draft)
+/* Returns whether the draft holds what can be made of the file. */
+static bool read_draft(struct review *review, const struct settings_source *source,
+		       const struct settings *running, struct settings *draft)
 {
 	struct settings_source again = *source;
 	struct error error;
 	bool usable = check_file(source->file, &error);
 
-	*review = (struct review){0};
 	again.max_memory = running->max_memory;
-	if (!usable || !settings_load(draft, &again, &error)) {
+	if (usable && settings_load(draft, &again, &error))
+		return true;
+	refuse(review, &error);
+	return usable && salvage(review, &again, running, draft);
+}
+
+/* With no configuration file, there may still be passwords and certificates to read again. */
+void review_file(struct review *review, const struct settings_source *source,
+		 const struct settings *running, struct settings *draft)
+{
+	bool only_secrets = !source->file && secrets_are_named(running);
+	struct error error;
+
+	*review = (struct review){0};
+	if (only_secrets || !read_draft(review, source, running, draft)) {
+		review->partial = !only_secrets;
+		settings_copy(draft, running);
+		*draft->notices = '\0';
+	}
+	check_only_live_changes(review, source->file, running, draft);
+	if (!review_file_limit(running, draft, &error))
 		refuse(review, &error);
-		usable = usable && salvage(review, &again, running, draft);
-	}
-	if (usable) {
-		check_only_live_changes(review, source->file, running, draft);
-		if (!review_file_limit(running, draft, &error))
-			refuse(review, &error);
-		return;
-	}
-	review->partial = true;
-	*draft = *running;
-	*draft->notices = '\0';
+	if (!secrets_read(&review->secrets, draft, &error))
+		refuse(review, &error);
+}
+
+void review_free(struct review *review)
+{
+	buffer_free(&review->refusals);
+	secrets_free(&review->secrets);
 }

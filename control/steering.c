@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <time.h>
 
+#include "control/access/table.h"
 #include "control/config/convert.h"
 
 enum {
@@ -69,7 +70,7 @@ void steering_start_round(struct steering *steering, enum steering_pace pace)
 }
 
 void steering_configure(struct steering *steering, const struct settings *settings,
-			bool tenants_changed)
+			struct steering_change change)
 {
 	struct planner_config config = settings_planner_config(settings);
 	struct directives *directives = &steering->directives;
@@ -85,11 +86,17 @@ void steering_configure(struct steering *steering, const struct settings *settin
 		.no_flush = settings->no_flush,
 		.no_dump = settings->no_dump,
 	};
-	if (tenants_changed)
+	if (change.tenants)
 		directives->tenants = planner_set_tenants(steering->planner, &settings->tenants);
+	if (change.access)
+		table_bind(change.access, settings, steering->planner);
+	if (change.users) {
+		access_release(directives->access);
+		directives->access = change.access;
+	}
 	/* A round that is under way keeps its place, or a stream of changes would starve it. */
 	fleet_send(&steering->fleet,
-		   TASK_SETTINGS | (tenants_changed ? TASK_TENANTS : 0) | TASK_REPORT,
+		   TASK_SETTINGS | (change.users ? TASK_TENANTS : 0) | TASK_REPORT,
 		   steering->round.ticket ? NULL : &steering->round);
 }
 
@@ -118,6 +125,7 @@ bool steering_open(struct steering *steering, const struct settings *settings, s
 void steering_close(struct steering *steering)
 {
 	fleet_close(&steering->fleet);
+	access_release(steering->directives.access);
 	if (steering->planner)
 		planner_destroy(steering->planner);
 }

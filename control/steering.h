@@ -27,9 +27,16 @@ struct steering {
 bool steering_open(struct steering *steering, const struct settings *settings, struct error *error);
 void steering_close(struct steering *steering);
 
+/* What goes beyond the live options. */
+struct steering_change {
+	bool tenants;
+	bool users;	       /* always with the tenants */
+	struct access *access; /* their new table, if they need one. It is taken over */
+};
+
 /* Tells the planner and the shards. */
 void steering_configure(struct steering *steering, const struct settings *settings,
-			bool tenants_changed);
+			struct steering_change change);
 
 /*
  * Collects reports and then plans, unless that is under way or the planner is resting. Only with

@@ -6,9 +6,11 @@ void tasks_prepare(struct tasks *tasks, unsigned which, const struct directives 
 	tasks->which = which;
 	if (which & TASK_SETTINGS)
 		tasks->settings = directives->settings;
-	if (which & TASK_TENANTS)
+	if (which & TASK_TENANTS) {
 		memcpy(&tasks->tenants, directives->tenants,
 		       tenant_table_size(directives->tenants));
+		tasks->access = access_hold(directives->access);
+	}
 	if (which & TASK_FLUSH_TENANTS) {
 		memcpy(&tasks->flushes, flushes, flushes_size(flushes));
 		flushes_reset(flushes, 0);
@@ -41,8 +43,11 @@ void tasks_run(struct tasks *tasks, const struct shard_view *shard)
 
 	if (tasks->which & TASK_SETTINGS)
 		take_settings(&tasks->settings, shard);
-	if (tasks->which & TASK_TENANTS)
+	if (tasks->which & TASK_TENANTS) {
 		cache_set_tenants(cache, &tasks->tenants);
+		dataplane_set_access(shard, tasks->access);
+		tasks->access = NULL;
+	}
 	if (tasks->which & TASK_FLUSH_TENANTS)
 		cache_flush_tenants(cache, &tasks->flushes);
 	if (tasks->which & TASK_FLUSH) {

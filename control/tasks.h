@@ -7,7 +7,7 @@
 /* A shard does them in this order. */
 enum task {
 	TASK_SETTINGS = 1 << 0,
-	TASK_TENANTS = 1 << 1,
+	TASK_TENANTS = 1 << 1, /* and the users, whose rights name their slots */
 	TASK_FLUSH_TENANTS = 1 << 2,
 	TASK_FLUSH = 1 << 3,
 	TASK_PLAN = 1 << 4,
@@ -32,6 +32,7 @@ struct live_settings {
 struct directives {
 	struct live_settings settings;
 	const struct tenant_table *tenants;
+	struct access *access; /* or NULL */
 	const struct alloc_plan *plan;
 };
 
@@ -54,6 +55,7 @@ struct tasks {
 	unsigned which; /* a set of enum task */
 	struct live_settings settings;
 	struct tenant_table tenants;
+	struct access *access; /* a reference, until the shard takes it */
 	struct flushes flushes;
 	struct alloc_plan plan;
 	struct alloc_report report;

@@ -8,6 +8,7 @@ eal_dep = declare_dependency(
   dependencies: [base_dep, dpdk],
   link_with: static_library('eal', 'eal.c', dependencies: [base_dep, dpdk]))
 
+subdir('access')
 subdir('cache')
 subdir('snapshot')
 subdir('proto')

@@ -20,6 +20,7 @@ enum flag_kind {
 /* What a flag makes sense with. */
 enum flag_scope {
 	SCOPE_ANY,
+	SCOPE_TCP,
 	SCOPE_NIC,
 	SCOPE_IN_PROCESS,
 	SCOPE_SYNTHETIC,

@@ -9,5 +9,6 @@ bench_load_dep = declare_dependency(
 belay_bench = executable('belay-bench',
   'dpdk.c', 'flags.c', 'in_process.c', 'main.c', 'options.c', 'report.c', 'run.c', 'sockets.c',
   'tcp.c', 'udp.c',
-  dependencies: [bench_load_dep, app_common_dep, control_common_dep, dataplane_dep, jansson],
+  dependencies: [bench_load_dep, app_common_dep, channel_dep, control_common_dep, dataplane_dep,
+    jansson],
   install: true)

@@ -90,6 +90,9 @@ static bool check_scopes(const struct options *options, const struct flag *const
 {
 	if (given[SCOPE_NIC] && !options->transport.nic)
 		return error_set(error, "--%s needs --nic", given[SCOPE_NIC]->name);
+	if (given[SCOPE_TCP] && !options->tcp &&
+	    (!options_replay(options) || options->udp || options->transport.nic))
+		return error_set(error, "--%s needs --tcp", given[SCOPE_TCP]->name);
 	if (given[SCOPE_IN_PROCESS] && !options->transport.shards)
 		return error_set(error, "--%s needs --in-process", given[SCOPE_IN_PROCESS]->name);
 	if (given[SCOPE_REPLAY] && !options_replay(options))
@@ -165,6 +168,7 @@ static void fill_in_defaults(struct options *options)
 	default_to(&load->timeout, options->tcp ? 10 * SECOND : SECOND);
 	default_to(&load->duration, replay || load->feed.limit ? 0 : 10 * SECOND);
 	default_to(&options->synthetic.key_size, 16);
+	options->transport.channel.sasl = load->protocol == PROTOCOL_BINARY;
 	options->synthetic.multiget = load->feed.multiget;
 	options->workload.seed = options->synthetic.seed;
 	options->workload.value_size = options->synthetic.value_size;

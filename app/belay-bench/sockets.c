@@ -1,7 +1,6 @@
 #include "app/belay-bench/sockets.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <netinet/tcp.h>
 #include <sys/prctl.h>
 #include <unistd.h>
@@ -35,10 +34,12 @@ static bool connect_flow(struct sockets *sockets, unsigned flow, struct error *e
 	const struct transport_config *config = &sockets->config;
 	struct timeval patience = {.tv_sec = CONNECT_SECONDS};
 	union socket_address peer;
+	char host[ADDRESS_TEXT_SIZE];
 	socklen_t len = address_to_socket(&config->server, config->port, &peer);
 	int fd = socket(config->server.family, sockets->type | SOCK_CLOEXEC, 0), on = 1;
 
 	sockets->polls[flow] = (struct pollfd){.fd = fd, .events = POLLIN};
+	sockets->channels[flow] = (struct channel){fd};
 	if (fd < 0)
 		return sockets_unreachable(sockets, error);
 	if (sockets->type == SOCK_STREAM) {
@@ -48,9 +49,11 @@ static bool connect_flow(struct sockets *sockets, unsigned flow, struct error *e
 		enlarge(fd, SO_RCVBUFFORCE, SO_RCVBUF);
 		enlarge(fd, SO_SNDBUFFORCE, SO_SNDBUF);
 	}
-	if (connect(fd, &peer.any, len) || fcntl(fd, F_SETFL, O_NONBLOCK))
+	if (connect(fd, &peer.any, len))
 		return sockets_unreachable(sockets, error);
-	return true;
+	return channel_open(&sockets->channels[flow], fd, &sockets->security,
+			    address_format(&config->server, host), CONNECT_SECONDS,
+			    error) == CHANNEL_OPEN;
 }
 
 bool sockets_open(struct sockets *sockets, const struct transport_config *config, int type,
@@ -58,6 +61,9 @@ bool sockets_open(struct sockets *sockets, const struct transport_config *config
 {
 	sockets->config = *config;
 	sockets->type = type;
+	sockets->security.options = config->channel;
+	if (!channel_configure(&sockets->security, error))
+		return false;
 	/* A sleep that ends late would count as the server's latency. */
 	prctl(PR_SET_TIMERSLACK, 1);
 	for (sockets->count = 0; sockets->count < config->flows;)
@@ -69,13 +75,13 @@ bool sockets_open(struct sockets *sockets, const struct transport_config *config
 void sockets_close(struct sockets *sockets)
 {
 	for (unsigned flow = 0; flow < sockets->count; flow++)
-		if (sockets->polls[flow].fd >= 0)
-			close(sockets->polls[flow].fd);
+		channel_close(&sockets->channels[flow]);
+	channel_config_free(&sockets->security);
 }
 
 bool sockets_reconnect(struct sockets *sockets, unsigned flow, struct error *error)
 {
-	close(sockets->polls[flow].fd);
+	channel_close(&sockets->channels[flow]);
 	return connect_flow(sockets, flow, error);
 }
 

@@ -14,6 +14,8 @@ struct sockets {
 	int type;
 	unsigned count;
 	struct pollfd polls[SOCKETS_MAX];
+	struct channel_config security;
+	struct channel channels[SOCKETS_MAX];
 };
 
 /* Connects them all. They never block. Close them even on failure. */

@@ -79,15 +79,15 @@ static void deal(struct tcp *tcp, struct load *load)
 }
 
 /* These two return false when the connection is of no more use. */
-static bool flush(struct connection *connection, struct pollfd *poll)
+static bool flush(struct connection *connection, struct channel *channel, struct pollfd *poll)
 {
 	struct buffer *out = &connection->out;
 
 	if (!out->len)
 		return true;
 
-	ssize_t len = send(poll->fd, out->data + connection->written,
-			   out->len - connection->written, MSG_NOSIGNAL);
+	ssize_t len = channel_send(channel, out->data + connection->written,
+				   out->len - connection->written);
 
 	/* A full buffer stopped the dealing, so there is more to do as soon as there is room. */
 	poll->events = POLLIN | (len != (ssize_t)out->len || len >= ENOUGH_TO_SEND ? POLLOUT : 0);
@@ -99,11 +99,11 @@ static bool flush(struct connection *connection, struct pollfd *poll)
 	return true;
 }
 
-static bool receive(struct connection *connection, struct load *load, int fd)
+static bool receive(struct connection *connection, struct load *load, struct channel *channel)
 {
 	struct buffer *in = &connection->in;
 	char *room = buffer_reserve(in, READ_SIZE);
-	ssize_t len = room ? recv(fd, room, READ_SIZE, 0) : 0;
+	ssize_t len = room ? channel_receive(channel, room, READ_SIZE) : 0;
 	enum call_verdict verdict = CALL_RIGHT;
 	size_t at = 0, used;
 
@@ -127,10 +127,11 @@ static bool receive(struct connection *connection, struct load *load, int fd)
 	return true;
 }
 
-static bool attend(struct connection *connection, struct load *load, const struct pollfd *poll)
+static bool attend(struct connection *connection, struct load *load, struct channel *channel,
+		   const struct pollfd *poll)
 {
-	if (poll->revents & ~POLLOUT)
-		if (!receive(connection, load, poll->fd))
+	for (bool more = poll->revents & ~POLLOUT; more; more = channel_has_more(channel))
+		if (!receive(connection, load, channel))
 			return false;
 	return !connection->first || !load_overdue(load, connection->first);
 }
@@ -145,12 +146,14 @@ static void run(struct transport *transport, struct load *const *loads)
 		deal(tcp, load);
 		for (unsigned flow = 0; flow < sockets->count && !load->failed; flow++) {
 			sockets->polls[flow].events = POLLIN;
-			if (!flush(&tcp->connections[flow], &sockets->polls[flow]))
+			if (!flush(&tcp->connections[flow], &sockets->channels[flow],
+				   &sockets->polls[flow]))
 				start_over(tcp, load, flow);
 		}
 		sockets_wait(sockets, load_patience(load));
 		for (unsigned flow = 0; flow < sockets->count && !load->failed; flow++)
-			if (!attend(&tcp->connections[flow], load, &sockets->polls[flow]))
+			if (!attend(&tcp->connections[flow], load, &sockets->channels[flow],
+				    &sockets->polls[flow]))
 				start_over(tcp, load, flow);
 	}
 }

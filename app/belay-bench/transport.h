@@ -5,6 +5,7 @@
 #include <time.h>
 
 #include "app/belay-bench/load.h"
+#include "app/common/channel.h"
 #include "dataplane/address.h"
 
 enum {
@@ -16,6 +17,7 @@ struct transport_config {
 	uint64_t port;
 	uint64_t flows; /* connections, sockets or source ports */
 	bool spin;	/* kernel sockets: never sleep */
+	struct channel_options channel;
 
 	const char *nic;
 	struct address source;

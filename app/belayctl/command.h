@@ -38,7 +38,7 @@ struct parameter {
 };
 
 enum {
-	COMMAND_MAX_PARAMETERS = 7
+	COMMAND_MAX_PARAMETERS = 14
 };
 
 struct command {

@@ -7,6 +7,7 @@
 #include "app/belayctl/reports.h"
 #include "app/belayctl/snapshot.h"
 #include "app/belayctl/top.h"
+#include "app/belayctl/users.h"
 #include "control/record/options.h"
 
 // clang-format off
@@ -17,10 +18,30 @@
 	{"limit", PARAMETER_SIZE, FORM_OPTION, "SIZE", "the most memory it may hold; 0 for no limit"}, \
 	{"weight", PARAMETER_REAL, FORM_OPTION, "W", "what its hits are worth, against the usual 1"}
 #define PROBE_KEY {"key", PARAMETER_BYTES, FORM_OPERAND, "KEY", "up to 250 bytes, with no spaces"}
+#define PASSWORD_FILE \
+	{"password-file", PARAMETER_BYTES, FORM_OPTION, "FILE", "has the password; - for standard input"}
+#define CHANNEL \
+	{"user", PARAMETER_TEXT, FORM_OPTION, "NAME", "log in, with $BELAY_PASSWORD or a typed one"}, \
+	PASSWORD_FILE, \
+	{"tls", PARAMETER_SWITCH, .help = "use TLS, as the next four also do"}, \
+	{"ca", PARAMETER_BYTES, FORM_OPTION, "FILE", "the authorities to trust (default: the system's)"}, \
+	{"tls-name", PARAMETER_TEXT, FORM_OPTION, "NAME", "in the server's certificate (default: its host)"}, \
+	{"cert", PARAMETER_BYTES, FORM_OPTION, "FILE", "this client's certificate"}, \
+	{"cert-key", PARAMETER_BYTES, FORM_OPTION, "FILE", "its private key (default: in the same file)"}
+#define USER_NAME {"name", PARAMETER_TEXT, FORM_OPERAND, "NAME", "the user"}
+#define USER_SETTINGS \
+	{"read", PARAMETER_TEXT, FORM_OPTION, "TENANTS", "those that it may read; * for all"}, \
+	{"write", PARAMETER_TEXT, FORM_OPTION, "TENANTS", "those that it may also change; * for everything"}, \
+	{"ask-password", PARAMETER_SWITCH, .help = "take $BELAY_PASSWORD, or one that is typed or piped"}, \
+	PASSWORD_FILE, \
+	{"certificate", PARAMETER_TEXT, FORM_OPTION, "NAME", "a client whose certificate has it is this user"}, \
+	{"udp", PARAMETER_TEXT, FORM_OPTION, "SUBNETS", "a datagram from one of them is this user's"}
 #define PROBE_SERVER \
 	{"server", PARAMETER_TEXT, FORM_OPTION, "ADDRESS", \
 	 "HOST[:PORT] or a socket's path (default: the local daemon)"}, \
-	{"tcp", PARAMETER_SWITCH, .help = "do not try UDP first"}
+	{"tcp", PARAMETER_SWITCH, .help = "do not try UDP first"}, \
+	CHANNEL, \
+	{"sasl", PARAMETER_SWITCH, .help = "speak the binary protocol, for a server with -S"}
 #define POLICY(word, what, ...) \
 	.name = (word), .summary = "Show or switch " what, \
 	.parameters = {{word, PARAMETER_TEXT, FORM_OPTIONAL_OPERAND, "NAME", "one of", \
@@ -150,7 +171,8 @@ const struct command commands[] = {
 		{"from", PARAMETER_TEXT, FORM_OPTION, "ADDRESS", "a server to copy: HOST[:PORT] or a socket's path"},
 		{"tenant", PARAMETER_TENANT, FORM_OPTION, "NAME", "only the keys that are this tenant's here"},
 		{"max-age", PARAMETER_SECONDS, FORM_OPTION, "TIME",
-		 "refuse an older snapshot (default: as belayd's memory file)"}},
+		 "refuse an older snapshot (default: as belayd's memory file)"},
+		CHANNEL},
 	 .run = snapshot_load, .render = snapshot_render_load},
 	{.name = "tenant list", .summary = "Show the tenants, their memory and their hits",
 	 .examples = "tenant list\n",
@@ -172,6 +194,29 @@ const struct command commands[] = {
 	 .examples = "tenant remove web\n",
 	 .parameters = {TENANT_NAME},
 	 .request = "tenant.remove", .done = "The tenant is removed."},
+	{.name = "user list", .summary = "Show the users and their rights",
+	 .examples = "user list\n",
+	 .request = "user.list", .render = users_render_list},
+	{.name = "user add", .summary = "Add a user, and bind it to tenants",
+	 .details = "Lists have commas between their words. A password is hashed before it is sent.",
+	 .examples = "user add shop --write web --udp 192.0.2.0/24\n",
+	 .parameters = {USER_NAME, USER_SETTINGS},
+	 .run = users_run_add, .render = users_render_one},
+	{.name = "user set", .summary = "Change a user, or bind one of a password file",
+	 .details = "New rights hold for its open connections too. The word none empties a setting.",
+	 .examples = "user set shop --read web,images --write none\n",
+	 .parameters = {USER_NAME, USER_SETTINGS,
+			{"no-password", PARAMETER_SWITCH, .help = "take its password away"}},
+	 .run = users_run_set, .render = users_render_one},
+	{.name = "user remove", .summary = "Remove a user, and close its connections",
+	 .examples = "user remove shop\n",
+	 .parameters = {USER_NAME},
+	 .request = "user.remove", .done = "The user is removed."},
+	{.name = "user hash", .summary = "Hash a password for the configuration file",
+	 .details = "It takes $BELAY_PASSWORD, or one that is typed or piped, and needs no daemon.",
+	 .examples = "user hash\n",
+	 .parameters = {PASSWORD_FILE},
+	 .run = users_run_hash, .render = users_render_hash},
 	{.name = "latency", .summary = "Report how long a tenant's back end took",
 	 .details = "Under the latency objective, memory moves to the tenants with slow back ends.",
 	 .examples = "latency default 850us 12ms\n" "latency default --blocked 0.3s\n",

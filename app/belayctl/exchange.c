@@ -74,38 +74,6 @@ static int connect_to(const struct addrinfo *address, int type, double deadline)
 	return -1;
 }
 
-/* Closes the socket. Returns 0, or an errno. */
-static int converse(int fd, double timeout, struct exchange *exchange, size_t *lost)
-{
-	double start = session_now();
-	int failure =
-		exchange->transport == TRANSPORT_UDP
-			? datagram_converse(fd, start + timeout, exchange->request,
-					    &exchange->reply, lost)
-			: stream_converse(fd, start + timeout, exchange->request, &exchange->reply);
-
-	exchange->seconds = session_now() - start;
-	close(fd);
-	return failure;
-}
-
-/* Another address is tried only when this one surely did not take the request. */
-static int try_addresses(const struct addrinfo *at, double timeout, struct exchange *exchange,
-			 size_t *lost)
-{
-	bool udp = exchange->transport == TRANSPORT_UDP;
-	int failure = ECONNREFUSED;
-
-	for (; at; at = at->ai_next) {
-		int fd = connect_to(at, udp ? SOCK_DGRAM : SOCK_STREAM, session_now() + timeout);
-
-		failure = fd < 0 ? errno : converse(fd, timeout, exchange, lost);
-		if (fd >= 0 && (!udp || !failure || failure == ETIMEDOUT))
-			break;
-	}
-	return failure;
-}
-
 static bool explain(struct session *session, const struct exchange *exchange, int failure)
 {
 	const char *server = exchange->server;
@@ -114,6 +82,10 @@ static bool explain(struct session *session, const struct exchange *exchange, in
 		return session_fail(session, STATUS_UNREACHABLE, "nothing serves at %s", server);
 	if (failure == EACCES && exchange->transport == TRANSPORT_UNIX)
 		return session_fail(session, STATUS_DENIED, "this user may not use %s", server);
+	if (failure == EKEYREJECTED)
+		return session_fail(
+			session, STATUS_DENIED,
+			"%s refused this client's certificate, or wants one: see --cert", server);
 	if (failure != ETIMEDOUT)
 		return session_fail(session, STATUS_UNREACHABLE, "cannot reach %s: %s", server,
 				    strerror(failure));
@@ -124,66 +96,135 @@ static bool explain(struct session *session, const struct exchange *exchange, in
 				    : "");
 }
 
-static bool run_on_network(struct session *session, double timeout, struct exchange *exchange)
+/* Another address is tried only when this one surely did not take the request. Returns an errno. */
+static int try_udp(struct session *session, const struct addrinfo *at, double timeout,
+		   struct exchange *exchange)
+{
+	int failure = ECONNREFUSED;
+	size_t lost = 0;
+
+	for (; at && failure && failure != ETIMEDOUT; at = at->ai_next) {
+		double start = session_now();
+		int fd = connect_to(at, SOCK_DGRAM, start + timeout);
+
+		failure = fd < 0 ? errno
+				 : datagram_converse(fd, start + timeout, exchange->request,
+						     &exchange->reply, &lost);
+		exchange->seconds = session_now() - start;
+		if (fd >= 0)
+			close(fd);
+	}
+	if (lost)
+		session_fail(session, STATUS_UNREACHABLE,
+			     "%zu of the datagrams from %s were lost; try --tcp", lost,
+			     exchange->server);
+	return failure;
+}
+
+static bool connect_unix(struct session *session, const struct exchange *exchange, int *fd)
+{
+	if ((*fd = socket_path_connect(exchange->server, SOCK_NONBLOCK)) < 0)
+		return explain(session, exchange, errno);
+	return exchange->listener == SOCKET_NO_USER ||
+	       exchange->listener == socket_path_peer(*fd) ||
+	       session_fail(session, STATUS_UNREACHABLE,
+			    "the daemon names %s as its socket, but another user listens there",
+			    exchange->server);
+}
+
+static bool connect_tcp(struct session *session, const struct exchange *exchange, double timeout,
+			int *fd)
 {
 	struct addrinfo *found = resolve(session, exchange->server);
-	size_t lost = 0;
 
 	if (!found)
 		return false;
+	for (const struct addrinfo *at = found; at && *fd < 0; at = at->ai_next)
+		*fd = connect_to(at, SOCK_STREAM, session_now() + timeout);
 
-	int failure = try_addresses(found, timeout, exchange, &lost);
+	int failure = errno;
 
-	if (failure == ECONNREFUSED && exchange->transport == TRANSPORT_UDP) {
-		exchange->transport = TRANSPORT_TCP;
-		failure = try_addresses(found, timeout, exchange, &lost);
-	}
 	freeaddrinfo(found);
-	if (lost)
-		return session_fail(session, STATUS_UNREACHABLE,
-				    "%zu of the datagrams from %s were lost; try --tcp", lost,
-				    exchange->server);
-	return !failure || explain(session, exchange, failure);
+	return *fd >= 0 || explain(session, exchange, failure);
+}
+
+bool exchange_open(struct session *session, const struct exchange *exchange, double timeout,
+		   struct channel *channel)
+{
+	struct channel_config config = {exchange->security};
+	char text[NI_MAXHOST];
+	const char *port;
+	struct error error;
+
+	*channel = (struct channel){-1};
+	snprintf(text, sizeof(text), "%s", exchange->server);
+	if (!channel_configure(&config, &error)) {
+		session_fail(session, STATUS_USAGE, "%s", error.text);
+	} else if (exchange->transport == TRANSPORT_UNIX
+			   ? connect_unix(session, exchange, &channel->fd)
+			   : connect_tcp(session, exchange, timeout, &channel->fd)) {
+		enum channel_outcome outcome = channel_open(
+			channel, channel->fd, &config, split_port(text, &port), timeout, &error);
+
+		if (outcome != CHANNEL_OPEN)
+			session_fail(session,
+				     outcome == CHANNEL_DENIED ? STATUS_DENIED : STATUS_UNREACHABLE,
+				     "%s", error.text);
+	}
+	channel_config_free(&config);
+	return !session->status;
+}
+
+static bool run_on_stream(struct session *session, double timeout, struct exchange *exchange)
+{
+	struct channel channel;
+	bool ok = exchange_open(session, exchange, timeout, &channel);
+	double start = session_now();
+	int failure =
+		ok ? stream_converse(&channel, start + timeout, exchange->request, &exchange->reply)
+		   : 0;
+
+	exchange->seconds = session_now() - start;
+	channel_close(&channel);
+	return ok && (!failure || explain(session, exchange, failure));
 }
 
 bool exchange_run(struct session *session, struct exchange *exchange)
 {
 	double timeout = session->timeout ?: DEFAULT_TIMEOUT;
 
-	if (exchange->transport != TRANSPORT_UNIX)
-		return run_on_network(session, timeout, exchange);
+	if (exchange->transport != TRANSPORT_UDP)
+		return run_on_stream(session, timeout, exchange);
 
-	int fd = socket_path_connect(exchange->server, SOCK_NONBLOCK);
+	struct addrinfo *found = resolve(session, exchange->server);
 
-	if (fd >= 0 && exchange->listener != SOCKET_NO_USER &&
-	    exchange->listener != socket_path_peer(fd)) {
-		close(fd);
-		return session_fail(
-			session, STATUS_UNREACHABLE,
-			"the daemon names %s as its socket, but another user listens there",
-			exchange->server);
-	}
+	if (!found)
+		return false;
 
-	int failure = fd < 0 ? errno : converse(fd, timeout, exchange, NULL);
+	int failure = try_udp(session, found, timeout, exchange);
 
-	return !failure || explain(session, exchange, failure);
+	freeaddrinfo(found);
+	if (session->status || failure != ECONNREFUSED)
+		return !session->status && (!failure || explain(session, exchange, failure));
+	exchange->transport = TRANSPORT_TCP;
+	return run_on_stream(session, timeout, exchange);
 }
 
-int exchange_connect(struct session *session, const char *server)
+static const char *text_or_null(const json_t *arguments, const char *name)
 {
-	struct exchange exchange = {server, strchr(server, '/') ? TRANSPORT_UNIX : TRANSPORT_TCP};
-	struct addrinfo *found = NULL;
-	int fd = -1;
+	return json_string_value(json_object_get(arguments, name));
+}
 
-	if (exchange.transport == TRANSPORT_UNIX)
-		fd = socket_path_connect(server, SOCK_NONBLOCK);
-	else if (!(found = resolve(session, server)))
-		return -1;
-	for (const struct addrinfo *at = found; at && fd < 0; at = at->ai_next)
-		fd = connect_to(at, SOCK_STREAM, session_now() + session_timeout(session));
-	if (fd < 0)
-		explain(session, &exchange, errno);
-	if (found)
-		freeaddrinfo(found);
-	return fd;
+struct channel_options exchange_security(const json_t *arguments)
+{
+	return (struct channel_options){
+		.user = text_or_null(arguments, "user"),
+		.password_file = text_or_null(arguments, "password-file"),
+		.sasl = json_is_true(json_object_get(arguments, "sasl")),
+		.tls = json_is_true(json_object_get(arguments, "tls")),
+		.ca = text_or_null(arguments, "ca"),
+		.cert = text_or_null(arguments, "cert"),
+		.key = text_or_null(arguments, "cert-key"),
+		.server_name = text_or_null(arguments, "tls-name"),
+	};
 }

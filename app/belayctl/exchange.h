@@ -2,6 +2,7 @@
 #pragma once
 
 #include "app/belayctl/session.h"
+#include "app/common/channel.h"
 
 enum transport {
 	TRANSPORT_UDP,
@@ -13,6 +14,7 @@ struct exchange {
 	const char *server;	  /* HOST, HOST:PORT or [IPV6]:PORT, or a unix socket's path */
 	enum transport transport; /* UDP becomes TCP if the server's host refuses it */
 	uid_t listener;		  /* who must have opened a unix socket, or SOCKET_NO_USER */
+	struct channel_options security;
 	const struct buffer *request;
 	struct buffer reply;
 	double seconds; /* of the round trip */
@@ -21,5 +23,9 @@ struct exchange {
 /* False with the session failed. Free the reply in either case. */
 bool exchange_run(struct session *session, struct exchange *exchange);
 
-/* Returns a stream socket to such a server, which does not block, or -1 with the session failed. */
-int exchange_connect(struct session *session, const char *server);
+/* A command's options for a login and TLS. They point into its arguments. */
+struct channel_options exchange_security(const json_t *arguments);
+
+/* Connects by TCP or a unix socket, and logs in. Close the channel in either case. */
+bool exchange_open(struct session *session, const struct exchange *exchange, double timeout,
+		   struct channel *channel);

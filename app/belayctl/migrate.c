@@ -7,11 +7,9 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/param.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
 #include "app/belayctl/crawl.h"
-#include "app/belayctl/exchange.h"
 
 enum {
 	LINE_SIZE = 2048, /* a listing's, with each byte of the longest key escaped */
@@ -29,7 +27,8 @@ struct migration {
 	migrate_sink *sink;
 	void *context;
 	bool sink_failed;
-	FILE *replies;
+	struct channel channel;
+	FILE *replies; /* reads from it */
 
 	/* The crawler holds locks while its reader is slow. So the keys are all taken first. */
 	FILE *keys;
@@ -44,7 +43,7 @@ struct migration {
 
 static bool lose_server(struct migration *migration)
 {
-	bool silent = ferror(migration->replies) && errno == EAGAIN;
+	bool silent = errno == ETIMEDOUT;
 
 	return session_fail(migration->session, STATUS_UNREACHABLE, "%s %s", migration->server,
 			    silent ? "stopped answering" : "closed the connection");
@@ -56,13 +55,14 @@ static bool refuse_reply(struct migration *migration, const char *command)
 
 	return session_fail(migration->session, STATUS_FAILED,
 			    "%s answered %s with '%.*s'; a copy needs memcached 1.6 or later, with "
-			    "its crawler on, and without -X or authentication",
+			    "its crawler on, without -X, and --user if it needs a login",
 			    migration->server, command, (int)MIN(strcspn(line, "\r\n"), 80), line);
 }
 
 static bool ask(struct migration *migration, struct buffer *commands)
 {
-	bool sent = text_write(commands, fileno(migration->replies));
+	bool sent = channel_send_all(&migration->channel, commands->data, commands->len,
+				     session_timeout(migration->session));
 
 	buffer_clear(commands);
 	return sent || lose_server(migration);
@@ -286,33 +286,31 @@ static FILE *open_keys(void)
 	return fdopen(fd, "w+");
 }
 
-static FILE *open_server(struct session *session, const char *server)
+static ssize_t read_replies(void *context, char *data, size_t room)
 {
-	double seconds = session_timeout(session);
-	struct timeval timeout = {(time_t)seconds, (suseconds_t)(seconds * 1e6) % 1000000};
-	int fd = exchange_connect(session, server);
+	struct migration *migration = context;
 
-	if (fd < 0)
-		return NULL;
-	fcntl(fd, F_SETFL, 0);
-	setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof(timeout));
-	setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof(timeout));
-	return fdopen(fd, "r") ?: session_fail(session, STATUS_FAILED, "out of memory");
+	errno = 0;
+	return channel_receive_some(&migration->channel, data, room,
+				    session_timeout(migration->session));
 }
 
-void migrate(struct session *session, const char *server, struct progress *progress,
+void migrate(struct session *session, const struct exchange *source, struct progress *progress,
 	     migrate_sink *sink, void *context)
 {
-	struct migration migration = {session, server, progress, sink, context};
+	struct migration migration = {session, source->server, progress, sink, context};
 
 	if (!(migration.keys = open_keys())) {
 		fail_keys(&migration);
 		return;
 	}
-	if ((migration.replies = open_server(session, server))) {
+	if (exchange_open(session, source, session_timeout(session), &migration.channel) &&
+	    (migration.replies =
+		     fopencookie(&migration, "r", (cookie_io_functions_t){read_replies}))) {
 		run(&migration);
 		fclose(migration.replies);
 	}
+	channel_close(&migration.channel);
 	fclose(migration.keys);
 	buffer_free(&migration.writer.out);
 	buffer_free(&migration.request);

@@ -2,13 +2,16 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <sys/param.h>
 #include <time.h>
 
 #include "app/belayctl/datagram.h"
 #include "app/belayctl/exchange.h"
+#include "app/belayctl/sasl_probe.h"
 
 enum {
 	MAX_KEY = 250,
+	FINGERPRINT_SIZE = 2 * 32 + 1,
 	MAX_RELATIVE_EXPIRY = 30 * 24 * 3600, /* memcached reads more as a Unix time */
 };
 
@@ -33,7 +36,7 @@ static bool name_server(json_t *probe, double port, const char *address)
 }
 
 /* Sets the probe's server to the first place where the daemon offers the transport. */
-static bool find_offer(json_t *probe, const json_t *ports, enum transport transport)
+static bool find_offer(json_t *probe, const json_t *ports, enum transport transport, bool *tls)
 {
 	const char *port = transport == TRANSPORT_UDP ? "udp_port" : "tcp_port";
 	const char *path = field_text(ports, "unix_socket_path");
@@ -42,9 +45,12 @@ static bool find_offer(json_t *probe, const json_t *ports, enum transport transp
 
 	if (transport == TRANSPORT_UNIX)
 		return *path && !json_object_set_new(probe, "server", json_string(path));
-	json_array_foreach (json_object_get(ports, "sockets"), i, each)
+	json_array_foreach (json_object_get(ports, "sockets"), i, each) {
+		*tls = field_is_true(each, "tls");
 		if (name_server(probe, field_number(each, port), field_text(each, "address")))
 			return true;
+	}
+	*tls = *field_text(json_object_get(ports, "access"), "certificate_sha256");
 	json_array_foreach (json_object_get(ports, "ports"), i, each) {
 		json_t *first = json_array_get(json_object_get(each, "addresses"), 0);
 
@@ -54,17 +60,31 @@ static bool find_offer(json_t *probe, const json_t *ports, enum transport transp
 	return false;
 }
 
-/* Asks the daemon where it serves. A guess could change a key in some other cache. */
-static bool find_server(struct session *session, json_t *probe, struct exchange *exchange)
+/* Asks the daemon where it serves, and how. A guess could change a key in some other cache. */
+static bool find_server(struct session *session, json_t *probe, struct exchange *exchange,
+			char fingerprint[FINGERPRINT_SIZE])
 {
-	json_t *ports = session_ask(session, "ports", NULL);
+	json_t *ports = session_ask(session, "ports", NULL),
+	       *access = json_object_get(ports, "access");
+	struct channel_options *security = &exchange->security;
+	bool text = field_is_true(access, "text_login"), sasl = field_is_true(access, "sasl_login");
+	bool tls = false;
 
 	if (!ports)
 		return false;
+	snprintf(fingerprint, FINGERPRINT_SIZE, "%s", field_text(access, "certificate_sha256"));
+	if (text || sasl || *fingerprint)
+		exchange->transport = MAX(exchange->transport, TRANSPORT_TCP);
 	while (exchange->transport <= TRANSPORT_UNIX &&
-	       !find_offer(probe, ports, exchange->transport))
+	       !find_offer(probe, ports, exchange->transport, &tls))
 		exchange->transport++;
 	json_decref(ports);
+	security->sasl |= sasl && !text;
+	if (tls && exchange->transport == TRANSPORT_TCP && !security->ca)
+		security->fingerprint = fingerprint;
+	if ((text || sasl) && !security->user && !security->cert)
+		return session_fail(session, STATUS_DENIED,
+				    "this belayd needs a login: give --user or --cert");
 	exchange->listener = session->daemon;
 	return exchange->transport <= TRANSPORT_UNIX ||
 	       session_fail(
@@ -92,6 +112,13 @@ static void set_bytes(json_t *object, const char *name, const char *bytes, size_
 static bool is_reply(const struct buffer *reply, const char *text)
 {
 	return reply->len == strlen(text) && !memcmp(reply->data, text, reply->len);
+}
+
+static bool is_denial(const struct buffer *reply)
+{
+	return is_reply(reply, "CLIENT_ERROR unauthenticated\r\n") ||
+	       is_reply(reply, "CLIENT_ERROR access denied\r\n") ||
+	       is_reply(reply, "Auth failure.") || is_reply(reply, "Access denied.");
 }
 
 static bool read_value(json_t *probe, const char *key, struct buffer *reply)
@@ -134,9 +161,9 @@ bool probe_read_reply(struct session *session, json_t *probe, const char *key, s
 		return true;
 	}
 	return read_value(probe, key, reply) ||
-	       session_fail(session, STATUS_FAILED, "%s answered: %.*s",
-			    field_text(probe, "server"), (int)strcspn(reply->data, "\r\n"),
-			    reply->data);
+	       session_fail(session, is_denial(reply) ? STATUS_DENIED : STATUS_FAILED,
+			    "%s answered: %.*s", field_text(probe, "server"),
+			    (int)strcspn(reply->data, "\r\n"), reply->data);
 }
 
 static bool check_key(struct session *session, const char *key)
@@ -146,70 +173,87 @@ static bool check_key(struct session *session, const char *key)
 			    "a key has 1 to %d bytes, and no space or line break", MAX_KEY);
 }
 
-static enum transport first_choice(const json_t *arguments, const struct buffer *request)
+static enum transport first_choice(const json_t *arguments, const struct exchange *exchange)
 {
+	const struct channel_options *security = &exchange->security;
+
 	if (strchr(field_text(arguments, "server"), '/'))
 		return TRANSPORT_UNIX;
-	return field_is_true(arguments, "tcp") || request->len > DATAGRAM_MAX_REQUEST
+	return field_is_true(arguments, "tcp") || exchange->request->len > DATAGRAM_MAX_REQUEST ||
+			       security->user || security->sasl || channel_wants_tls(security)
 		       ? TRANSPORT_TCP
 		       : TRANSPORT_UDP;
 }
 
-/* Frees the request. */
-static json_t *ask(struct session *session, const json_t *arguments, struct buffer *request)
+static void write_text(const struct probe_request *request, struct buffer *out)
 {
-	const char *key = field_text(arguments, "key");
+	if (request->verb == PROBE_SET)
+		buffer_printf(out, "set %s 0 %u %zu\r\n%s\r\n", request->key, request->expiry,
+			      strlen(request->value), request->value);
+	else
+		buffer_printf(out, "%s %s\r\n", request->verb == PROBE_GET ? "get" : "delete",
+			      request->key);
+}
+
+static json_t *ask(struct session *session, const json_t *arguments, struct probe_request request)
+{
 	json_t *probe = json_pack("{sO*}", "server", json_object_get(arguments, "server"));
-	struct exchange exchange = {.transport = first_choice(arguments, request),
-				    .listener = SOCKET_NO_USER,
-				    .request = request};
-	bool ok = check_key(session, key) &&
-		  (json_object_size(probe) || find_server(session, probe, &exchange));
+	struct buffer bytes = {0};
+	struct exchange exchange = {.listener = SOCKET_NO_USER,
+				    .security = exchange_security(arguments),
+				    .request = &bytes};
+	char fingerprint[FINGERPRINT_SIZE];
+
+	request.key = field_text(arguments, "key");
+	write_text(&request, &bytes);
+	exchange.transport = first_choice(arguments, &exchange);
+
+	bool ok = check_key(session, request.key) &&
+		  (json_object_size(probe) || find_server(session, probe, &exchange, fingerprint));
 
 	exchange.server = field_text(probe, "server");
-	if (ok && exchange_run(session, &exchange) &&
-	    probe_read_reply(session, probe, key, &exchange.reply)) {
-		set_bytes(probe, "key", key, strlen(key));
+	if (exchange.security.sasl) {
+		buffer_clear(&bytes);
+		sasl_probe_write(&request, &bytes);
+	}
+	ok = ok && exchange_run(session, &exchange);
+	if (ok && exchange.security.sasl)
+		sasl_probe_translate(&request, &exchange.reply);
+	if (ok && probe_read_reply(session, probe, request.key, &exchange.reply)) {
+		set_bytes(probe, "key", request.key, strlen(request.key));
 		field_set_number(probe, "seconds", exchange.seconds);
-		field_set_text(probe, "transport", "%s", transport_names[exchange.transport]);
+		field_set_text(probe, "transport", "%s",
+			       channel_wants_tls(&exchange.security)
+				       ? "tls"
+				       : transport_names[exchange.transport]);
 	} else {
 		json_decref(probe);
 		probe = NULL;
 	}
-	buffer_free(request);
+	buffer_free(&bytes);
 	buffer_free(&exchange.reply);
 	return probe;
 }
 
-static json_t *ask_about_key(struct session *session, const json_t *arguments, const char *verb)
-{
-	struct buffer request = {0};
-
-	buffer_printf(&request, "%s %s\r\n", verb, field_text(arguments, "key"));
-	return ask(session, arguments, &request);
-}
-
 json_t *probe_get(struct session *session, json_t *arguments)
 {
-	return ask_about_key(session, arguments, "get");
+	return ask(session, arguments, (struct probe_request){PROBE_GET});
 }
 
 json_t *probe_delete(struct session *session, json_t *arguments)
 {
-	return ask_about_key(session, arguments, "delete");
+	return ask(session, arguments, (struct probe_request){PROBE_DELETE});
 }
 
 json_t *probe_set(struct session *session, json_t *arguments)
 {
-	const char *value = field_text(arguments, "value");
 	double expiry = ceil(field_number(arguments, "ttl"));
-	struct buffer request = {0};
 
 	if (expiry > MAX_RELATIVE_EXPIRY)
 		expiry = fmin(expiry + time(NULL), INT32_MAX);
-	buffer_printf(&request, "set %s 0 %.0f %zu\r\n%s\r\n", field_text(arguments, "key"), expiry,
-		      strlen(value), value);
-	return ask(session, arguments, &request);
+	return ask(session, arguments,
+		   (struct probe_request){PROBE_SET, .value = field_text(arguments, "value"),
+					  .expiry = (uint32_t)expiry});
 }
 
 static void render_value(struct view *view, const json_t *probe)

@@ -25,18 +25,19 @@ static const char *value_of(const json_t *change, const char *field)
 
 static void render_change(struct view *view, const json_t *change)
 {
-	const char *tenant = field_text(change, "tenant"), *key = field_text(change, "key");
+	const char *kind = *field_text(change, "user") ? "user" : "tenant";
+	const char *name = field_text(change, kind), *key = field_text(change, "key");
 	const char *from = value_of(change, "from"), *to = value_of(change, "to");
 
-	if (!*tenant)
+	if (!*name)
 		view_line(view, STYLE_PLAIN, "  %s: %s -> %s%s", key, from, to,
 			  field_is_true(change, "live") ? "" : " (takes a restart)");
 	else if (*key)
-		view_line(view, STYLE_PLAIN, "  tenant %s: %s %s -> %s", tenant, key, from, to);
+		view_line(view, STYLE_PLAIN, "  %s %s: %s %s -> %s", kind, name, key, from, to);
 	else if (*field_text(change, "to"))
-		view_line(view, STYLE_PLAIN, "  tenant %s: added, with %s", tenant, to);
+		view_line(view, STYLE_PLAIN, "  %s %s: added, with %s", kind, name, to);
 	else
-		view_line(view, STYLE_PLAIN, "  tenant %s: removed (had %s)", tenant, from);
+		view_line(view, STYLE_PLAIN, "  %s %s: removed (had %s)", kind, name, from);
 }
 
 static void render_sentences(struct view *view, const char *heading, json_t *sentences)
@@ -50,6 +51,12 @@ static void render_sentences(struct view *view, const char *heading, json_t *sen
 		view_line(view, STYLE_PLAIN, "  %s", json_string_value(sentence) ?: "");
 }
 
+static const char *source_of(const json_t *result)
+{
+	return *field_text(result, "file") ? field_text(result, "file")
+					   : "the passwords and certificates";
+}
+
 static void render_outcome(struct view *view, json_t *result)
 {
 	json_t *name;
@@ -59,7 +66,7 @@ static void render_outcome(struct view *view, json_t *result)
 	json_array_foreach (json_object_get(result, "changed"), i, name)
 		field_set_text(result, "list", "%s%s%s", i ? field_text(result, "list") : "",
 			       i ? ", " : "", json_string_value(name) ?: "");
-	view_line(view, STYLE_PLAIN, "Applied %s. Changes: %s.", field_text(result, "file"),
+	view_line(view, STYLE_PLAIN, "Applied %s. Changes: %s.", source_of(result),
 		  field_text(result, "list"));
 }
 
@@ -84,6 +91,6 @@ void report_reload(struct view *view, json_t *result)
 	if (json_array_size(refusals))
 		view_line(view, STYLE_ALERT, "A reload would be refused, and change nothing.");
 	else if (dry_run)
-		view_line(view, STYLE_PLAIN, "A reload of %s would %s.", field_text(result, "file"),
+		view_line(view, STYLE_PLAIN, "A reload of %s would %s.", source_of(result),
 			  json_array_size(changes) ? "make these changes" : "change nothing");
 }

@@ -164,7 +164,7 @@ static json_t *end_load(struct relay *relay)
 	return result;
 }
 
-static json_t *run_load(struct session *session, const char *server, const char *path)
+static json_t *run_load(struct session *session, const struct exchange *source, const char *path)
 {
 	struct relay relay = {session, {STDIN_FILENO}, session->fd};
 	struct stat status;
@@ -174,8 +174,8 @@ static json_t *run_load(struct session *session, const char *server, const char 
 	if (strcmp(path, "-") && (relay.reader.fd = open(path, O_RDONLY | O_CLOEXEC)) < 0)
 		return session_fail(session, STATUS_FAILED, "cannot read %s: %m", path);
 	relay.progress = progress_start(session, "Loading");
-	if (server)
-		migrate(session, server, &relay.progress, put, &relay);
+	if (source->server)
+		migrate(session, source, &relay.progress, put, &relay);
 	else
 		copy(&relay);
 	if (relay.reader.fd != STDIN_FILENO)
@@ -188,13 +188,19 @@ json_t *snapshot_load(struct session *session, json_t *arguments)
 {
 	const char *server = json_string_value(json_object_get(arguments, "from"));
 	const char *path = path_of(arguments);
+	struct exchange source = {server,
+				  server && strchr(server, '/') ? TRANSPORT_UNIX : TRANSPORT_TCP,
+				  SOCKET_NO_USER, exchange_security(arguments)};
 
+	if (!server && (source.security.user || channel_wants_tls(&source.security)))
+		return session_fail(session, STATUS_USAGE,
+				    "a login and TLS are for the server of --from");
 	if (server && json_object_get(arguments, "file"))
 		return session_fail(session, STATUS_USAGE, "give a file or --from, and not both");
 	if (!server && !strcmp(path, "-") && isatty(STDIN_FILENO))
 		return session_fail(session, STATUS_USAGE,
 				    "name a file, give --from, or use a pipe");
-	return begin(session, "load", arguments) ? run_load(session, server, path) : NULL;
+	return begin(session, "load", arguments) ? run_load(session, &source, path) : NULL;
 }
 
 static void say_done(struct view *view, const char *verb, double items, const json_t *summary)

@@ -1,9 +1,11 @@
 #include "app/belayctl/stream.h"
 
 #include <errno.h>
-#include <poll.h>
+#include <math.h>
 #include <stdlib.h>
-#include <sys/socket.h>
+
+#include "app/belayctl/sasl_probe.h"
+#include "dataplane/proto/binary_header.h"
 
 enum {
 	READ_SIZE = 64 << 10,
@@ -27,27 +29,22 @@ bool stream_reply_is_whole(const char *reply, size_t len)
 	       len - (end + 1 - reply) >= value_len + strlen("\r\nEND\r\n");
 }
 
-int stream_converse(int fd, double deadline, const struct buffer *request, struct buffer *reply)
+int stream_converse(struct channel *channel, double deadline, const struct buffer *request,
+		    struct buffer *reply)
 {
-	for (size_t sent = 0; sent < request->len;) {
-		if (!session_wait(fd, POLLOUT, deadline))
-			return ETIMEDOUT;
+	bool binary = (uint8_t)*request->data == BINARY_REQUEST;
 
-		ssize_t len = send(fd, request->data + sent, request->len - sent, MSG_NOSIGNAL);
-
-		if (len < 0)
-			return errno;
-		sent += len;
-	}
-	while (!stream_reply_is_whole(reply->data, reply->len)) {
+	if (!channel_send_all(channel, request->data, request->len,
+			      fmax(deadline - session_now(), 0)))
+		return errno;
+	while (!(binary ? sasl_probe_is_whole : stream_reply_is_whole)(reply->data, reply->len)) {
 		char *room = buffer_reserve(reply, READ_SIZE);
 
 		if (!room)
 			return ENOMEM;
-		if (!session_wait(fd, POLLIN, deadline))
-			return ETIMEDOUT;
 
-		ssize_t len = recv(fd, room, READ_SIZE, 0);
+		ssize_t len = channel_receive_some(channel, room, READ_SIZE,
+						   fmax(deadline - session_now(), 0));
 
 		if (len <= 0)
 			return len ? errno : ECONNRESET;

@@ -71,7 +71,7 @@ static void reload(struct daemon *daemon)
 	struct error error;
 
 	sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%ju", (uintmax_t)loop_now_ns() / 1000);
-	if (daemon->setup->source->file)
+	if (daemon->setup->source->file || secrets_are_named(daemon->settings))
 		control_reload(daemon->control, &changes, &error);
 	else if (!*daemon->settings->log_file)
 		log_write(daemon->log, LOG_NOTICE, "SIGHUP: nothing to reload without --config");

@@ -13,8 +13,6 @@ static void describe(const struct option_spec *option, struct buffer *text)
 {
 	if (option->type == OPTION_IGNORED)
 		buffer_puts(text, "Ignored: ");
-	if (option->type == OPTION_REFUSED)
-		buffer_puts(text, "Refused: ");
 	buffer_printf(text, "%s", option->help);
 	for (size_t i = 0; option->choices && option->choices[i]; i++)
 		buffer_printf(text, "%s%s",

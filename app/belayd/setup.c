@@ -13,7 +13,11 @@ static struct service service_of(const struct settings *settings)
 {
 	return (struct service){
 		.cache = settings_cache_config(settings),
-		.limits.max_item = settings->max_item,
+		.limits = {settings->max_item, settings->login || *settings->auth_file,
+			   settings->login || settings->sasl},
+		.auth_file = text_or_null(settings->auth_file),
+		.login_timeout_ms = settings->login_timeout,
+		.tls = settings->ssl,
 		.listen = text_or_null(settings->listen),
 		.unix_socket = text_or_null(settings->unix_socket),
 		.unix_mode = settings->unix_mode,
@@ -102,7 +106,7 @@ static void describe_endpoint(const struct endpoint *endpoint, const char *devic
 
 	buffer_puts(out, address_format(&endpoint->address, text));
 	if (endpoint->tcp_port)
-		buffer_printf(out, " tcp %u", endpoint->tcp_port);
+		buffer_printf(out, " %s %u", endpoint->tls ? "tls" : "tcp", endpoint->tcp_port);
 	if (endpoint->udp_port)
 		buffer_printf(out, " udp %u", endpoint->udp_port);
 	if (device)
@@ -118,7 +122,7 @@ void setup_describe(const struct setup *setup, struct buffer *out)
 
 	for (unsigned i = 0; i < config->nic.address_count; i++)
 		describe_endpoint(&(struct endpoint){config->nic.addresses[i], settings->port,
-						     settings->udp_port},
+						     settings->udp_port, settings->ssl},
 				  config->nic.device, out);
 	for (unsigned i = 0; i < config->endpoint_count; i++)
 		describe_endpoint(&config->endpoints[i], NULL, out);
@@ -126,6 +130,8 @@ void setup_describe(const struct setup *setup, struct buffer *out)
 		buffer_printf(out, "%s, ", settings->unix_socket);
 	buffer_printf(out, "%s in %u shard%s", quantity_format_size(settings->memory, memory),
 		      settings->threads, settings->threads == 1 ? "" : "s");
+	if (settings_need_login(settings))
+		buffer_puts(out, "; clients log in");
 	if (*settings->metrics)
 		buffer_printf(out, "; metrics on %s", settings->metrics);
 }

@@ -37,6 +37,10 @@ static const char *const harmless_extensions[] = {"chunked_items",
 						  "slab_chunk_max",
 						  "slab_reassign",
 						  "slab_sizes",
+						  "ssl_kernel_tls",
+						  "ssl_keyformat",
+						  "ssl_session_cache",
+						  "ssl_wbuf_size",
 						  "tail_repair_time",
 						  "temporary_ttl",
 						  "track_sizes",
@@ -50,7 +54,6 @@ static const struct {
 	const char *start;
 	const char *reason;
 } refused_extensions[] = {
-	{"ssl_", "Belay has no TLS"},
 	{"ext_", "Belay keeps items in memory only"},
 	{"proxy_", "Belay is not a proxy"},
 	{"drop_privileges", "Belay sets no seccomp filter itself; its systemd unit does"},
@@ -100,6 +103,30 @@ static void take_idle_timeout(struct settings *settings, const char *seconds, un
 	settings->origins[option_by_name("idle-timeout") - options] = origin;
 }
 
+/* The option that -o ssl_NAME stands for, or NULL. */
+static const struct option_spec *find_ssl_option(const char *name)
+{
+	char dashed[SPELLING_SIZE];
+
+	snprintf(dashed, sizeof(dashed), "%s", name);
+	for (char *bar = dashed; (bar = strchr(bar, '_'));)
+		*bar = '-';
+	return strncmp(name, "ssl_", strlen("ssl_")) ? NULL : option_by_name(dashed);
+}
+
+/* `rest` follows the name. memcached numbers the versions from 0 for TLS 1.0. */
+static bool take_ssl(struct settings *settings, const struct option_spec *option, const char *rest,
+		     unsigned origin, struct error *error)
+{
+	char value[SETTINGS_TEXT_SIZE + 1] = "";
+
+	if (*rest == '=')
+		snprintf(value, sizeof(value), "%.*s", (int)strcspn(rest + 1, ","), rest + 1);
+	if (option->choices && *value >= '0' && *value <= '3' && !value[1])
+		snprintf(value, sizeof(value), "tlsv1.%c", rest[1]);
+	return assign_option(settings, option, *value ? value : NULL, origin, error);
+}
+
 static bool take_extensions(struct settings *settings, const char *list, unsigned origin,
 			    struct error *error)
 {
@@ -109,7 +136,9 @@ static bool take_extensions(struct settings *settings, const char *list, unsigne
 		snprintf(name, sizeof(name), "%.*s", (int)strcspn(list, "=,"), list);
 		if (!strcmp(name, "idle_timeout") && list[strlen(name)] == '=')
 			take_idle_timeout(settings, list + strlen(name) + 1, origin);
-		else if (!take_extension(settings, name, error))
+		else if (find_ssl_option(name) ? !take_ssl(settings, find_ssl_option(name),
+							   list + strlen(name), origin, error)
+					       : !take_extension(settings, name, error))
 			return false;
 	}
 	return true;
@@ -155,8 +184,6 @@ bool assign_option(struct settings *settings, const struct option_spec *option, 
 	switch (option->type) {
 	case OPTION_ACTION:
 		return error_set(error, "%s belongs on the command line", spelling);
-	case OPTION_REFUSED:
-		return error_set(error, "%s is refused: %s", spelling, option->help);
 	case OPTION_IGNORED:
 		assign_notice(settings, "ignoring %s: %s\n", spelling, option->help);
 		return true;

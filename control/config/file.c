@@ -10,12 +10,14 @@
 
 #define MAIN_SECTION "belayd"
 #define TENANT_SECTION "tenant"
+#define USER_SECTION "user"
 
 struct file_state {
 	struct settings *settings;
 	unsigned line;
 	struct tenant_spec tenant; /* the section being read, if its line is not 0 */
 	unsigned tenant_keys;	   /* one bit for each of tenant_fields that it has set */
+	struct user_spec user;	   /* likewise */
 };
 
 /* Letter case, and '_' for '-', make no difference. */
@@ -34,25 +36,49 @@ static int tenant_field_index(const char *key)
 	return -1;
 }
 
-static bool close_tenant(struct file_state *state, struct error *error)
+static bool close_section(struct file_state *state, struct error *error)
 {
 	if (state->tenant.line && !tenants_put(&state->settings->tenants, &state->tenant, error)) {
 		state->line = state->tenant.line;
 		return false;
 	}
-	state->tenant.line = 0;
+	if (state->user.line && !users_put(&state->settings->users, &state->user, error)) {
+		state->line = state->user.line;
+		return false;
+	}
+	state->tenant.line = state->user.line = 0;
 	return true;
 }
 
-static bool open_tenant(struct file_state *state, char *name, struct error *error)
+static char *unquote(char *name)
 {
-	const struct tenant_spec *twin;
 	size_t len = strlen(name);
 
-	if (len >= 2 && *name == '"' && name[len - 1] == '"') {
-		name[len - 1] = '\0';
-		name++;
-	}
+	if (len < 2 || *name != '"' || name[len - 1] != '"')
+		return name;
+	name[len - 1] = '\0';
+	return name + 1;
+}
+
+static bool open_user(struct file_state *state, const char *name, struct error *error)
+{
+	const struct user_spec *twin = users_find(&state->settings->users, name, NULL);
+
+	if (!*name)
+		return error_set(error, "the user needs a name, as in [user shop]");
+	if (twin)
+		return error_set(error, "user '%s' is already defined on line %u", name,
+				 twin->line);
+	if (!user_init(&state->user, name, error))
+		return false;
+	state->user.line = state->line;
+	return true;
+}
+
+static bool open_tenant(struct file_state *state, const char *name, struct error *error)
+{
+	const struct tenant_spec *twin;
+
 	if (!*name)
 		return error_set(error, "the tenant needs a name, as in [tenant web]");
 	twin = tenants_find(&state->settings->tenants, name, NULL);
@@ -72,15 +98,17 @@ static bool open_section(struct file_state *state, char *header, struct error *e
 	size_t len = strcspn(header, " \t.:");
 	char *rest = header + len + strspn(header + len, " \t.:");
 
-	if (!close_tenant(state, error))
+	if (!close_section(state, error))
 		return false;
 	if (len == strlen(TENANT_SECTION) && !strncasecmp(header, TENANT_SECTION, len))
-		return open_tenant(state, rest, error);
+		return open_tenant(state, unquote(rest), error);
+	if (len == strlen(USER_SECTION) && !strncasecmp(header, USER_SECTION, len))
+		return open_user(state, unquote(rest), error);
 	for (const char *const *name = main_names; *name; name++)
 		if (!strcasecmp(header, *name))
 			return true;
-	return error_set(error, "unknown section [%.80s]; there are [%s] and [%s NAME]", header,
-			 MAIN_SECTION, TENANT_SECTION);
+	return error_set(error, "unknown section [%.80s]; there are [%s], [%s NAME] and [%s NAME]",
+			 header, MAIN_SECTION, TENANT_SECTION, USER_SECTION);
 }
 
 static bool read_tenant_key(struct file_state *state, const char *key, const char *value,
@@ -98,6 +126,20 @@ static bool read_tenant_key(struct file_state *state, const char *key, const cha
 		state->tenant_keys |= 1U << index;
 	}
 	return tenant_set_field(&state->tenant, key, value ? value : "", error);
+}
+
+static bool read_user_key(struct file_state *state, const char *key, const char *value,
+			  struct error *error)
+{
+	const char *old = user_field(&state->user, key);
+
+	if (!old && option_by_name(key))
+		return error_set(error, "%s is not a user's key; move it under [%s]", key,
+				 MAIN_SECTION);
+	if (old && *old)
+		return error_set(error, "user '%s' already has a line for %s", state->user.name,
+				 key);
+	return user_set_field(&state->user, key, value ? value : "", error);
 }
 
 /* A line of memcached.conf: -d, -vv, -m 64 or -m64. */
@@ -127,13 +169,16 @@ static bool read_key(struct file_state *state, char *key, const char *value, str
 	key = normalize(key + strspn(key, "-"));
 	if (state->tenant.line)
 		return read_tenant_key(state, key, value, error);
+	if (state->user.line)
+		return read_user_key(state, key, value, error);
 
 	const struct option_spec *option = option_by_name(key);
 
 	if (option)
 		return assign_option(state->settings, option, value, state->line, error);
-	if (tenant_field_index(key) >= 0)
-		return error_set(error, "%s belongs in a [%s NAME] section", key, TENANT_SECTION);
+	if (tenant_field_index(key) >= 0 || user_field(&state->user, key))
+		return error_set(error, "%s belongs in a [%s NAME] section", key,
+				 tenant_field_index(key) >= 0 ? TENANT_SECTION : USER_SECTION);
 	error_set(error, "unknown key '%.80s'", key);
 	return suggest_hint(error, option_nearest(key));
 }
@@ -146,7 +191,7 @@ static bool read_entries(struct file_state *state, struct ini_reader *reader, st
 
 		state->line = reader->line;
 		if (status != INI_ENTRY)
-			return status == INI_END && close_tenant(state, error);
+			return status == INI_END && close_section(state, error);
 		if (entry.section ? !open_section(state, entry.section, error)
 				  : !read_key(state, entry.key, entry.value, error))
 			return false;
@@ -182,6 +227,14 @@ static void print_tenant(const struct tenant_spec *spec, struct buffer *out)
 		ini_write(out, "weight", quantity_format_real(spec->weight, text));
 }
 
+static void print_user(const struct user_spec *spec, struct buffer *out)
+{
+	buffer_printf(out, "\n[%s %s]\n", USER_SECTION, spec->name);
+	for (const char *const *field = user_fields; *field; field++)
+		if (*user_field(spec, *field))
+			ini_write(out, *field, user_field(spec, *field));
+}
+
 void settings_print(const struct settings *settings, struct buffer *out)
 {
 	char text[OPTION_TEXT_SIZE];
@@ -196,4 +249,6 @@ void settings_print(const struct settings *settings, struct buffer *out)
 	}
 	for (unsigned i = 0; i < settings->tenants.count; i++)
 		print_tenant(&settings->tenants.specs[i], out);
+	for (unsigned i = 0; i < settings->users.count; i++)
+		print_user(&settings->users.specs[i], out);
 }

@@ -18,6 +18,8 @@
 static const char *const allocators[] = {ALLOCATOR_NAMES, NULL};
 static const char *const evictions[] = {EVICTION_NAMES, NULL};
 static const char *const ageings[] = {AGEING_NAMES, NULL};
+static const char *const tls_versions[] = {
+	[TLS_VERSION_1_2] = "tlsv1.2", [TLS_VERSION_1_3] = "tlsv1.3", NULL};
 static const char *const objectives[] = {
 	[OBJECTIVE_HITS] = "hits", [OBJECTIVE_LATENCY] = "latency", NULL};
 
@@ -30,7 +32,8 @@ const struct option_spec options[] = {
 	{"port", 'p', "PORT", OPTION_COUNT, FIELD(port), "11211",
 	 "TCP port, or 0 for none. Follows -U if only that is given", .max = UINT16_MAX},
 	{"udp-port", 'U', "PORT", OPTION_COUNT, FIELD(udp_port), "11211",
-	 "UDP port, or 0 for none. Follows -p if only that is given", .max = UINT16_MAX},
+	 "UDP port, or 0 for none. Follows -p if only that is given, but is off with logins or TLS",
+	 .max = UINT16_MAX},
 	{"unix-socket", 's', "PATH", OPTION_TEXT, FIELD(unix_socket), NULL,
 	 "Serve on a unix socket, in place of TCP and UDP sockets"},
 	{"unix-mask", 'a', "MODE", OPTION_MODE, FIELD(unix_mode), "0700",
@@ -60,6 +63,34 @@ const struct option_spec options[] = {
 	{"udp-source-rate", 0, "SIZE", OPTION_SIZE, FIELD(udp_source_rate), "0",
 	 "Most UDP reply bytes a second to one address, or 0 for no limit", .max = TIB,
 	 .live = true},
+
+	{"login", 0, NULL, OPTION_SWITCH, FIELD(login), "off",
+	 "Have every connection log in, in any protocol or by its certificate",
+	 .heading = "Logins and TLS"},
+	{"auth-file", 'Y', "FILE", OPTION_TEXT, FIELD(auth_file), NULL,
+	 "Have every connection log in by the text protocol. The file has a USER:PASSWORD on each line"},
+	{"enable-sasl", 'S', NULL, OPTION_SWITCH, FIELD(sasl), "off",
+	 "Have every connection log in by the binary protocol, with SASL PLAIN"},
+	{"login-timeout", 0, "DURATION", OPTION_DURATION, FIELD(login_timeout), "10s",
+	 "Close a connection that has not finished its handshake and its login in this time",
+	 .min = 100, .max = DAY_MS},
+	{"enable-ssl", 'Z', NULL, OPTION_SWITCH, FIELD(ssl), "off",
+	 "Use TLS on every TCP listener whose address does not start with notls:"},
+	{"ssl-chain-cert", 0, "FILE", OPTION_TEXT, FIELD(ssl_chain_cert), NULL,
+	 "The server's certificate and its chain, in PEM. This and the next five are also -o ssl_chain_cert=FILE and so on",
+	 .live = true},
+	{"ssl-key", 0, "FILE", OPTION_TEXT, FIELD(ssl_key), NULL,
+	 "Its private key, if that is not in the same file", .live = true},
+	{"ssl-ca-cert", 0, "FILE", OPTION_TEXT, FIELD(ssl_ca_cert), NULL,
+	 "The authorities that sign clients' certificates", .live = true},
+	{"ssl-verify-mode", 0, "N", OPTION_COUNT, FIELD(ssl_verify_mode), "0",
+	 "0 asks a client for no certificate, 1 checks one that it offers, and 2 or 3 demands one",
+	 .max = VERIFY_ONCE, .live = true},
+	{"ssl-min-version", 0, "NAME", OPTION_CHOICE, FIELD(ssl_min_version), "tlsv1.2",
+	 "The oldest protocol to accept, which -o numbers 2 and 3", .choices = tls_versions,
+	 .live = true},
+	{"ssl-ciphers", 0, "LIST", OPTION_TEXT, FIELD(ssl_ciphers), NULL,
+	 "OpenSSL's list of ciphers for TLS 1.2", .live = true},
 
 	{"nic", 0, "DEVARGS", OPTION_TEXT, FIELD(nic), NULL,
 	 "Serve on a DPDK port: a PCI address, a VMBus UUID, or a virtual device such as net_af_xdp0,iface=eth1",
@@ -187,11 +218,8 @@ const struct option_spec options[] = {
 	{"max-reqs-per-event", 'R', "N", OPTION_IGNORED, NO_FIELD,
 	 "connections always take turns in bounded bursts"},
 	{"disable-watch", 'W', NULL, OPTION_IGNORED, NO_FIELD, "Belay has no watch command"},
-	{"enable-sasl", 'S', NULL, OPTION_REFUSED, NO_FIELD, "Belay has no SASL authentication"},
-	{"auth-file", 'Y', "FILE", OPTION_REFUSED, NO_FIELD, "Belay has no authentication"},
-	{"enable-ssl", 'Z', NULL, OPTION_REFUSED, NO_FIELD, "Belay has no TLS"},
 	{"extended", 'o', "OPTIONS", OPTION_EXTENDED, NO_FIELD,
-	 "idle_timeout is accepted. Those that tune memcached's internals are ignored with a notice. Those for TLS, "
+	 "idle_timeout and those of the ssl options above are accepted. Those that tune memcached's internals are ignored with a notice. Those for "
 	 "extstore, the proxy, seccomp and socket marks are refused"},
 	{0},
 };

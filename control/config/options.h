@@ -24,7 +24,6 @@ enum option_type {
 	/* These have no field in the settings. */
 	OPTION_ACTION,	 /* for the command line alone */
 	OPTION_IGNORED,	 /* memcached's; `help` says why it is not needed */
-	OPTION_REFUSED,	 /* memcached's; `help` says what is missing */
 	OPTION_EXTENDED, /* memcached's -o */
 };
 

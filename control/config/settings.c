@@ -123,6 +123,52 @@ static const char *check_ports(const struct settings *settings, struct error *er
 	return NULL;
 }
 
+static const char *check_tls(const struct settings *settings, struct error *error)
+{
+	if (settings->ssl && !*settings->ssl_chain_cert) {
+		error_set(error, "-Z needs the server's certificate, as in -o ssl_chain_cert=FILE");
+		return "enable-ssl";
+	}
+	if (settings->ssl && settings->ssl_verify_mode && !*settings->ssl_ca_cert) {
+		error_set(
+			error,
+			"ssl_verify_mode needs the authorities that sign clients' certificates, as in -o ssl_ca_cert=FILE");
+		return "ssl-verify-mode";
+	}
+	return NULL;
+}
+
+/* A password or a certificate that nobody is asked for would only look like protection. */
+static bool check_user(const struct settings *settings, const struct user_spec *user,
+		       struct error *error)
+{
+	if ((*user->password || *user->certificate) && !settings_need_login(settings))
+		return error_set(
+			error,
+			"user '%s' has a %s, but no client has to log in; start belayd with --login, -Y or -S",
+			user->name, *user->password ? "password" : "certificate");
+	if (*user->certificate && (!settings->ssl || !settings->ssl_verify_mode))
+		return error_set(
+			error,
+			"user '%s' has a certificate, but no client is asked for one; that takes -Z and an ssl_verify_mode above 0",
+			user->name);
+	return user_check_tenants(user, &settings->tenants, error);
+}
+
+static bool grants_udp(const struct settings *settings)
+{
+	for (unsigned i = 0; i < settings->users.count; i++)
+		if (*settings->users.specs[i].udp)
+			return true;
+	return false;
+}
+
+bool settings_restrict_udp(const struct settings *settings)
+{
+	return settings_need_login(settings) || grants_udp(settings) ||
+	       (settings->ssl && settings->ssl_verify_mode >= VERIFY_REQUIRE);
+}
+
 bool settings_validate(const struct settings *settings, const char *file, struct error *error)
 {
 	const char *culprit = check_sizes(settings, error);
@@ -131,8 +177,13 @@ bool settings_validate(const struct settings *settings, const char *file, struct
 		culprit = check_nic(settings, error);
 	if (!culprit)
 		culprit = check_ports(settings, error);
+	if (!culprit)
+		culprit = check_tls(settings, error);
 	if (culprit)
 		return settings_blame(file, settings_origin(settings, culprit), error);
+	for (unsigned i = 0; i < settings->users.count; i++)
+		if (!check_user(settings, &settings->users.specs[i], error))
+			return settings_blame(file, settings->users.specs[i].line, error);
 
 	const struct tenant_spec *tenant =
 		tenants_overcommitted(&settings->tenants, settings->memory, error);
@@ -140,15 +191,20 @@ bool settings_validate(const struct settings *settings, const char *file, struct
 	return !tenant || settings_blame(file, tenant->line, error);
 }
 
+void settings_clear(struct settings *settings)
+{
+	memset(settings, 0, offsetof(struct settings, users.specs));
+	tenants_init(&settings->tenants);
+}
+
 static void set_defaults(struct settings *settings)
 {
 	struct error unused;
 
-	memset(settings, 0, sizeof(*settings));
+	settings_clear(settings);
 	for (const struct option_spec *option = options; option->name; option++)
 		if (option->initial)
 			option_set(option, settings, option->initial, &unused);
-	tenants_init(&settings->tenants);
 }
 
 /* It stops where a higher one would cost a shard its smallest size classes. */
@@ -169,10 +225,29 @@ static void derive(struct settings *settings, const struct settings_source *sour
 		settings->udp_port = settings->port;
 	if (settings->udp_port && !settings_origin(settings, "port"))
 		settings->port = settings->udp_port;
+	if ((settings_need_login(settings) || settings->ssl) &&
+	    !settings_origin(settings, "udp-port"))
+		settings->udp_port = 0;
 	if (!settings->max_memory)
 		settings->max_memory = source->max_memory;
 	if (!settings->max_memory)
 		settings->max_memory = default_ceiling(settings);
+}
+
+static void note_what_is_open(struct settings *settings)
+{
+	if (!settings->ssl && (*settings->ssl_chain_cert || *settings->ssl_key))
+		assign_notice(settings,
+			      "without -Z there is no TLS, and the ssl options are ignored\n");
+	if (grants_udp(settings) && !settings->udp_port)
+		assign_notice(settings,
+			      "users have UDP subnets, but UDP is off until -U gives it a port\n");
+	else if (settings->udp_port && settings_restrict_udp(settings) && !grants_udp(settings))
+		assign_notice(
+			settings,
+			"UDP has no login, so it serves nobody until a user is given subnets\n");
+	else if (settings->udp_port && settings->ssl)
+		assign_notice(settings, "UDP is not encrypted\n");
 }
 
 bool settings_parse(struct settings *settings, const struct settings_source *source,
@@ -195,6 +270,7 @@ bool settings_parse(struct settings *settings, const struct settings_source *sou
 	/* Only the flag is refused: a file or a default that has served before must still start. */
 	if (!largest_item_fits(settings, error))
 		assign_notice(settings, "%s\n", error->text);
+	note_what_is_open(settings);
 	return true;
 }
 

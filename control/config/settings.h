@@ -4,10 +4,11 @@
 
 #include <limits.h>
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #include "control/common/socket_path.h"
-#include "control/config/tenants.h"
+#include "control/config/users.h"
 #include "dataplane/buffer.h"
 #include "dataplane/error.h"
 #include "dataplane/net/config.h"
@@ -22,6 +23,19 @@ enum {
 enum objective {
 	OBJECTIVE_HITS,
 	OBJECTIVE_LATENCY,
+};
+
+enum tls_version {
+	TLS_VERSION_1_2,
+	TLS_VERSION_1_3,
+};
+
+/* memcached's numbers. Its 3 is 2, with no new check in a renegotiation, and Belay allows none. */
+enum verify_mode {
+	VERIFY_NONE,
+	VERIFY_REQUEST,
+	VERIFY_REQUIRE,
+	VERIFY_ONCE,
 };
 
 struct subnet_list {
@@ -44,6 +58,18 @@ struct settings {
 	struct subnet_list allow;
 	uint64_t udp_max_reply;
 	uint64_t udp_source_rate;
+
+	bool login;
+	bool sasl;
+	char auth_file[SETTINGS_TEXT_SIZE];
+	uint64_t login_timeout;
+	bool ssl;
+	char ssl_chain_cert[SETTINGS_TEXT_SIZE];
+	char ssl_key[SETTINGS_TEXT_SIZE];
+	char ssl_ca_cert[SETTINGS_TEXT_SIZE];
+	unsigned ssl_verify_mode; /* enum verify_mode */
+	unsigned ssl_min_version; /* enum tls_version */
+	char ssl_ciphers[SETTINGS_TEXT_SIZE];
 
 	char nic[SETTINGS_TEXT_SIZE];
 	struct subnet_list ip;
@@ -92,7 +118,27 @@ struct settings {
 	/* By an option's place in the table: its line in the file, SETTINGS_FROM_FLAG, or 0. */
 	unsigned origins[SETTINGS_MAX_OPTIONS];
 	char notices[4 * SETTINGS_TEXT_SIZE]; /* lines about what was accepted and ignored */
+
+	struct user_list users; /* last, for settings_copy */
 };
+
+static inline void settings_copy(struct settings *to, const struct settings *from)
+{
+	memcpy(to, from,
+	       offsetof(struct settings, users.specs) +
+		       from->users.count * sizeof(struct user_spec));
+}
+
+/* All zeros, but for the default tenant. */
+void settings_clear(struct settings *settings);
+
+static inline bool settings_need_login(const struct settings *settings)
+{
+	return settings->login || settings->sasl || *settings->auth_file;
+}
+
+/* Whether a datagram is served only if a user has its source. */
+bool settings_restrict_udp(const struct settings *settings);
 
 struct option_spec;
 

@@ -3,6 +3,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "control/access/certificates.h"
 #include "control/common/escape.h"
 #include "control/socket/answers.h"
 
@@ -122,6 +123,19 @@ static json_t *absolute_path(const char *path)
 	return answer_text(path && *path != '/' && realpath(path, whole) ? whole : path);
 }
 
+/* With the certificate's fingerprint, a local client can trust it without its authority. */
+static json_t *describe_access(const struct control *control)
+{
+	const struct parser_limits *limits = &control->dataplane_config->service.limits;
+	char fingerprint[CERTIFICATES_FINGERPRINT_SIZE];
+
+	return json_pack("{sb sb ss?}", "text_login", limits->text_login, "sasl_login",
+			 limits->sasl_login, "certificate_sha256",
+			 control->secrets.tls
+				 ? certificates_fingerprint(control->secrets.tls, fingerprint)
+				 : NULL);
+}
+
 json_t *answer_ports(struct query *query, struct control *control)
 {
 	const struct dataplane_config *config = control->dataplane_config;
@@ -135,18 +149,19 @@ json_t *answer_ports(struct query *query, struct control *control)
 		ports = answer_append(ports, describe_port(&port, &control->settings));
 	for (const struct endpoint *at = config->endpoints;
 	     at < config->endpoints + config->endpoint_count; at++)
-		sockets = answer_append(sockets,
-					json_pack("{ss si si}", "address",
-						  address_format(&at->address, text), "tcp_port",
-						  at->tcp_port, "udp_port", at->udp_port));
+		sockets = answer_append(sockets, json_pack("{ss si si sb}", "address",
+							   address_format(&at->address, text),
+							   "tcp_port", at->tcp_port, "udp_port",
+							   at->udp_port, "tls", at->tls));
 	fleet_sum_stats(&control->steering.fleet, &stats);
 	FOR_EACH_FIGURE (row, &snapshot_table)
 		if (figure_drop_cause(row))
 			drops = answer_set(drops, row->name,
 					   json_integer(wide(stats_value(&stats, row))));
-	return json_pack("{so so so so so}", "ports", ports, "sockets", sockets, "unix_socket",
+	return json_pack("{so so so so so so}", "ports", ports, "sockets", sockets, "unix_socket",
 			 answer_text(config->service.unix_socket), "unix_socket_path",
-			 absolute_path(config->service.unix_socket), "drops", drops);
+			 absolute_path(config->service.unix_socket), "drops", drops, "access",
+			 describe_access(control));
 }
 
 static json_t *describe_hotkeys(const struct hotkey_list *list, uint64_t count,

@@ -6,6 +6,7 @@
 #include "control/socket/record.h"
 #include "control/socket/reload.h"
 #include "control/socket/snapshot.h"
+#include "control/socket/users.h"
 
 #define MAX_MICROSECONDS 1e12
 
@@ -223,6 +224,16 @@ const struct query_command query_commands[] = {
 	{"tenant.set", {"name", "prefix", "reserve", "limit", "weight"}, set_tenant, TASK_STATS},
 	{"tenant.remove", {"name"}, remove_tenant, TASK_STATS},
 	{"tenant.flush", {"name"}, flush_tenant, TASK_STATS, confirm_flush},
+	{"user.list", {NULL}, NULL, 0, answer_users},
+	{"user.add",
+	 {"name", "password", "certificate", "udp", "read", "write"},
+	 users_add,
+	 TASK_STATS},
+	{"user.set",
+	 {"name", "password", "certificate", "udp", "read", "write"},
+	 users_set,
+	 TASK_STATS},
+	{"user.remove", {"name"}, users_drop, TASK_STATS},
 	{"latency", {"tenant", "microseconds", "blocked"}, report_latency},
 	{"record.start",
 	 {"sample", "plain_keys", "timeout"},

@@ -28,7 +28,7 @@ struct query {
 };
 
 enum {
-	COMMAND_MAX_ARGUMENTS = 5
+	COMMAND_MAX_ARGUMENTS = 6
 };
 
 struct query_command {

@@ -9,11 +9,12 @@
 
 static void add_change(void *list, const struct difference *change)
 {
-	*(json_t **)list = answer_append(
-		*(json_t **)list,
-		json_pack("{ss? ss? so so sb}", "tenant", change->tenant, "key", change->key,
-			  "from", answer_text(change->from), "to", answer_text(change->to), "live",
-			  !change->option || change->option->live));
+	*(json_t **)list =
+		answer_append(*(json_t **)list,
+			      json_pack("{ss? ss* ss? so so sb}", "tenant", change->tenant, "user",
+					change->user, "key", change->key, "from",
+					answer_text(change->from), "to", answer_text(change->to),
+					"live", !change->option || change->option->live));
 }
 
 static json_t *list_notices(const char *text)
@@ -61,7 +62,7 @@ bool reload_config(struct query *query, struct control *control)
 		query_fail(query, QUERY_BUSY, "the daemon is out of memory");
 	else if (!dry_run && !control_finish_reload(control, &review, &changes, &query->error))
 		query_fail_as(query, QUERY_REFUSED);
-	buffer_free(&review.refusals);
+	review_free(&review);
 	return query->code == QUERY_OK;
 }
 

@@ -17,11 +17,14 @@ struct cache {
 	size_t max_item;
 	uint32_t now;
 	uint32_t flush_at;
+	bool has_tenant_flushes;     /* that are pending */
 	struct key_changes *changes; /* while a snapshot is loaded */
 	struct buffer scratch;	     /* the old value, during an append */
 	struct tenant_table tenants;
 	struct flushes flushes;
 	struct versions versions;
+	uint32_t tenant_flush_at[ALLOC_MAX_TENANTS];
+	struct flushes due; /* on its way to cache_flush_tenants */
 };
 
 /* The cache takes its share of the whole daemon's `config`. A `numa_node` of -1 is any. */
@@ -47,6 +50,9 @@ enum cache_status cache_store(struct cache *cache, const struct cache_key *key,
 
 /* At tick `at`, which may be now, all that was stored before is gone. Replaces a pending flush. */
 void cache_flush(struct cache *cache, uint32_t at);
+
+/* The same for some tenants. Each has its own pending flush. */
+void cache_flush_own(struct cache *cache, const struct tenant_set *tenants, uint32_t at);
 
 /* The control core gives every shard the same of these calls. They keep no pointer. */
 

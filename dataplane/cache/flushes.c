@@ -36,15 +36,24 @@ static unsigned slot_in(const struct tenant_table *table, const struct tenant_en
 	return tenant_table_match(table, entry->prefix, entry->prefix_len);
 }
 
-bool flushes_add_tenant(struct flushes *flushes, const struct tenant_table *tenants, unsigned slot,
-			uint64_t cas)
+bool flushes_add_tenants(struct flushes *flushes, const struct tenant_table *tenants,
+			 const struct tenant_set *slots, uint64_t cas)
 {
 	if (!add_prefixes(flushes, tenants))
 		return false;
 	for (unsigned own = 0; own < flushes->prefixes.slots; own++)
-		if (slot_in(tenants, &flushes->prefixes.entries[own]) == slot)
+		if (tenant_set_has(slots, slot_in(tenants, &flushes->prefixes.entries[own])))
 			flushes->cas[own] = cas;
 	return true;
+}
+
+bool flushes_add_tenant(struct flushes *flushes, const struct tenant_table *tenants, unsigned slot,
+			uint64_t cas)
+{
+	struct tenant_set one = {0};
+
+	tenant_set_add(&one, slot);
+	return flushes_add_tenants(flushes, tenants, &one, cas);
 }
 
 bool flushes_add_log(struct flushes *flushes, const struct flushes *other, uint64_t cas)

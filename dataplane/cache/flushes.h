@@ -22,9 +22,11 @@ struct flushes {
 void flushes_reset(struct flushes *flushes, uint64_t cas);
 
 /*
- * These flush, up to `cas`, the items of a tenant, or those that another log has any flush for.
+ * These flush, up to `cas`, the items of some tenants, or those that another log has any flush for.
  * They return false, and do not, if the log is full.
  */
+bool flushes_add_tenants(struct flushes *flushes, const struct tenant_table *tenants,
+			 const struct tenant_set *slots, uint64_t cas);
 bool flushes_add_tenant(struct flushes *flushes, const struct tenant_table *tenants, unsigned slot,
 			uint64_t cas);
 bool flushes_add_log(struct flushes *flushes, const struct flushes *other, uint64_t cas);

@@ -28,6 +28,10 @@ void cache_set_tenants(struct cache *cache, const struct tenant_table *table)
 		alloc_revalidate(cache->alloc);
 	for (unsigned slot = MAX(table->slots, 1); slot < cache->tenants.slots; slot++)
 		cache->tenants.entries[slot] = (struct tenant_entry){0};
+	for (unsigned slot = 1; slot < cache->tenants.slots; slot++)
+		if (slot >= table->slots ||
+		    table->entries[slot].serial != cache->tenants.entries[slot].serial)
+			cache->tenant_flush_at[slot] = CACHE_NEVER;
 	memcpy(&cache->tenants, table, tenant_table_size(table));
 
 	unsigned count = alloc_set_tenant_count(cache->alloc, table->slots);
@@ -87,6 +91,37 @@ void cache_flush(struct cache *cache, uint32_t at)
 	begin_flush(cache);
 }
 
+static void flush_due_tenants(struct cache *cache)
+{
+	struct tenant_set due = {0};
+	bool any = false;
+
+	cache->has_tenant_flushes = false;
+	for (unsigned slot = 0; slot < MAX(cache->tenants.slots, 1); slot++) {
+		uint32_t *at = &cache->tenant_flush_at[slot];
+
+		if (*at && *at <= cache->now) {
+			tenant_set_add(&due, slot);
+			*at = CACHE_NEVER;
+			any = true;
+		}
+		cache->has_tenant_flushes |= *at != CACHE_NEVER;
+	}
+	if (!any)
+		return;
+	flushes_reset(&cache->due, 0);
+	flushes_add_tenants(&cache->due, &cache->tenants, &due, 1);
+	cache_flush_tenants(cache, &cache->due);
+}
+
+void cache_flush_own(struct cache *cache, const struct tenant_set *tenants, uint32_t at)
+{
+	for (unsigned slot = 0; slot < MAX(cache->tenants.slots, 1); slot++)
+		if (tenant_set_has(tenants, slot))
+			cache->tenant_flush_at[slot] = at;
+	flush_due_tenants(cache);
+}
+
 /* The clock starts again after 17 years. No expiry means anything then, so all items go. */
 void cache_set_time(struct cache *cache, uint32_t now)
 {
@@ -96,6 +131,8 @@ void cache_set_time(struct cache *cache, uint32_t now)
 	alloc_set_time(cache->alloc, now);
 	if (restarted || (cache->flush_at && cache->flush_at <= now))
 		cache_flush(cache, now);
+	if (cache->has_tenant_flushes)
+		flush_due_tenants(cache);
 	if (now % CACHE_TICKS_PER_SECOND == 0)
 		versions_review(&cache->versions);
 }

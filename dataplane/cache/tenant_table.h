@@ -1,6 +1,7 @@
 /* Key prefixes and their tenants. A table is plain data; all zeros has the default tenant alone. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -31,6 +32,21 @@ struct tenant_table {
 
 	struct tenant_entry entries[TENANT_TABLE_SLOTS];
 };
+
+/* Of slots. All zeros is empty. */
+struct tenant_set {
+	uint64_t words[ALLOC_MAX_TENANTS / 64];
+};
+
+static inline bool tenant_set_has(const struct tenant_set *set, unsigned slot)
+{
+	return set->words[slot / 64] >> slot % 64 & 1;
+}
+
+static inline void tenant_set_add(struct tenant_set *set, unsigned slot)
+{
+	set->words[slot / 64] |= 1ULL << slot % 64;
+}
 
 /* Call after changing `entries` or `slots`. */
 void tenant_table_index(struct tenant_table *table);

@@ -1,5 +1,6 @@
 /* The commands about the whole cache, and those that go to the control core. */
 #include "dataplane/exec/commands.h"
+#include "dataplane/exec/rights.h"
 
 _Static_assert((int)REQUEST_MAX_TENANT < CONTROL_TENANT_SIZE, "a tenant's name fits a message");
 
@@ -35,14 +36,16 @@ enum status command_report(struct executor *executor, enum report_kind kind, con
 }
 
 /* A flush may come a tick early, but not late. */
-static void flush(struct executor *executor, uint32_t delay)
+static void flush(struct executor *executor, const struct request *request)
 {
-	uint32_t now = executor->now;
+	uint32_t now = executor->now, delay = request->expiry;
+	uint32_t at = delay > EXPIRY_MAX_RELATIVE ? expiry_from_unix(delay, now)
+						  : now + delay * CACHE_TICKS_PER_SECOND;
 
-	if (delay > EXPIRY_MAX_RELATIVE)
-		cache_flush(executor->cache, expiry_from_unix(delay, now));
+	if (request->options & OPTION_BOUND)
+		cache_flush_own(executor->cache, &rights_user_of(executor, request)->write, at);
 	else
-		cache_flush(executor->cache, now + delay * CACHE_TICKS_PER_SECOND);
+		cache_flush(executor->cache, at);
 }
 
 void exec_reset_stats(struct executor *executor)
@@ -67,7 +70,7 @@ void exec_scatter(struct executor *executor, const struct request *request, stru
 	if (request->command == COMMAND_STATS)
 		give_stats(executor, part);
 	else if (!executor->service.no_flush)
-		flush(executor, request->expiry);
+		flush(executor, request);
 }
 
 static void gather_stats(struct executor *executor, const struct request *request,
@@ -135,6 +138,7 @@ static bool send_to_control(struct executor *executor, const struct request *req
 		[COMMAND_VERBOSITY] = CONTROL_VERBOSITY,
 		[COMMAND_MEMLIMIT] = CONTROL_MEMORY,
 		[COMMAND_AUTOMOVE] = CONTROL_AUTOMOVE,
+		[COMMAND_REFRESH] = CONTROL_REFRESH,
 	};
 
 	return executor->post(executor->context,
@@ -164,9 +168,12 @@ bool exec_ask_control(struct executor *executor, struct request *request, struct
 	if (wait->sent && state != CONTROL_REPLY_AWAITED) {
 		executor->control_reply = CONTROL_REPLY_NONE;
 		if (state == CONTROL_REPLY_REFUSED)
-			return conclude(request,
-					"MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust",
-					STATUS_INVALID);
+			return conclude(
+				request,
+				request->command == COMMAND_REFRESH
+					? "SERVER_ERROR nothing was refreshed, and the log says why"
+					: "MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust",
+				STATUS_INVALID);
 		return conclude(request, request->command == COMMAND_STATS_RESET ? "RESET" : "OK",
 				STATUS_OK);
 	}

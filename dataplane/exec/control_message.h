@@ -5,15 +5,18 @@
 #include <stdint.h>
 
 enum control_message_kind {
-	CONTROL_REPORT_DUE, /* the shard's cache has credits to collect */
-	CONTROL_LATENCY,    /* the back end of `tenant` took `value` microseconds */
-	CONTROL_BLOCKED,    /* it was the slowest part of a request of `value` microseconds */
+	CONTROL_REPORT_DUE,	  /* the shard's cache has credits to collect */
+	CONTROL_LATENCY,	  /* the back end of `tenant` took `value` microseconds */
+	CONTROL_BLOCKED,	  /* it was the slowest part of a request of `value` microseconds */
+	CONTROL_LOGIN_FAILED,	  /* `tenant` holds the client's address */
+	CONTROL_HANDSHAKE_FAILED, /* likewise, and `value` is OpenSSL's error or 0 */
 
 	/* Each of these gets a reply, and a shard sends no other of them until then. */
 	CONTROL_STATS_RESET,
 	CONTROL_MEMORY,	   /* cache_memlimit: `value` bytes */
 	CONTROL_AUTOMOVE,  /* slabs automove: `value` 0 stops moving pages, others resume */
 	CONTROL_VERBOSITY, /* `value` */
+	CONTROL_REFRESH,   /* refresh_certs */
 };
 
 enum {

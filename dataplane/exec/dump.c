@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "dataplane/exec/commands.h"
+#include "dataplane/exec/rights.h"
 
 enum {
 	SLICE_BYTES = 16 << 10 /* some 200 lines, which take 100 microseconds */
@@ -14,7 +15,8 @@ struct dump {
 	const struct request *request;
 	struct exec_tour *tour;
 	struct buffer *out;
-	size_t full; /* its length */
+	size_t full;			/* its length */
+	const struct access_user *user; /* NULL if all may be listed */
 };
 
 void command_describe(const struct executor *executor, const struct cache_item *item,
@@ -49,6 +51,16 @@ static bool has_enough(const struct dump *dump)
 	return dump->request->limit && dump->tour->items >= dump->request->limit;
 }
 
+static bool is_wanted(const struct dump *dump, const struct cache_item *item)
+{
+	const struct tenant_table *tenants = &dump->executor->cache->tenants;
+
+	return (dump->request->number >> item->class & 1) && !has_enough(dump) &&
+	       (!dump->user ||
+		tenant_set_has(&dump->user->read,
+			       tenant_table_match(tenants, item->key, item->key_len)));
+}
+
 static bool visit(void *context, const struct cache_item *item)
 {
 	const struct dump *dump = context;
@@ -56,7 +68,7 @@ static bool visit(void *context, const struct cache_item *item)
 
 	if (dump->out->len >= dump->full)
 		return false;
-	if (!(dump->request->number >> item->class & 1) || has_enough(dump))
+	if (!is_wanted(dump, item))
 		return true;
 
 	bool expires = item->expires != CACHE_NEVER;
@@ -94,7 +106,13 @@ static bool holds_any(const struct cache *cache, uint64_t classes)
 bool command_dump_slice(struct executor *executor, const struct request *request,
 			struct exec_tour *tour, struct buffer *out)
 {
-	struct dump dump = {executor, request, tour, out, out->len + SLICE_BYTES};
+	struct dump dump = {executor,
+			    request,
+			    tour,
+			    out,
+			    out->len + SLICE_BYTES,
+			    request->options & OPTION_BOUND ? rights_user_of(executor, request)
+							    : NULL};
 	bool wanted = !executor->service.no_dump && !has_enough(&dump) &&
 		      (tour->cursor || holds_any(executor->cache, request->number));
 

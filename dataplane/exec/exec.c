@@ -14,6 +14,7 @@ bool exec_init(struct executor *executor, struct error *error)
 
 void exec_fini(struct executor *executor)
 {
+	access_release(executor->access);
 	transfers_fini(executor);
 	buffer_pool_fini(&executor->transit.pool);
 	hotkeys_fini(&executor->hotkeys);
@@ -90,7 +91,8 @@ static void run_here(struct executor *executor, const struct request *request,
 		     const struct cache_key *key, struct buffer *out)
 {
 	(void)key;
-	executor->counters.protocol_errors += request->command == COMMAND_REFUSE;
+	executor->counters.protocol_errors +=
+		request->command == COMMAND_REFUSE && request->mode < STATUS_AUTH_FAILED;
 	if (request->command == COMMAND_REPORT) {
 		enum status status = command_report(executor, request->mode, request->key,
 						    request->key_len, request->number);

@@ -4,6 +4,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "dataplane/access/access.h"
 #include "dataplane/buffer.h"
 #include "dataplane/cache/cache.h"
 #include "dataplane/exec/control_message.h"
@@ -33,9 +34,12 @@ struct executor {
 				 struct exec_tour *tour, struct buffer *out);
 	void *context;
 
+	struct access *access;	   /* NULL with no logins, users or TLS */
 	struct recorder *recorder; /* while `belayctl record` runs */
 	enum control_reply control_reply;
-	unsigned next_shard; /* for ROUTE_ANY */
+	uint32_t failure_reported; /* the tick of the last failed login that the control core heard
+				      of */
+	unsigned next_shard;	   /* for ROUTE_ANY */
 	struct transfers transfers;
 	struct transit transit;
 	struct latency_histogram latency;

@@ -75,7 +75,8 @@ static void hit(struct executor *executor, const struct request *request,
 	};
 
 	item->expires = command_meta_steps(executor, request, item->expires, false, &reply);
-	reply.won = !reply.lost && (reply.won || reply.stale);
+	reply.won =
+		!reply.lost && (reply.won || reply.stale) && !(request->options & OPTION_NO_WIN);
 
 	char *value = reply_hit(request, &reply, out);
 

@@ -88,8 +88,6 @@ static void general(const struct page *page, const struct executor *executor,
 {
 	/* Monitors read these, and what they count never happens. */
 	static const char *const zeros[] = {
-		"auth_cmds",
-		"auth_errors",
 		"listen_disabled_num",
 		"time_in_listen_disabled_us",
 	};
@@ -109,15 +107,19 @@ static void general(const struct page *page, const struct executor *executor,
 	number(page, "max_connections", executor->service.max_connections);
 	number(page, "connection_structures", snapshot->net.curr_connections);
 	number(page, "accepting_conns", 1);
+	if (executor->service.tls)
+		number(page, "time_since_server_cert_refresh",
+		       MAX(time(NULL) - executor->access->refreshed, 0));
 	for (size_t i = 0; i < sizeof(zeros) / sizeof(*zeros); i++)
 		number(page, zeros[i], 0);
 	for (const struct stat_info *stat = stats_table; stat < stats_table + STATS_COUNT; stat++)
 		number(page, stat->name, stats_value(snapshot, stat));
 }
 
-static void settings(const struct page *page, const struct service *service,
+static void settings(const struct page *page, const struct executor *executor,
 		     const struct cache_summary *summary)
 {
+	const struct service *service = &executor->service;
 	double factor = service->cache.growth_factor;
 	unsigned min_item = service->cache.min_item;
 	char digits[32];
@@ -142,8 +144,11 @@ static void settings(const struct page *page, const struct service *service,
 	yes_no(page, "cas_enabled", !service->no_cas);
 	number(page, "tcp_backlog", service->backlog);
 	text(page, "binding_protocol", "auto-negotiate");
-	yes_no(page, "auth_enabled_sasl", false);
-	yes_no(page, "auth_enabled_ascii", false);
+	yes_no(page, "auth_enabled_sasl", service->limits.sasl_login);
+	text(page, "auth_enabled_ascii",
+	     service->auth_file
+		     ?: service->limits.text_login ? "yes"
+						   : "no");
 	number(page, "item_size_max", service->limits.max_item);
 	yes_no(page, "maxconns_fast", true);
 	yes_no(page, "slab_reassign", true);
@@ -153,7 +158,9 @@ static void settings(const struct page *page, const struct service *service,
 	yes_no(page, "dump_enabled", !service->no_dump);
 	number(page, "idle_timeout", howmany(service->idle_timeout_ms, 1000));
 	yes_no(page, "track_sizes", false);
-	yes_no(page, "ssl_enabled", false);
+	yes_no(page, "ssl_enabled", service->tls);
+	for (unsigned i = 0; service->tls && executor->access->settings[i].name; i++)
+		text(page, executor->access->settings[i].name, executor->access->settings[i].value);
 }
 
 static void items(struct page *page, const struct cache_summary *summary)
@@ -221,7 +228,7 @@ void command_stats_reply(const struct executor *executor, const struct request *
 		general(&page, executor, &sum->snapshot);
 		break;
 	case STATS_SETTINGS:
-		settings(&page, &executor->service, &sum->summary);
+		settings(&page, executor, &sum->summary);
 		break;
 	case STATS_ITEMS:
 		items(&page, &sum->summary);

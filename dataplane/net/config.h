@@ -17,6 +17,7 @@ struct endpoint {
 	struct address address;
 	uint16_t tcp_port;
 	uint16_t udp_port;
+	bool tls;
 };
 
 struct nic_config {

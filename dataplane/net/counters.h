@@ -10,6 +10,12 @@
 	X(rejected_connections, COUNTER, "Connections refused at the connection limit")            \
 	X(rejected_by_source, COUNTER, "Connections refused at the limit for one address")         \
 	X(idle_kicks, COUNTER, "Connections closed by the idle timeout")                           \
+	X(auth_cmds, COUNTER, "Attempts to log in")                                                \
+	X(auth_errors, COUNTER, "Attempts to log in that failed")                                  \
+	X(ssl_handshake_errors, COUNTER, "TLS handshakes that failed")                             \
+	X(login_timeouts, COUNTER,                                                                 \
+	  "Connections closed for not finishing a handshake or a login in time")                   \
+	X(access_denied, COUNTER, "Requests beyond the rights of their user")                      \
 	X(shed_connections, COUNTER,                                                               \
 	  "Stalled connections closed for want of memory for values in transit")                   \
 	X(borrowed_bytes, GAUGE, "Bytes of the cache's memory lent to values in transit")          \
@@ -44,6 +50,8 @@
 	X(drop_bad_source, COUNTER,                                                                \
 	  "Datagrams from a broadcast or multicast address, the service's own port, or a server")  \
 	X(drop_not_allowed, COUNTER, "Datagrams from outside the allowed subnets")                 \
+	X(drop_no_user, COUNTER,                                                                   \
+	  "Datagrams from an address that no user has, where one is needed")                       \
 	X(drop_rate_limited, COUNTER, "Replies withheld from a source that is over its byte rate") \
 	X(drop_udp_short, COUNTER, "Datagrams with nothing behind memcached's frame header")       \
 	X(drop_udp_multipart, COUNTER, "Datagrams whose frame header gives a total other than 1")  \

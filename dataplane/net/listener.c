@@ -79,13 +79,16 @@ static bool explain(const struct address *address, uint16_t port, bool tcp, stru
 			 port, text, strerror(cause), cure);
 }
 
-static bool open_group(struct listeners *sets, unsigned shards, const struct address *address,
-		       uint16_t port, bool tcp, unsigned backlog, struct error *error)
+static bool open_group(struct listeners *sets, unsigned shards, const struct endpoint *endpoint,
+		       bool tcp, unsigned backlog, struct error *error)
 {
+	const struct address *address = &endpoint->address;
+	uint16_t port = tcp ? endpoint->tcp_port : endpoint->udp_port;
+
 	for (unsigned i = 0; port && i < shards; i++) {
 		int type = (tcp ? SOCK_STREAM : SOCK_DGRAM) | SOCK_NONBLOCK | SOCK_CLOEXEC;
 		struct listener listener = {socket(address->family, type, 0), port,
-					    address_is_wildcard(address)};
+					    address_is_wildcard(address), endpoint->tls};
 
 		if (listener.fd < 0)
 			return explain(address, port, tcp, error);
@@ -106,10 +109,8 @@ static bool open_group(struct listeners *sets, unsigned shards, const struct add
 bool listener_open_endpoint(struct listeners *sets, unsigned shards,
 			    const struct endpoint *endpoint, unsigned backlog, struct error *error)
 {
-	const struct address *address = &endpoint->address;
-
-	return open_group(sets, shards, address, endpoint->tcp_port, true, backlog, error) &&
-	       open_group(sets, shards, address, endpoint->udp_port, false, backlog, error);
+	return open_group(sets, shards, endpoint, true, backlog, error) &&
+	       open_group(sets, shards, endpoint, false, backlog, error);
 }
 
 bool listener_open_unix(struct listeners *sets, unsigned shards, const char *path, unsigned mode,

@@ -12,6 +12,7 @@ struct listener {
 	int fd;
 	uint16_t port;
 	bool wildcard;
+	bool tls;
 };
 
 /* One shard's sockets. */

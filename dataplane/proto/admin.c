@@ -68,6 +68,13 @@ static void parse_memlimit(struct line *line, struct request *request)
 		request->number <<= 20;
 }
 
+/* refresh_certs [noreply] */
+static void parse_refresh(struct line *line, struct request *request)
+{
+	line_noreply(line, request);
+	route(request, ROUTE_CONTROL, COMMAND_REFRESH);
+}
+
 bool admin_stats_group(struct word name, struct request *request)
 {
 	static const char *const names[] = {
@@ -162,6 +169,7 @@ static void parse_crawler(struct line *line, struct request *request)
 	uint32_t number;
 
 	line_answer(request, "OK");
+	request->options = OPTION_ADMIN;
 	if (line->count == 2) {
 		if (!word_is(action, "enable") && !word_is(action, "disable"))
 			line_refuse(request, REPLY_ERROR);
@@ -212,6 +220,7 @@ const struct line_command admin_commands[] = {
 	{"cache_memlimit", parse_memlimit, 2, 3},
 	{"slabs", parse_slabs, 3, LINE_MAX_WORDS},
 	{"lru_crawler", parse_crawler, 2, 3},
+	{"refresh_certs", parse_refresh, 1, LINE_MAX_WORDS},
 	{"shutdown", parse_shutdown, 1, LINE_MAX_WORDS},
 	{0},
 };

@@ -3,6 +3,7 @@
 #include <endian.h>
 
 #include "dataplane/proto/line.h"
+#include "dataplane/proto/login.h"
 
 /* What a request's body holds. */
 enum shape {
@@ -61,6 +62,9 @@ static const struct opcode {
 	[OPCODE_VERSION] = {SHAPE_EMPTY, COMMAND_ANSWER},
 	[OPCODE_QUIT] = {SHAPE_EMPTY, COMMAND_ANSWER},
 	[OPCODE_QUITQ] = {SHAPE_EMPTY, COMMAND_ANSWER, OPTION_QUIET},
+	[BINARY_SASL_LIST] = {SHAPE_EMPTY, COMMAND_LOGIN},
+	[BINARY_SASL_AUTH] = {SHAPE_CONCAT, COMMAND_LOGIN},
+	[BINARY_SASL_STEP] = {SHAPE_CONCAT, COMMAND_LOGIN},
 };
 
 /* A request's lengths in the host's order. */
@@ -95,7 +99,7 @@ static bool fits(enum shape shape, const struct frame *frame)
 	       (!frame->value_len || shape == SHAPE_STORE || shape == SHAPE_CONCAT);
 }
 
-static void refuse(struct request *request, enum status status, bool closes)
+void binary_refuse(struct request *request, enum status status, bool closes)
 {
 	request->command = COMMAND_REFUSE;
 	request->route = ROUTE_HERE;
@@ -103,12 +107,18 @@ static void refuse(struct request *request, enum status status, bool closes)
 	request->closes = closes;
 }
 
+void binary_answer(struct request *request, const char *body)
+{
+	request->command = COMMAND_ANSWER;
+	request->route = ROUTE_HERE;
+	request->value = body;
+	request->value_len = strlen(body);
+}
+
 static void parse_answer(struct request *request)
 {
-	request->route = ROUTE_HERE;
+	binary_answer(request, request->opcode == OPCODE_VERSION ? MEMCACHED_VERSION : "");
 	request->closes = request->opcode == OPCODE_QUIT || request->opcode == OPCODE_QUITQ;
-	request->value = request->opcode == OPCODE_VERSION ? MEMCACHED_VERSION : "";
-	request->value_len = strlen(request->value);
 }
 
 static void parse_body(enum shape shape, char *body, const struct frame *frame,
@@ -118,7 +128,7 @@ static void parse_body(enum shape shape, char *body, const struct frame *frame,
 
 	request->key = key.text;
 	request->key_len = key.len;
-	if (request->command == COMMAND_STORE) {
+	if (shape == SHAPE_STORE || shape == SHAPE_CONCAT) {
 		request->value = key.text + key.len;
 		request->value_len = frame->value_len;
 	}
@@ -142,7 +152,7 @@ static void parse_body(enum shape shape, char *body, const struct frame *frame,
 	} else if (shape == SHAPE_EMPTY) {
 		parse_answer(request);
 	} else if (shape == SHAPE_STATS && !admin_stats_group(key, request)) {
-		refuse(request, STATUS_NOT_FOUND, false);
+		binary_refuse(request, STATUS_NOT_FOUND, false);
 	}
 }
 
@@ -165,7 +175,9 @@ static struct request start_request(const struct binary_header *header)
 static bool refuse_header(struct parser *parser, const struct binary_header *header,
 			  const struct frame *frame, struct request *request)
 {
-	enum shape shape = opcodes[header->opcode].shape;
+	bool sasl = request->command == COMMAND_LOGIN;
+	bool offered = !sasl || (parser->limits->sasl_login && !parser->datagram);
+	enum shape shape = offered ? opcodes[header->opcode].shape : SHAPE_UNKNOWN;
 	uint32_t body_len = be32toh(header->body_len);
 
 	if (header->magic != BINARY_REQUEST) {
@@ -174,11 +186,14 @@ static bool refuse_header(struct parser *parser, const struct binary_header *hea
 		line_refuse(request, "");
 		request->closes = true;
 	} else if (frame->extras_len + frame->key_len > body_len) {
-		refuse(request, STATUS_UNKNOWN, true);
+		binary_refuse(request, STATUS_UNKNOWN, true);
+	} else if (sasl ? shape && body_len > LOGIN_MAX_BYTES
+			: login_is_locked(parser) && header->opcode != OPCODE_VERSION) {
+		binary_refuse(request, STATUS_AUTH_FAILED, true);
 	} else if (frame->key_len > REQUEST_MAX_KEY || (shape && !fits(shape, frame))) {
-		refuse(request, STATUS_INVALID, true);
+		binary_refuse(request, STATUS_INVALID, true);
 	} else if (!shape) {
-		refuse(request, STATUS_UNKNOWN, false);
+		binary_refuse(request, STATUS_UNKNOWN, false);
 		parser->skip = body_len;
 	} else {
 		return false;
@@ -200,13 +215,16 @@ size_t binary_parse(struct parser *parser, char *input, size_t len, struct reque
 		if (refuse_header(parser, &header, &frame, request))
 			return size;
 
-		bool too_large = frame.value_len > parser->limits->max_item;
+		bool sasl = request->command == COMMAND_LOGIN;
+		bool too_large = !sasl && frame.value_len > parser->limits->max_item;
 
 		size += frame.extras_len + frame.key_len +
 			(too_large ? 0 : (size_t)frame.value_len);
 		if (len >= size) {
 			parse_body(opcodes[header.opcode].shape, input + sizeof(header), &frame,
 				   request);
+			if (sasl)
+				login_parse_sasl(parser, request);
 			if (too_large) {
 				request->command = COMMAND_TOO_LARGE;
 				parser->skip = frame.value_len;
@@ -215,7 +233,7 @@ size_t binary_parse(struct parser *parser, char *input, size_t len, struct reque
 		}
 	}
 	if (parser->datagram) {
-		refuse(request, STATUS_INVALID, false);
+		binary_refuse(request, STATUS_INVALID, false);
 		return len;
 	}
 	parser->need = size;

@@ -1,28 +1,11 @@
-/* The binary protocol's framing. */
+/* Parses the binary protocol. */
 #pragma once
 
 #include <stddef.h>
 #include <stdint.h>
 
+#include "dataplane/proto/binary_header.h"
 #include "dataplane/proto/parser.h"
-
-enum {
-	BINARY_REQUEST = 0x80,
-	BINARY_RESPONSE = 0x81,
-};
-
-/* Big-endian. Extras, key and value follow in that order, and body_len is their sum. */
-struct binary_header {
-	uint8_t magic;
-	uint8_t opcode;
-	uint16_t key_len;
-	uint8_t extras_len;
-	uint8_t data_type;
-	uint16_t status;
-	uint32_t body_len;
-	uint32_t opaque;
-	uint64_t cas;
-};
 
 /* Returns the bytes of the request that it took, or 0 after setting the parser's need. */
 size_t binary_parse(struct parser *parser, char *input, size_t len, struct request *request);
@@ -30,3 +13,7 @@ size_t binary_parse(struct parser *parser, char *input, size_t len, struct reque
 /* As quick.h: takes a whole and sound get, delete or store with no CAS, or else returns 0. */
 size_t binary_parse_quickly(const char *input, size_t len, size_t max_item,
 			    struct request *request);
+
+/* These make a request of a fixed reply. */
+void binary_answer(struct request *request, const char *body);
+void binary_refuse(struct request *request, enum status status, bool closes);

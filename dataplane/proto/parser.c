@@ -3,6 +3,7 @@
 
 #include "dataplane/proto/binary.h"
 #include "dataplane/proto/line.h"
+#include "dataplane/proto/login.h"
 #include "dataplane/proto/quick.h"
 
 #define REPLY_CUT_SHORT "CLIENT_ERROR command cut short by the end of the datagram"
@@ -201,8 +202,9 @@ static __attribute__((noinline)) bool parse_any(struct parser *parser, char *inp
 	if (parser->state == PARSER_NEW)
 		parser->state = (uint8_t)*input == BINARY_REQUEST ? PARSER_BINARY : PARSER_TEXT;
 
-	size_t size = parser->state == PARSER_BINARY ? binary_parse(parser, input, len, request)
-						     : parse_text(parser, input, len, request);
+	size_t size = login_is_locked(parser)	       ? login_parse(parser, input, len, request)
+		      : parser->state == PARSER_BINARY ? binary_parse(parser, input, len, request)
+						       : parse_text(parser, input, len, request);
 
 	if (!size)
 		return false;

@@ -21,10 +21,17 @@ enum parser_state {
 	PARSER_LONG_LINE, /* discarding the rest of a refused line */
 	PARSER_BINARY,
 	PARSER_CLOSED,
+
+	/* The same as the first two and PARSER_BINARY, before a login. */
+	PARSER_LOCKED_NEW,
+	PARSER_LOCKED_TEXT,
+	PARSER_LOCKED_BINARY,
 };
 
 struct parser_limits {
 	size_t max_item;
+	bool text_login; /* with either of these, a connection must log in */
+	bool sasl_login;
 };
 
 /* Holds no pointer into the input, which may move between calls. */
@@ -39,6 +46,7 @@ struct parser {
 	uint16_t options;
 	uint8_t state;
 	bool datagram;
+	bool sasl_started;
 };
 
 /* Once for each connection and for each datagram. */

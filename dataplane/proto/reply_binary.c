@@ -19,6 +19,9 @@ static const struct {
 	[STATUS_INVALID] = {0x04, "Invalid arguments"},
 	[STATUS_UNKNOWN] = {0x81, "Unknown command"},
 	[STATUS_UDP_TOO_LONG] = {0x03, "Reply too large for UDP"},
+	[STATUS_AUTH_FAILED] = {0x20, "Auth failure."},
+	[STATUS_AUTH_CONTINUE] = {0x21, ""},
+	[STATUS_DENIED] = {0x20, "Access denied."},
 };
 
 /* Appends a header and room for the body that it describes, and returns that room. */

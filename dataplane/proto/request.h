@@ -27,6 +27,7 @@ enum route {
 	ROUTE_TOUR, /* each shard in turn, in slices: dumps. Streams only */
 	ROUTE_ANY,  /* one shard, and the next time another */
 	ROUTE_CONTROL, /* none: the control core does, and the flow waits for its reply */
+	ROUTE_LOGIN,   /* none: the connection does, and turns it into its answer */
 };
 
 enum protocol {
@@ -61,6 +62,10 @@ enum command {
 	COMMAND_VERBOSITY, /* these three take `number` */
 	COMMAND_MEMLIMIT,
 	COMMAND_AUTOMOVE,
+	COMMAND_REFRESH,
+
+	/* ROUTE_LOGIN */
+	COMMAND_LOGIN, /* `key` is the user, and `value` the password */
 
 	/* ROUTE_ANY */
 	COMMAND_REASSIGN,
@@ -107,6 +112,9 @@ enum status {
 	STATUS_INVALID,
 	STATUS_UNKNOWN,
 	STATUS_UDP_TOO_LONG,
+	STATUS_AUTH_FAILED, /* these three are the binary protocol's alone */
+	STATUS_AUTH_CONTINUE,
+	STATUS_DENIED,
 };
 
 enum request_option {
@@ -123,6 +131,9 @@ enum request_option {
 	OPTION_BASE64 = 1 << 10,     /* the key came encoded */
 	OPTION_REMOVE_OLD = 1 << 11, /* a store that is too large takes the old value with it */
 	OPTION_SLICED = 1 << 12,     /* the reply stops where its value begins; slices follow */
+	OPTION_ADMIN = 1 << 13,	     /* the answer says that a setting was changed */
+	OPTION_BOUND = 1 << 14,	     /* a flush or a dump is only of the tenants of `user` */
+	OPTION_NO_WIN = 1 << 15,     /* the client may not refresh the item */
 };
 
 /* Plain data, copied freely. Its pointers are into the input, which outlives it, or constant. */
@@ -132,7 +143,10 @@ struct request {
 		const char *value;
 		uint64_t number; /* the delta of an incr, or a command's argument */
 	};
-	uint64_t cas;
+	union {
+		uint64_t cas;
+		uint64_t user;
+	};
 	union {
 		struct {
 			uint32_t value_len;

@@ -5,17 +5,22 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "dataplane/exec/rights.h"
+#include "dataplane/shard/login.h"
+
 enum {
 	MIN_READ = 4 << 10,
 	/* Input up to this long leaves room for a read in the smallest buffer. */
 	SHORT_INPUT = BUFFER_SMALLEST - BUFFER_SLACK - MIN_READ,
 	MAX_TRANSFER = 256 << 10, /* in one system call, to keep a turn of the loop short */
+	MOST_SEALED = 224 << 10,  /* whole records, that fit in a buffer of 256 KiB */
 	MOST_UNSENT = 64 << 10,	  /* replies gather up to here before a round waits for them */
 };
 
 static size_t unsent(const struct connection *connection)
 {
-	return connection->out.len - connection->sent;
+	return connection->out.len - connection->sent + connection->tls.sealed.len -
+	       connection->tls.sent;
 }
 
 static size_t unparsed(const struct connection *connection)
@@ -37,6 +42,7 @@ void connection_open(struct connection *connection, int fd, struct executor *exe
 		.writable = true,
 		.in.pool = &executor->transit.pool,
 		.out.pool = replies,
+		.tls = {.fd = fd, .sealed.pool = replies},
 		.backlog = {.entries.pool = replies, .replies.pool = replies},
 		.slot = connection->slot,
 	};
@@ -45,6 +51,8 @@ void connection_open(struct connection *connection, int fd, struct executor *exe
 
 void connection_close(struct connection *connection)
 {
+	access_release(connection->job.access);
+	tls_close(&connection->tls);
 	close(connection->fd);
 	buffer_free(&connection->in);
 	buffer_free(&connection->out);
@@ -55,6 +63,21 @@ static void drop_parsed_input(struct connection *connection)
 {
 	buffer_consume(&connection->in, connection->parsed);
 	connection->parsed = 0;
+}
+
+/* As recv. It also says whether there may be more. */
+static ssize_t read_stream(struct connection *connection, char *data, size_t room)
+{
+	if (connection->tls.ssl) {
+		connection->tls.hung_up = connection->hung_up;
+		return tls_receive(&connection->tls, data, room, &connection->readable);
+	}
+
+	ssize_t len = recv(connection->fd, data, room, MSG_DONTWAIT);
+
+	connection->readable =
+		len < 0 ? errno == EINTR : (size_t)len == room || connection->hung_up;
+	return len;
 }
 
 static void receive(struct connection *connection, struct net_counters *counters)
@@ -75,41 +98,64 @@ static void receive(struct connection *connection, struct net_counters *counters
 	if (!room)
 		return;
 
-	ssize_t len = recv(connection->fd, in->data + in->len, room, MSG_DONTWAIT);
+	ssize_t len = read_stream(connection, in->data + in->len, room);
 
 	if (len > 0) {
 		in->len += len;
 		counters->bytes_read += len;
 		connection->parsable = connection->moved = true;
-		connection->readable = (size_t)len == room || connection->hung_up;
 	} else if (!len) {
 		connection->ending = true;
-	} else if (errno != EINTR) {
-		connection->readable = false;
-		connection->broken = errno != EAGAIN;
+	} else {
+		connection->broken = errno != EAGAIN && errno != EINTR;
 	}
+}
+
+/* Returns how many bytes the socket took. */
+static size_t write_socket(struct connection *connection, const char *data, size_t len)
+{
+	ssize_t taken = send(connection->fd, data, len, MSG_DONTWAIT | MSG_NOSIGNAL);
+
+	if (taken < 0) {
+		connection->writable = errno == EINTR;
+		connection->broken = errno != EAGAIN && errno != EINTR;
+	}
+	connection->moved |= taken > 0;
+	return MAX(taken, 0);
+}
+
+/* Returns how many bytes it sealed. It seals no more while earlier ones wait. */
+static size_t write_tls(struct connection *connection, const char *data, size_t len)
+{
+	struct tls *tls = &connection->tls;
+
+	len = tls->sealed.len ? 0 : MIN(len, MOST_SEALED);
+	if (len && !tls_seal(tls, data, len)) {
+		connection->broken = true;
+		return 0;
+	}
+	tls->sent +=
+		write_socket(connection, tls->sealed.data + tls->sent, tls->sealed.len - tls->sent);
+	if (tls->sent == tls->sealed.len)
+		tls->sent = tls->sealed.len = 0;
+	return len;
 }
 
 void connection_send(struct connection *connection, struct net_counters *counters)
 {
-	size_t want = MIN(unsent(connection), MAX_TRANSFER + MOST_UNSENT);
+	struct buffer *out = &connection->out;
 
-	if (!want || !connection->writable || connection->broken)
+	if (!unsent(connection) || !connection->writable || connection->broken)
 		return;
 
-	ssize_t len = send(connection->fd, connection->out.data + connection->sent, want,
-			   MSG_DONTWAIT | MSG_NOSIGNAL);
+	size_t len = (connection->tls.ssl ? write_tls : write_socket)(
+		connection, buffer_at(out, connection->sent),
+		MIN(out->len - connection->sent, MAX_TRANSFER + MOST_UNSENT));
 
-	if (len < 0) {
-		connection->writable = errno == EINTR;
-		connection->broken = errno != EAGAIN && errno != EINTR;
-		return;
-	}
 	counters->bytes_written += len;
 	connection->sent += len;
-	connection->moved = true;
-	if (unsent(connection) < MOST_UNSENT) {
-		buffer_consume(&connection->out, connection->sent);
+	if (len && out->len - connection->sent < MOST_UNSENT) {
+		buffer_consume(out, connection->sent);
 		connection->sent = 0;
 	}
 }
@@ -124,6 +170,14 @@ static void add_opener(struct connection *connection, struct batch *batch)
 	*batch_next(batch) = connection->opener;
 	batch_add(batch);
 	connection->has_opener = false;
+}
+
+static void vet(struct connection *connection, struct executor *executor, struct request *request)
+{
+	if (request->route == ROUTE_LOGIN)
+		login_try(connection, executor, request);
+	else
+		rights_enforce(executor, connection->user, request);
 }
 
 static void add_parsed(struct connection *connection, struct batch *batch)
@@ -144,6 +198,8 @@ static void add_parsed(struct connection *connection, struct batch *batch)
 			connection->ending = true;
 			connection->parsable = false;
 		}
+		if (connection->user)
+			vet(connection, batch->router->executor, request);
 		if (request->route == ROUTE_KEY || request->route == ROUTE_HERE ||
 		    request->route == ROUTE_ANY) {
 			batch_add(batch);
@@ -162,7 +218,7 @@ static size_t most_waiting(const struct connection *connection)
 {
 	const struct buffer_pool *pool = connection->out.pool;
 
-	return pool->used < pool->limit ? MOST_UNSENT : 0;
+	return pool->used < pool->limit && !login_is_pending(connection) ? MOST_UNSENT : 0;
 }
 
 /* A broken connection needs one more round if an owner has a transfer to end. */
@@ -175,13 +231,13 @@ static bool may_start_round(const struct connection *connection)
 
 bool connection_start_round(struct connection *connection, struct batch *batch)
 {
-	if (!may_start_round(connection))
+	if (!may_start_round(connection) || connection->handshaking)
 		return false;
 
 	struct exec_tour *tour = batch->tours[batch->span_count] = &connection->backlog.tour;
 	struct span *span = batch_open_span(batch, connection);
 
-	tour->socket = unsent(connection) ? 0 : connection->fd;
+	tour->socket = unsent(connection) || connection->tls.ssl ? 0 : connection->fd;
 	if (!backlog_is_empty(&connection->backlog)) {
 		tour->broken = connection->broken;
 		backlog_retry(&connection->backlog, batch, most_waiting(connection));
@@ -193,7 +249,9 @@ bool connection_start_round(struct connection *connection, struct batch *batch)
 		receive(connection, batch->router->executor->net);
 		add_parsed(connection, batch);
 	}
-	if (!span->count && connection->has_opener && !connection_awaits_control(connection))
+	if (!span->count && connection->has_opener &&
+	    !connection_awaits(connection, ROUTE_CONTROL) &&
+	    !connection_awaits(connection, ROUTE_LOGIN))
 		add_opener(connection, batch);
 	batch->span_count -= !span->count;
 	return span->count;
@@ -231,6 +289,7 @@ void connection_trim(struct connection *connection)
 	struct buffer *in = &connection->in;
 
 	buffer_trim(&connection->out, 0);
+	buffer_trim(&connection->tls.sealed, 0);
 	if (!backlog_is_empty(&connection->backlog) || connection->has_opener ||
 	    unparsed(connection) > SHORT_INPUT)
 		return;
@@ -245,6 +304,10 @@ void connection_trim(struct connection *connection)
 
 bool connection_has_work(const struct connection *connection)
 {
+	if (connection->handshaking)
+		return connection->job.step == TLS_WANTS_WRITE ? connection->writable
+							       : connection->readable;
+
 	bool can_read = connection->readable && !connection->ending &&
 			(!connection->in.data || unparsed(connection) < connection->in.capacity);
 
@@ -265,18 +328,13 @@ bool connection_is_abandoned(const struct connection *connection)
 
 	return connection->hung_up && !unparsed(connection) && !connection->has_opener &&
 	       backlog_only_reads(&connection->backlog) &&
+	       (!connection->tls.ssl || connection->tls.starved) &&
 	       recv(connection->fd, &byte, 1, MSG_PEEK | MSG_DONTWAIT) <= 0;
 }
 
 bool connection_is_replying(const struct connection *connection)
 {
 	return unsent(connection) || !backlog_is_empty(&connection->backlog);
-}
-
-bool connection_awaits_control(const struct connection *connection)
-{
-	return connection->has_opener && connection->opener.route == ROUTE_CONTROL &&
-	       backlog_is_empty(&connection->backlog);
 }
 
 /* The length of a line is not known until it ends, so its buffer grows in steps. */

@@ -9,6 +9,7 @@
 
 #include "dataplane/shard/admission.h"
 #include "dataplane/shard/backlog.h"
+#include "dataplane/shard/helpers.h"
 
 enum connection_state {
 	CONNECTION_FREE,
@@ -18,6 +19,7 @@ enum connection_state {
 	CONNECTION_NEEDS_MEMORY,
 	CONNECTION_AWAITS_CONTROL,
 	CONNECTION_AWAITS_SHARD,
+	CONNECTION_AWAITS_HELPER,
 };
 
 struct connection {
@@ -29,6 +31,11 @@ struct connection {
 	bool ending;   /* no further requests: close once the replies have gone */
 	bool broken;   /* close now */
 	bool moved;    /* bytes came or went since the table last looked */
+	bool handshaking;
+
+	const struct access_user *user; /* NULL where nobody logs in */
+	struct tls tls;			/* in use if it has an SSL */
+	struct helper_job job;
 
 	struct parser parser;
 	struct buffer in; /* requests point into it, so it stays put while any is unanswered */
@@ -37,7 +44,8 @@ struct connection {
 	size_t sent;
 	struct backlog backlog;
 
-	/* A request for all shards, a tour of them or the control core, which must open a round. */
+	/* A request for all shards, a tour of them, the control core or a helper, which must open a
+	 * round. */
 	struct request opener;
 	bool has_opener;
 	unsigned tour_shard;
@@ -53,6 +61,8 @@ struct connection {
 	uint64_t listed_ns; /* when it went to the end of by_activity */
 	TAILQ_ENTRY(connection) queue;
 	TAILQ_ENTRY(connection) by_activity;
+	uint64_t deadline_ns; /* while it is among the strangers, and else 0 */
+	TAILQ_ENTRY(connection) stranger;
 	TAILQ_ENTRY(connection) holder;
 };
 
@@ -84,8 +94,12 @@ bool connection_is_abandoned(const struct connection *connection);
 /* Whether part of a reply has yet to reach the kernel. */
 bool connection_is_replying(const struct connection *connection);
 
-/* Whether its next request is for exec_ask_control. */
-bool connection_awaits_control(const struct connection *connection);
+/* Whether its next request has that route: ROUTE_CONTROL or ROUTE_LOGIN. */
+static inline bool connection_awaits(const struct connection *connection, enum route route)
+{
+	return connection->has_opener && connection->opener.route == route &&
+	       backlog_is_empty(&connection->backlog);
+}
 
 /*
  * A connection reads into the smallest buffer unless it is granted more. These give the size of the

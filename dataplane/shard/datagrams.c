@@ -1,5 +1,6 @@
 #include "dataplane/shard/datagrams.h"
 
+#include "dataplane/exec/rights.h"
 #include "dataplane/proto/quick.h"
 
 /* Datagrams that were received together. It lasts until they are all answered. */
@@ -104,9 +105,9 @@ static bool is_an_error_reply(const struct datagram *datagram)
 	return false;
 }
 
-/* Returns whether the datagram is parsed to its end. */
+/* Returns whether the datagram is parsed to its end. `user` is NULL where none is needed. */
 static inline bool parse(struct datagrams *datagrams, struct datagram *datagram,
-			 struct batch *batch)
+			 const struct access_user *user, struct batch *batch)
 {
 	if (!datagrams->parsing) {
 		size_t key_len = quick_lone_get_key_len(datagram->data, datagram->len);
@@ -115,6 +116,9 @@ static inline bool parse(struct datagrams *datagrams, struct datagram *datagram,
 		if (key_len) {
 			quick_write_get(&batch->requests[batch->count],
 					datagram->data + QUICK_NAME_LEN, key_len);
+			if (user)
+				rights_enforce(datagrams->executor, user,
+					       &batch->requests[batch->count]);
 			batch_add(batch);
 			return true;
 		}
@@ -139,6 +143,8 @@ static inline bool parse(struct datagrams *datagrams, struct datagram *datagram,
 			break;
 		datagram->data += used;
 		datagram->len -= used;
+		if (user)
+			rights_enforce(datagrams->executor, user, request);
 		if (request->route == ROUTE_CONTROL) {
 			datagrams->admin = *request;
 			datagrams->wait = (struct control_wait){0};
@@ -151,9 +157,25 @@ static inline bool parse(struct datagrams *datagrams, struct datagram *datagram,
 	return true;
 }
 
+/* A source that has no user gets no reply, unless its datagram was begun under another table. */
+static __attribute__((noinline)) bool parse_for_user(struct datagrams *datagrams,
+						     struct datagram *datagram, struct batch *batch)
+{
+	const struct access_user *user =
+		access_find_source(datagrams->executor->access, &datagram->source);
+
+	if (!user && !datagrams->parsing) {
+		datagrams->executor->net->drop_no_user += datagram->len > 0;
+		datagram->len = 0;
+	}
+	return parse(datagrams, datagram, user ?: &access_nobody, batch);
+}
+
 static bool start_batch(struct datagrams *datagrams, uint64_t now_ns)
 {
 	struct batch *batch = pipeline_begin(&datagrams->pipeline);
+	const struct access *access = datagrams->executor->access;
+	bool needs_user = access && access->restricts_udp;
 
 	if (!batch || (datagrams->awaits_control &&
 		       !exec_ask_control(datagrams->executor, &datagrams->admin, &datagrams->wait)))
@@ -166,7 +188,8 @@ static bool start_batch(struct datagrams *datagrams, uint64_t now_ns)
 		struct datagram *datagram = datagrams->next;
 		struct span *span = batch_open_span(batch, datagram);
 
-		span->last = parse(datagrams, datagram, batch);
+		span->last = needs_user ? parse_for_user(datagrams, datagram, batch)
+					: parse(datagrams, datagram, NULL, batch);
 		datagrams->parsing = !span->last;
 		if (!span->last) {
 			datagram->split = true;

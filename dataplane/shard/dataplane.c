@@ -112,7 +112,7 @@ static bool open_nic(struct dataplane *dataplane, struct error *error)
 		return false;
 	for (unsigned i = 0; i < config->nic.address_count; i++) {
 		struct endpoint endpoint = {config->nic.addresses[i], config->service.tcp_port,
-					    config->service.udp_port};
+					    config->service.udp_port, config->service.tls};
 
 		if (!is_covered_by_wildcard(config, &endpoint) &&
 		    !listener_open_endpoint(dataplane->listeners, dataplane->count, &endpoint,
@@ -129,7 +129,7 @@ static bool open_commons(struct dataplane *dataplane, struct error *error)
 	uint64_t *secret = &dataplane->config.service.cache.secret;
 
 	if (getrandom(secret, sizeof(*secret), 0) <= 0 || !commons_init(commons, config) ||
-	    !pager_start(&commons->pager))
+	    !pager_start(&commons->pager) || !helpers_start(&commons->helpers, &config->service))
 		return error_set(error, "cannot connect %u shards (%s): lower -t", dataplane->count,
 				 strerror(errno));
 	mailbox_doze(&commons->control);
@@ -217,6 +217,7 @@ void dataplane_close(struct dataplane *dataplane)
 {
 	dataplane_stop(dataplane);
 	pager_stop(&dataplane->commons.pager);
+	helpers_stop(&dataplane->commons.helpers);
 	for (unsigned i = 0; i < dataplane->count; i++) {
 		if (dataplane->shards[i])
 			shard_destroy(dataplane->shards[i]);
@@ -242,6 +243,11 @@ void dataplane_send(struct dataplane *dataplane, unsigned shard, struct shard_me
 void dataplane_set_udp_policy(const struct shard_view *shard, const struct udp_policy *policy)
 {
 	guard_set_policy(&shard->shard->guard, policy);
+}
+
+void dataplane_set_access(const struct shard_view *shard, struct access *access)
+{
+	streams_set_access(&shard->shard->streams, access);
 }
 
 bool dataplane_set_phase(const struct shard_view *shard, enum phase phase)

@@ -77,6 +77,9 @@ void dataplane_send(struct dataplane *dataplane, unsigned shard, struct shard_me
 /* Within a message's `run`: replaces the shard's UDP policy. */
 void dataplane_set_udp_policy(const struct shard_view *shard, const struct udp_policy *policy);
 
+/* Likewise. It takes over the reference. Where the service needs a table, this comes first. */
+void dataplane_set_access(const struct shard_view *shard, struct access *access);
+
 /* Likewise. Returns whether the shard has finished all that the phase leaves it to do. */
 bool dataplane_set_phase(const struct shard_view *shard, enum phase phase);
 

@@ -84,6 +84,8 @@ static bool read_mail(struct shard *shard)
 			next = router_receive(&shard->router, message);
 		else if (message->kind == MESSAGE_CONTROL)
 			run_for_control(shard, (struct shard_message *)message);
+		else if (message->kind == MESSAGE_HELPER)
+			streams_hear_helper(&shard->streams, (struct helper_job *)message);
 		else
 			alloc_resize_return(shard->executor.cache->alloc);
 		message = next;
@@ -102,7 +104,7 @@ static bool notice(struct shard *shard, const struct epoll_event *events, int co
 			streams_notice(&shard->streams, which, events[i].events);
 			break;
 		case SOURCE_LISTENER:
-			streams_accept(&shard->streams, (int)which);
+			streams_accept(&shard->streams, &shard->listeners->streams[which]);
 			break;
 		case SOURCE_UDP:
 			udp_sockets_readable(&shard->udp_sockets, which);

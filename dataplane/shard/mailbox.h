@@ -15,6 +15,7 @@ enum message_kind {
 	MESSAGE_PARCEL,
 	MESSAGE_CONTROL, /* struct shard_message */
 	MESSAGE_PAGER,	 /* struct pager_message */
+	MESSAGE_HELPER,	 /* struct helper_job */
 };
 
 /* The first member of whatever is sent. */

@@ -6,12 +6,13 @@
 #include "dataplane/shard/shard.h"
 
 /* Clients in the backlog may have sent writes already. Later ones are refused, so none waits. */
-static void close_listener(struct shard *shard, int fd)
+static void close_listener(struct shard *shard, const struct listener *listener)
 {
+	int fd = listener->fd;
 	struct pollfd waiting = {.fd = fd, .events = POLLIN};
 
 	for (unsigned i = 0; i <= shard->executor.service.backlog && poll(&waiting, 1, 0) > 0; i++)
-		streams_accept(&shard->streams, fd);
+		streams_accept(&shard->streams, listener);
 	epoll_ctl(shard->poller, EPOLL_CTL_DEL, fd, NULL);
 	shutdown(fd, SHUT_RD);
 }
@@ -22,7 +23,7 @@ static void close_streams(struct shard *shard)
 	struct connection *connection;
 
 	for (unsigned i = 0; i < shard->listeners->stream_count; i++)
-		close_listener(shard, shard->listeners->streams[i].fd);
+		close_listener(shard, &shard->listeners->streams[i]);
 	TAILQ_FOREACH(connection, &shard->streams.by_activity, by_activity)
 	shutdown(connection->fd, SHUT_RD);
 }

@@ -10,7 +10,7 @@
 
 enum {
 	ADMIN_SLOTS = 16, /* a shard has one change out, and one report due */
-	LATENCY_SLOTS = 1024,
+	REPORT_SLOTS = 1024,
 };
 
 bool commons_init(struct commons *commons, const struct dataplane_config *config)
@@ -35,11 +35,11 @@ static bool post(void *context, const struct control_message *message)
 {
 	struct shard *shard = context;
 	struct control_message own = *message;
-	bool latency = message->kind == CONTROL_LATENCY || message->kind == CONTROL_BLOCKED;
+	bool report = message->kind >= CONTROL_LATENCY && message->kind <= CONTROL_HANDSHAKE_FAILED;
 
 	own.shard = shard->router.shard;
 	if (rte_ring_sp_enqueue_elem(
-		    shard->to_control[latency ? CONTROL_RING_LATENCIES : CONTROL_RING_ADMIN], &own,
+		    shard->to_control[report ? CONTROL_RING_REPORTS : CONTROL_RING_ADMIN], &own,
 		    sizeof(own)))
 		return false;
 	mailbox_ring(&shard->commons->control);
@@ -70,8 +70,7 @@ static bool watch_all(const struct shard *shard)
 	bool ok = watch(shard, shard->mailbox->fd, SOURCE_MAILBOX, 0);
 
 	for (unsigned i = 0; ok && i < listeners->stream_count; i++)
-		ok = watch(shard, listeners->streams[i].fd, SOURCE_LISTENER,
-			   listeners->streams[i].fd);
+		ok = watch(shard, listeners->streams[i].fd, SOURCE_LISTENER, i);
 	for (unsigned i = 0; ok && i < listeners->datagram_count; i++)
 		ok = watch(shard, listeners->datagrams[i].fd, SOURCE_UDP, i);
 	return ok &&
@@ -86,6 +85,8 @@ static bool open_transports(struct shard *shard)
 	struct streams_config streams = {
 		.poller = shard->poller,
 		.admission = &commons->admission,
+		.helpers = &commons->helpers,
+		.mailbox = shard->mailbox,
 	};
 
 	guard_init(&shard->guard, &commons->subnets, &commons->debts, max_item, &config->udp);
@@ -120,7 +121,7 @@ static bool set_up(struct shard *shard, struct error *error)
 	if (!executor->cache || !exec_init(executor, error))
 		return false;
 	if (shard->poller < 0 || !open_ring(shard, CONTROL_RING_ADMIN, ADMIN_SLOTS) ||
-	    !open_ring(shard, CONTROL_RING_LATENCIES, LATENCY_SLOTS) ||
+	    !open_ring(shard, CONTROL_RING_REPORTS, REPORT_SLOTS) ||
 	    (shard->router.shards > 1 &&
 	     !copies_init(&shard->router.copies, executor->shard, shard->placement.node)) ||
 	    !open_transports(shard))

@@ -13,7 +13,7 @@
 #include "dataplane/shard/placement.h"
 #include "dataplane/shard/streams.h"
 
-/* What a poller's event is about, in its upper half. The lower is an index or a descriptor. */
+/* What a poller's event is about, in its upper half. The lower is an index. */
 enum source {
 	SOURCE_CONNECTION,
 	SOURCE_LISTENER,
@@ -22,10 +22,10 @@ enum source {
 	SOURCE_MAILBOX
 };
 
-/* A shard's rings of messages to the control core, so that latencies crowd out no others. */
+/* A shard's rings of messages to the control core, so that reports crowd out no changes. */
 enum control_ring {
 	CONTROL_RING_ADMIN,
-	CONTROL_RING_LATENCIES,
+	CONTROL_RING_REPORTS,
 	CONTROL_RINGS
 };
 
@@ -38,6 +38,7 @@ struct commons {
 	atomic_bool stopping; /* the control core sets it */
 	struct mailbox control;
 	struct pager pager;
+	struct helpers helpers;
 	struct inbox inboxes[DATAPLANE_MAX_SHARDS];
 	struct admission admission;
 	struct source_debts debts;

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "dataplane/shard/clock.h"
+#include "dataplane/shard/login.h"
 
 enum {
 	ACCEPTS_AT_ONCE = 16,
@@ -36,6 +37,7 @@ bool streams_init(struct streams *streams, const struct streams_config *config,
 	TAILQ_INIT(&streams->await_control);
 	TAILQ_INIT(&streams->await_shard);
 	TAILQ_INIT(&streams->by_activity);
+	TAILQ_INIT(&streams->strangers);
 	grants_init(&streams->grants, &router->executor->transit);
 	return pipeline_init(&streams->pipeline, router);
 }
@@ -82,9 +84,24 @@ static void relist(struct streams *streams, struct connection *connection)
 	TAILQ_INSERT_TAIL(&streams->by_activity, connection, by_activity);
 }
 
+/* A connection has a deadline for as long as it has yet to log in. */
+static void set_deadline(struct streams *streams, struct connection *connection, bool wanted)
+{
+	if (wanted == (connection->deadline_ns != 0))
+		return;
+	connection->deadline_ns =
+		wanted ? streams->now_ns + streams->executor->service.login_timeout_ms * NS_PER_MS
+		       : 0;
+	if (wanted)
+		TAILQ_INSERT_TAIL(&streams->strangers, connection, stranger);
+	else
+		TAILQ_REMOVE(&streams->strangers, connection, stranger);
+}
+
 /* For a connection that is in no queue and no batch. */
 static void drop(struct streams *streams, struct connection *connection)
 {
+	set_deadline(streams, connection, false);
 	grants_count(&streams->grants, connection, 0);
 	TAILQ_REMOVE(&streams->by_activity, connection, by_activity);
 	/* Counted out first, so that a client who sees the close finds the place free. */
@@ -120,7 +137,7 @@ static struct connection *find_slot(struct streams *streams)
 	return connection;
 }
 
-static bool admit(struct streams *streams, int fd, const struct sockaddr *peer)
+static bool admit(struct streams *streams, int fd, const struct sockaddr *peer, bool tls)
 {
 	struct net_counters *net = streams->executor->net;
 	struct admission_ticket ticket;
@@ -140,6 +157,8 @@ static bool admit(struct streams *streams, int fd, const struct sockaddr *peer)
 	}
 	TAILQ_REMOVE(&streams->free, connection, queue);
 	connection_open(connection, fd, streams->executor, &streams->replies);
+	login_begin(connection, streams->executor, tls);
+	set_deadline(streams, connection, login_is_pending(connection));
 	connection->state = CONNECTION_IDLE;
 	connection->ticket = ticket;
 	connection->moved_ns = connection->listed_ns = streams->now_ns;
@@ -163,21 +182,21 @@ static void refuse_without_files(struct streams *streams, int listener)
 	streams->spare_fd = open_spare();
 }
 
-void streams_accept(struct streams *streams, int listener)
+void streams_accept(struct streams *streams, const struct listener *listener)
 {
 	streams->now_ns = shard_clock_ns(); /* the shard may have slept since its last turn */
 	for (unsigned i = 0; i < ACCEPTS_AT_ONCE; i++) {
 		struct sockaddr_storage peer = {0};
 		socklen_t len = sizeof(peer);
-		int fd = accept4(listener, (struct sockaddr *)&peer, &len,
+		int fd = accept4(listener->fd, (struct sockaddr *)&peer, &len,
 				 SOCK_NONBLOCK | SOCK_CLOEXEC);
 
 		if (fd < 0) {
 			if (errno == EMFILE || errno == ENFILE)
-				refuse_without_files(streams, listener);
+				refuse_without_files(streams, listener->fd);
 			return;
 		}
-		if (!admit(streams, fd, (struct sockaddr *)&peer))
+		if (!admit(streams, fd, (struct sockaddr *)&peer, listener->tls))
 			refuse(fd);
 	}
 }
@@ -193,10 +212,19 @@ void streams_notice(struct streams *streams, unsigned slot, uint32_t events)
 		enqueue(&streams->ready, connection, CONNECTION_READY, false);
 }
 
+static void ask_helper(struct streams *streams, struct connection *connection)
+{
+	connection->state = CONNECTION_AWAITS_HELPER;
+	connection->job.reply_to = streams->config.mailbox;
+	connection->job.deadline_ns = connection->deadline_ns ?: UINT64_MAX;
+	helpers_send(streams->config.helpers, streams->executor->shard, &connection->job);
+}
+
 /* Puts a connection that is in no queue and no batch where it waits for what it needs. */
 static void settle(struct streams *streams, struct connection *connection, bool first)
 {
-	if (connection_awaits_control(connection))
+	if (connection_awaits(connection, ROUTE_CONTROL) ||
+	    connection_awaits(connection, ROUTE_LOGIN))
 		connection_send(connection, streams->executor->net);
 	connection_trim(connection);
 	if (connection_is_over(connection)) {
@@ -209,10 +237,13 @@ static void settle(struct streams *streams, struct connection *connection, bool 
 		relist(streams, connection);
 	}
 	grants_count(&streams->grants, connection, connection_grant_size(connection));
-	if (connection_needs_memory(connection)) {
+	set_deadline(streams, connection, login_is_pending(connection) && !connection->broken);
+	if (login_make_job(connection, streams->executor)) {
+		ask_helper(streams, connection);
+	} else if (connection_needs_memory(connection)) {
 		connection->state = CONNECTION_NEEDS_MEMORY;
 		grants_await(&streams->grants, connection, streams->now_ns);
-	} else if (connection_awaits_control(connection)) {
+	} else if (connection_awaits(connection, ROUTE_CONTROL)) {
 		enqueue(&streams->await_control, connection, CONNECTION_AWAITS_CONTROL, false);
 	} else if (connection_has_work(connection)) {
 		streams->executor->net->conn_yields++;
@@ -371,6 +402,48 @@ static bool close_idle(struct streams *streams, uint64_t polled_ns)
 	return true;
 }
 
+void streams_hear_helper(struct streams *streams, struct helper_job *job)
+{
+	struct connection *connection =
+		(struct connection *)((char *)job - offsetof(struct connection, job));
+
+	login_end_job(connection, streams->executor);
+	settle(streams, connection, false);
+}
+
+/* One that is not idle is dropped when it is next settled. */
+static void cut_off(struct streams *streams, struct connection *connection)
+{
+	connection->broken = true;
+	if (connection->state == CONNECTION_IDLE)
+		settle(streams, connection, false);
+}
+
+void streams_set_access(struct streams *streams, struct access *access)
+{
+	struct access *old = streams->executor->access;
+	struct connection *connection;
+
+	streams->executor->access = access;
+	for (size_t slot = 0; old && (connection = streams_slot(streams, slot)); slot++)
+		if (connection->state != CONNECTION_FREE && !login_rebind(connection, access))
+			cut_off(streams, connection);
+	access_release(old);
+}
+
+/* One a turn, since freeing a handshake takes some 20 microseconds. */
+static bool close_stranger(struct streams *streams, uint64_t polled_ns)
+{
+	struct connection *connection = TAILQ_FIRST(&streams->strangers);
+
+	if (!connection || polled_ns < connection->deadline_ns)
+		return false;
+	streams->executor->net->login_timeouts++;
+	set_deadline(streams, connection, false);
+	cut_off(streams, connection);
+	return true;
+}
+
 bool streams_serve(struct streams *streams, unsigned most_connections, uint64_t now_ns,
 		   uint64_t polled_ns)
 {
@@ -382,6 +455,7 @@ bool streams_serve(struct streams *streams, unsigned most_connections, uint64_t 
 	worked |= end_batches(streams);
 	worked |= grant_memory(streams);
 	worked |= hear_control(streams);
+	worked |= close_stranger(streams, polled_ns);
 	return close_idle(streams, polled_ns) || worked;
 }
 

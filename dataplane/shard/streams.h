@@ -1,12 +1,15 @@
 /* A shard's table of connections: whose turn it is, who waits for what, and who is closed. */
 #pragma once
 
+#include "dataplane/net/listener.h"
 #include "dataplane/shard/grants.h"
 #include "dataplane/shard/pipeline.h"
 
 struct streams_config {
 	int poller; /* an epoll; a connection's events carry its slot */
 	struct admission *admission;
+	struct helpers *helpers;
+	struct mailbox *mailbox; /* the shard's, for their replies */
 };
 
 struct streams {
@@ -25,6 +28,7 @@ struct streams {
 	struct grants grants;
 
 	struct connection_list by_activity; /* all that are open, longest silent first */
+	struct connection_list strangers;   /* those that have yet to log in, oldest first */
 	struct pipeline pipeline;
 };
 
@@ -35,7 +39,7 @@ void streams_fini(struct streams *streams);
 /* Returns NULL past the last slot. */
 struct connection *streams_slot(const struct streams *streams, size_t slot);
 
-void streams_accept(struct streams *streams, int listener);
+void streams_accept(struct streams *streams, const struct listener *listener);
 void streams_notice(struct streams *streams, unsigned slot, uint32_t events);
 
 /*
@@ -44,6 +48,11 @@ void streams_notice(struct streams *streams, unsigned slot, uint32_t events);
  */
 bool streams_serve(struct streams *streams, unsigned most_connections, uint64_t now_ns,
 		   uint64_t polled_ns);
+
+void streams_hear_helper(struct streams *streams, struct helper_job *job);
+
+/* Takes over a reference to a new table, and closes the connections of the users that it lacks. */
+void streams_set_access(struct streams *streams, struct access *access);
 
 /* Once a tick: fits the budgets to the demand, and gives unused buffers back. */
 void streams_tick(struct streams *streams, uint64_t polled_ns);

@@ -18,6 +18,18 @@ static bool is_wanted(const struct snapshot_scope *scope, const struct cache *ca
 				tenant_table_match(&cache->tenants, item->key, item->key_len));
 }
 
+/* A snapshot names no tenants, so the flush that one of them has pending becomes an expiry. */
+static uint32_t expiry_of(const struct cache *cache, const struct cache_item *item)
+{
+	if (!cache->has_tenant_flushes)
+		return item->expires;
+
+	uint32_t at = cache->tenant_flush_at[tenant_table_match(&cache->tenants, item->key,
+								item->key_len)];
+
+	return at ? MIN(item->expires ?: UINT32_MAX, at) : item->expires;
+}
+
 static bool put_item(void *context, const struct cache_item *item)
 {
 	struct export *export = ((struct visit *)context)->export;
@@ -33,7 +45,7 @@ static bool put_item(void *context, const struct cache_item *item)
 		.value_len = item->value_len,
 		.flags = item->flags,
 		.idle = item->idle,
-		.expires_ms = scope_ms_of(&export->scope, item->expires),
+		.expires_ms = scope_ms_of(&export->scope, expiry_of(cache, item)),
 		.cas = item->cas,
 		.key_len = item->key_len,
 		.marks = item->marks,

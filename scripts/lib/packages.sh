@@ -14,6 +14,7 @@ library_packages=(
 	libnl-route-3-dev
 	libnuma-dev
 	libsodium-dev
+	libssl-dev
 	libsystemd-dev
 	libxxhash-dev
 	libzstd-dev
@@ -40,9 +41,11 @@ harness_packages=(
 	faketime
 	iputils-ping
 	libmemcached-tools
+	libsasl2-modules
 	memcached
 	nftables
 	nutcracker
+	openssl
 	php-cli
 	php-memcache
 	prometheus

@@ -1,4 +1,5 @@
-/* Whether the socket files, the pid file, the log and the memory file can be made. */
+/* Whether the socket files, the pid file, the log and the memory file can be made, and secrets
+ * read. */
 #include <errno.h>
 #include <libgen.h>
 #include <sys/stat.h>
@@ -7,6 +8,7 @@
 
 #include "app/belayd/check/topics.h"
 #include "app/belayd/memory_file.h"
+#include "control/access/secrets.h"
 
 #define RUN_DIRECTORY "/run/belay"
 #define STATE_DIRECTORY "/var/lib/belay"
@@ -116,6 +118,18 @@ static void check_memory_file(struct exam *exam, const char *path, uint64_t memo
 		check_room(exam, path, (uint64_t)status.st_size, memory);
 }
 
+static void check_secrets(struct exam *exam, const struct settings *settings)
+{
+	struct secrets secrets = {0};
+	struct error error;
+
+	if (secrets_read(&secrets, settings, &error))
+		exam_find(exam, VERDICT_OK, "the passwords and certificates can be used");
+	else
+		exam_find(exam, VERDICT_FAIL, "%s", error.text);
+	secrets_free(&secrets);
+}
+
 static bool is_held(const struct running *running, const char *path)
 {
 	return !strcmp(path, running->path) || !strcmp(path, running->unix_socket) ||
@@ -135,6 +149,8 @@ void check_files(struct exam *exam, const struct setup *setup, const struct runn
 		check_file(exam, settings->pid_file, "-P", false);
 	if (*settings->log_file)
 		check_file(exam, settings->log_file, "--logfile", true);
+	if (secrets_are_named(settings))
+		check_secrets(exam, settings);
 	if (*settings->memory_file)
 		check_memory_file(exam, settings->memory_file, settings->memory);
 }
