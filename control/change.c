@@ -56,6 +56,28 @@ static void warn_of_unused_users(struct control *control)
 				user->name);
 }
 
+/* The keys of a prefix that goes would pass to another tenant, and so to its users. */
+static bool flush_lost_prefixes(struct control *control)
+{
+	const struct tenant_list *old = &control->settings.tenants;
+	struct steering *steering = &control->steering;
+	bool any = false;
+
+	for (const struct tenant_spec *spec = old->specs; spec < old->specs + old->count; spec++) {
+		const struct tenant_spec *kept =
+			tenants_find(&control->draft.tenants, spec->name, NULL);
+
+		if (kept && !strcmp(kept->prefix, spec->prefix))
+			continue;
+		log_write(control->log, LOG_NOTICE,
+			  "flushing tenant %s, so that no other's users get its items", spec->name);
+		fleet_plan_flush(&steering->fleet,
+				 planner_tenant_slot(steering->planner, spec->name));
+		any = true;
+	}
+	return any;
+}
+
 /* Applies the draft, with new secrets if `fresh` has them. Those are taken over on success. */
 static bool apply(struct control *control, struct secrets *fresh, difference_fn *log_one,
 		  struct error *error)
@@ -76,6 +98,7 @@ static bool apply(struct control *control, struct secrets *fresh, difference_fn 
 		*fresh = (struct secrets){0};
 	}
 	differences_visit(old, draft, log_one, control->log);
+	change.flushes = change.tenants && draft->users.count && flush_lost_prefixes(control);
 	/* The misses from before such a change would call for what has just been done. */
 	if (steering->directives.tenants &&
 	    (change.tenants || old->memory != draft->memory || old->allocator != draft->allocator ||

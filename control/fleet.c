@@ -161,11 +161,16 @@ void fleet_send(struct fleet *fleet, unsigned tasks, struct broadcast *broadcast
 }
 
 /* A shard that stalls while a thousand tenants come and go loses all, so that none is stale. */
-void fleet_flush_tenant(struct fleet *fleet, unsigned slot)
+void fleet_plan_flush(struct fleet *fleet, unsigned slot)
 {
 	FOR_EACH_SHARD (shard, fleet)
 		if (!flushes_add_tenant(&shard->flushes, fleet->directives->tenants, slot, 1))
 			flushes_reset(&shard->flushes, 1);
+}
+
+void fleet_flush_tenant(struct fleet *fleet, unsigned slot)
+{
+	fleet_plan_flush(fleet, slot);
 	fleet_send(fleet, TASK_FLUSH_TENANTS, NULL);
 }
 

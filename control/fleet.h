@@ -64,6 +64,9 @@ void fleet_send(struct fleet *fleet, unsigned tasks, struct broadcast *broadcast
 /* `slot` is in the directives' table of tenants as it is now, however that changes later. */
 void fleet_flush_tenant(struct fleet *fleet, unsigned slot);
 
+/* The same, but it waits for the next TASK_FLUSH_TENANTS, and so can go with another change. */
+void fleet_plan_flush(struct fleet *fleet, unsigned slot);
+
 /* The tasks still get done, but the broadcast never finishes. */
 void fleet_forget(struct fleet *fleet, struct broadcast *broadcast);
 

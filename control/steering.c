@@ -96,7 +96,8 @@ void steering_configure(struct steering *steering, const struct settings *settin
 	}
 	/* A round that is under way keeps its place, or a stream of changes would starve it. */
 	fleet_send(&steering->fleet,
-		   TASK_SETTINGS | (change.users ? TASK_TENANTS : 0) | TASK_REPORT,
+		   TASK_SETTINGS | (change.users ? TASK_TENANTS : 0) |
+			   (change.flushes ? TASK_FLUSH_TENANTS : 0) | TASK_REPORT,
 		   steering->round.ticket ? NULL : &steering->round);
 }
 

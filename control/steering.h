@@ -30,6 +30,7 @@ void steering_close(struct steering *steering);
 /* What goes beyond the live options. */
 struct steering_change {
 	bool tenants;
+	bool flushes;	       /* that were planned to go with them */
 	bool users;	       /* always with the tenants */
 	struct access *access; /* their new table, if they need one. It is taken over */
 };

@@ -38,7 +38,7 @@
 	{"udp", PARAMETER_TEXT, FORM_OPTION, "SUBNETS", "a datagram from one of them is this user's"}
 #define PROBE_SERVER \
 	{"server", PARAMETER_TEXT, FORM_OPTION, "ADDRESS", \
-	 "HOST[:PORT] or a socket's path (default: the local daemon)"}, \
+	 "HOST[:PORT] or a socket's path (default: local daemon)"}, \
 	{"tcp", PARAMETER_SWITCH, .help = "do not try UDP first"}, \
 	CHANNEL, \
 	{"sasl", PARAMETER_SWITCH, .help = "speak the binary protocol, for a server with -S"}
@@ -171,7 +171,7 @@ const struct command commands[] = {
 		{"from", PARAMETER_TEXT, FORM_OPTION, "ADDRESS", "a server to copy: HOST[:PORT] or a socket's path"},
 		{"tenant", PARAMETER_TENANT, FORM_OPTION, "NAME", "only the keys that are this tenant's here"},
 		{"max-age", PARAMETER_SECONDS, FORM_OPTION, "TIME",
-		 "refuse an older snapshot (default: as belayd's memory file)"},
+		 "refuse an older snapshot (default: as for -e)"},
 		CHANNEL},
 	 .run = snapshot_load, .render = snapshot_render_load},
 	{.name = "tenant list", .summary = "Show the tenants, their memory and their hits",

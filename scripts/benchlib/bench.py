@@ -31,7 +31,7 @@ NOISY: tuple[str, ...] = (
     "baseline",
     "shards",
 )
-NOISY += ("port", "many")
+NOISY += ("port", "many", "open_access")
 KEPT = (RATE, "p50_us", "p99_us", "p999_us", "requests", "lost")
 KEPT_EXTRAS: tuple[str, ...] = (
     "alone_us",

@@ -6,7 +6,7 @@ import re
 import statistics
 from collections.abc import Iterable, Sequence
 
-from . import rig, rows, rows_shards, rows_tcp  # noqa: F401 (they fill ROWS)
+from . import rig, rows, rows_access, rows_shards, rows_tcp  # noqa: F401 (they fill ROWS)
 from .rig import Json
 from .row import RATE, ROWS, Ratio
 

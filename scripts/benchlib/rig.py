@@ -255,7 +255,7 @@ def memcached(kind: str, cpu: int | None, *flags: object) -> Iterator[Server]:
         own = ("-u", "root", "-t", 1, "-l", link.address, "-U", 11211)
         process = Process(*link.there, *pinned(cpu), "memcached", *own, *flags)
         undo.callback(process.close)
-        process.wait_for(lambda: run(*link.there, "ss", "-Hlun"), "its sockets")
+        process.wait_for(lambda: run(*link.there, "ss", "-Hltn"), "its sockets")
         yield Server(link, process)
 
 

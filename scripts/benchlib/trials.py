@@ -114,13 +114,17 @@ class Trials:
             return all_hits(self.load(running, "--tcp", *sizes, *mix, *self.timed()))
 
     def tcp_gets(
-        self, start: Callable[[], contextlib.AbstractContextManager[Server]], flows: int, size: int
+        self,
+        start: Callable[[], contextlib.AbstractContextManager[Server]],
+        flows: int,
+        size: int,
+        *flags: object,
     ) -> Json:
         """Over 100 MiB of values, which no CPU's cache holds, or at most 1M keys."""
         keys = ("--keys", min((100 << 20) // size, 1_000_000), "--value-size", size)
         with start() as server:
             load = ("--tcp", *keys, "--flows", flows, "--window", flows, *self.timed())
-            return all_hits(self.load(server, *load))
+            return all_hits(self.load(server, *load, *flags))
 
     def udp_beside_tcp(self, tcp_flows: int) -> Json:
         """The two clients share a CPU, so the timed one may pre-empt the other."""

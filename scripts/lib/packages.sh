@@ -42,6 +42,7 @@ harness_packages=(
 	iputils-ping
 	libmemcached-tools
 	libsasl2-modules
+	liburi-perl
 	memcached
 	nftables
 	nutcracker
@@ -55,6 +56,7 @@ harness_packages=(
 	python3-pytest-xdist
 	ruby
 	ruby-dalli
+	sasl2-bin
 	tmux
 	xz-utils
 	zstd

@@ -4,6 +4,7 @@
 #include "app/belayctl/crawl.h"
 #include "app/belayctl/datagram.h"
 #include "app/belayctl/probe.h"
+#include "app/belayctl/sasl_probe.h"
 #include "app/belayctl/stream.h"
 #include "app/belayctl/top.h"
 #include "tests/fuzz/fuzz.h"
@@ -38,6 +39,8 @@ static void read_as_datagrams(const char *data, size_t size)
 	if (probe_read_reply(&session, probe, "k", &reply))
 		check_render(probe_render, probe);
 	stream_reply_is_whole(data, size);
+	if (sasl_probe_is_whole(reply.data, reply.len))
+		sasl_probe_translate(&(struct probe_request){PROBE_GET, "k"}, &reply);
 	json_decref(probe);
 	buffer_free(&reply);
 }

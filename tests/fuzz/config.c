@@ -13,6 +13,7 @@ static void check_round_trip(const struct settings *settings, const struct setti
 	for (const struct option_spec *option = options; option_is_setting(option); option++)
 		FUZZ_CHECK(!option_differs(option, settings, again));
 	FUZZ_CHECK(tenants_equal(&settings->tenants, &again->tenants));
+	FUZZ_CHECK(users_equal(&settings->users, &again->users));
 	buffer_free(&text);
 	free(again);
 }

@@ -8,7 +8,7 @@ fuzz_targets += {'frame': [net_dep]}
 fuzz_targets += {'shard': [cache_rig_dep, dataplane_dep, declare_dependency(sources: 'client.c')]}
 fuzz_targets += {'snapshot': [cache_rig_dep, snapshot_dep, xxhash]}
 fuzz_targets += {'trace': [workload_dep]}
-foreach protocol : ['text', 'meta', 'binary']
+foreach protocol : ['text', 'meta', 'binary', 'login']
   fuzz_targets += {protocol: [exec_dep, transcript_dep]}
 endforeach
 fuzz_targets += {'config': [config_dep], 'control': [control_dep]}

@@ -76,7 +76,8 @@ def test_every_example_is_understood(module_lab, commands):
         for example in command["examples"]:
             if "--server" not in example:
                 words = re.split(" [|>] ", example)[0].split()[1:]
-                run(module_lab, *words, status=0 if "help" in words else 69)
+                alone = {"help", "hash"} & set(words)
+                run(module_lab, *words, status=0 if alone else 69, env={"BELAY_PASSWORD": "x"})
 
 
 @pytest.mark.parametrize(

@@ -125,11 +125,11 @@ def test_the_flags_reach_the_shards(lab):
         ("--allow 192.0.2.0/33", "from 0 to 32"),
         ("--metrics 127.0.0.1", "needs a port"),
         ("belayd.conf", "a file goes after --config"),
-        ("-S", "-S (--enable-sasl) is refused"),
-        ("-Y users", "-Y (--auth-file) is refused"),
-        ("--enable-ssl", "-Z (--enable-ssl) is refused"),
+        ("--enable-ssl", "needs the server's certificate"),
+        ("-Z -o ssl_chain_cert=a.pem,ssl_verify_mode=2", "ssl_ca_cert=FILE"),
+        ("-Z -o ssl_chain_cert=a.pem,ssl_min_version=1", "'tlsv1.1'"),
         ("--memory-file-max-age soon", "'soon'"),
-        ("-o modern,ssl_key=key.pem", "-o ssl_key is refused"),
+        ("-o modern,ssl_key", "a value is missing"),
         ("-o ext_path=/mnt/x:1G", "-o ext_path is refused"),
         ("-o hashpowr=20", "did you mean 'hashpower'?"),
     ],
@@ -156,7 +156,9 @@ def test_every_flag_of_memcached_is_known(lab):
         assert f"{letter}, --{name.replace('_', '-')}" in ours
     extensions = re.findall(r"^   - (\w+):", usage, re.M)
     assert len(extensions) > 30
-    for name in {re.sub(r"^(ssl|ext)_.*", r"\1_key", name) for name in extensions}:
+    for name in {re.sub(r"^ext_.*", "ext_path", name) for name in extensions}:
+        if f"--{name.replace('_', '-')}=" in ours and name.startswith("ssl_"):
+            continue
         said = belayd(lab, "--check", "-o", name, check=False).stderr
         assert f"ignoring -o {name}:" in said or f"-o {name} is refused" in said
 

@@ -84,13 +84,13 @@ class Lab:
         client, address = (wire.client, wire.server_ip) if wire else (host, LOOPBACK)
         return Belayd(process, host, client, address, port, control_path=control_path, wire=wire)
 
-    def memcached(self, *flags, host=None):
+    def memcached(self, *flags, host=None, env=None):
         """Debian's memcached, on TCP and UDP."""
         host = host or self.local
         port = host.free_port()
         user = ["-u", "root"] if os.geteuid() == 0 else []
         listen = ["-l", LOOPBACK, "-p", port, "-U", port]
-        process = host.spawn("memcached", "-t", 1, *listen, *user, *flags)
+        process = host.spawn("memcached", "-t", 1, *listen, *user, *flags, env=env)
         process.wait_for(lambda: host.listening(port), "memcached to listen")
         # Left to itself, it takes up to a second to stop.
         self.defer(process.kill)

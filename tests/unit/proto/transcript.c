@@ -79,10 +79,10 @@ void transcript_describe(void *context, const struct request *request)
 {
 	static const char *const protocols[] = {"", "meta ", "binary "};
 	static const char *const commands[] = {
-		"get",	    "store",	 "too_large", "delete",	   "incr",     "decr",
-		"touch",    "meta_get",	 "debug",     "answer",	   "refuse",   "report",
-		"flush",    "stats",	 "reset",     "verbosity", "memlimit", "automove",
-		"reassign", "cachedump", "metadump",  "conns",
+		"get",	   "store",    "too_large", "delete",	 "incr",     "decr",
+		"touch",   "meta_get", "debug",	    "answer",	 "refuse",   "report",
+		"flush",   "stats",    "reset",	    "verbosity", "memlimit", "automove",
+		"refresh", "login",    "reassign",  "cachedump", "metadump", "conns",
 	};
 	static const char *const options[] = {
 		"quiet",   "last",   "with_cas",   "with_key", "with_value", "touch",
