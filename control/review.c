@@ -222,6 +222,24 @@ static bool read_draft(struct review *review, const struct settings_source *sour
 	return usable && salvage(review, &again, running, draft);
 }
 
+static void check_none_is_unbound(struct review *review, const struct user_list *running,
+				  const struct user_list *draft)
+{
+	struct error error;
+
+	for (const struct user_spec *user = running->specs; user < running->specs + running->count;
+	     user++) {
+		if (users_find(draft, user->name, NULL) ||
+		    !secrets_list_user(&review->secrets, user->name))
+			continue;
+		error_set(
+			&error,
+			"user '%s' is in a password file, and without its section it could do everything; give it a section, or take it out of that file",
+			user->name);
+		refuse(review, &error);
+	}
+}
+
 /* With no configuration file, there may still be passwords and certificates to read again. */
 void review_file(struct review *review, const struct settings_source *source,
 		 const struct settings *running, struct settings *draft)
@@ -240,6 +258,7 @@ void review_file(struct review *review, const struct settings_source *source,
 		refuse(review, &error);
 	if (!secrets_read(&review->secrets, draft, &error))
 		refuse(review, &error);
+	check_none_is_unbound(review, &running->users, &draft->users);
 }
 
 void review_free(struct review *review)

@@ -87,6 +87,8 @@ static bool start_listing(struct migration *migration, const char *which)
 		buffer_printf(&migration->request, "lru_crawler metadump %s\r\n", which);
 		if (!ask(migration, &migration->request) || !hear(migration))
 			return false;
+		if (heard(migration, "OK")) /* which only later releases say first */
+			return hear(migration);
 		if (!heard(migration, "BUSY") && !heard(migration, "ERROR locked"))
 			return true;
 		if (session_now() > deadline)

@@ -41,17 +41,25 @@ bool secrets_are_named(const struct settings *settings)
 	return *settings->auth_file || sasl_file(settings) || settings->ssl;
 }
 
-/* Cyrus adds the host's name to a client's, so a file that was made for it has USER@HOST. */
-static void cut_own_realm(char *name)
+/*
+ * Cyrus adds the host's name to a client's, so a file that was made for it has USER@HOST. A section
+ * under either name decides, so that a change of the host's name unbinds nobody.
+ */
+static void cut_realm(char *name, const struct user_list *users)
 {
 	char host[HOST_NAME_MAX + 1] = "", *at = strrchr(name, '@');
 
+	if (!at || at == name || users_find(users, name, NULL))
+		return;
 	gethostname(host, sizeof(host) - 1);
-	if (at && at > name && !strcmp(at + 1, host))
-		*at = '\0';
+	*at = '\0';
+	if (strcmp(at + 1, host) && !users_find(users, name, NULL))
+		*at = '@';
 }
 
-static bool add_line(struct secrets *secrets, char *line, bool sasl, struct error *error)
+/* `sasl` is NULL for the file of -Y, and has the users' sections for the other. */
+static bool add_line(struct secrets *secrets, char *line, const struct user_list *sasl,
+		     struct error *error)
 {
 	char *password = strchr(line, ':');
 
@@ -60,7 +68,7 @@ static bool add_line(struct secrets *secrets, char *line, bool sasl, struct erro
 	*password++ = '\0';
 	if (sasl) {
 		password[strcspn(password, ":")] = '\0';
-		cut_own_realm(line);
+		cut_realm(line, sasl);
 	}
 	if (!*password)
 		return error_set(error, "the password is empty");
@@ -75,8 +83,8 @@ static bool add_line(struct secrets *secrets, char *line, bool sasl, struct erro
 	return true;
 }
 
-static bool add_lines(struct secrets *secrets, const char *path, char *text, bool sasl,
-		      struct error *error)
+static bool add_lines(struct secrets *secrets, const char *path, char *text,
+		      const struct user_list *sasl, struct error *error)
 {
 	unsigned before = secrets->password_count, number = 0;
 
@@ -96,7 +104,7 @@ static bool add_lines(struct secrets *secrets, const char *path, char *text, boo
 }
 
 /* It does not wait for a pipe, which would hold the control core up. */
-static bool read_passwords(struct secrets *secrets, const char *path, bool sasl,
+static bool read_passwords(struct secrets *secrets, const char *path, const struct user_list *sasl,
 			   struct error *error)
 {
 	int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
@@ -124,9 +132,11 @@ bool secrets_read(struct secrets *secrets, const struct settings *settings, stru
 		return true;
 	secrets->read_at = time(NULL);
 	secrets->passwords = calloc(MOST_PASSWORDS, sizeof(*secrets->passwords));
-	if ((secrets->passwords || error_set(error, "out of memory")) &&
-	    (!*settings->auth_file || read_passwords(secrets, settings->auth_file, false, error)) &&
-	    (!sasl_file(settings) || read_passwords(secrets, sasl_file(settings), true, error)) &&
+	if (!secrets->passwords)
+		return error_set(error, "out of memory");
+	if ((!*settings->auth_file || read_passwords(secrets, settings->auth_file, NULL, error)) &&
+	    (!sasl_file(settings) ||
+	     read_passwords(secrets, sasl_file(settings), &settings->users, error)) &&
 	    (!settings->ssl || (secrets->tls = certificates_read(settings, error))))
 		return true;
 	secrets_free(secrets);

@@ -36,7 +36,7 @@ static bool prepare(struct query *query, struct control *control,
 
 bool snapshot_ask_dump(struct query *query, struct control *control)
 {
-	struct snapshot_scope scope;
+	struct snapshot_scope scope = {0};
 
 	if (control->settings.no_dump)
 		return query_fail(query, QUERY_REFUSED, "-X (disable-dumping) forbids a dump");
@@ -51,7 +51,7 @@ bool snapshot_ask_dump(struct query *query, struct control *control)
 bool snapshot_ask_load(struct query *query, struct control *control)
 {
 	uint64_t max_age_ms = control->settings.memory_file_max_age;
-	struct snapshot_scope scope;
+	struct snapshot_scope scope = {0};
 	struct argument max_age;
 	struct error error;
 

@@ -9,6 +9,17 @@ static_assert(ACCESS_HASH_SIZE == crypto_pwhash_STRBYTES, "a hash fits");
 
 const struct access_user access_nobody;
 
+static void destroy(struct access *access)
+{
+	SSL_CTX_free(access->tls);
+	free(access->users);
+	free(access->passwords);
+	free(access->certificates);
+	free(access->subnets);
+	free(access->tenants);
+	free(access);
+}
+
 struct access *access_create(unsigned users, unsigned passwords, unsigned subnets)
 {
 	struct access *access = calloc(1, sizeof(*access));
@@ -24,7 +35,7 @@ struct access *access_create(unsigned users, unsigned passwords, unsigned subnet
 	if (access->users && access->passwords && access->certificates && access->subnets &&
 	    access->tenants)
 		return access;
-	access_release(access);
+	destroy(access);
 	return NULL;
 }
 
@@ -37,15 +48,8 @@ struct access *access_hold(struct access *access)
 
 void access_release(struct access *access)
 {
-	if (!access || --access->references)
-		return;
-	SSL_CTX_free(access->tls);
-	free(access->users);
-	free(access->passwords);
-	free(access->certificates);
-	free(access->subnets);
-	free(access->tenants);
-	free(access);
+	if (access && !--access->references)
+		destroy(access);
 }
 
 /* Users, passwords and certificates all start with the number that they are found by. */

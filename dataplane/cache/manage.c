@@ -116,6 +116,7 @@ static void flush_due_tenants(struct cache *cache)
 
 void cache_flush_own(struct cache *cache, const struct tenant_set *tenants, uint32_t at)
 {
+	versions_raise_all(&cache->versions);
 	for (unsigned slot = 0; slot < MAX(cache->tenants.slots, 1); slot++)
 		if (tenant_set_has(tenants, slot))
 			cache->tenant_flush_at[slot] = at;

@@ -118,6 +118,11 @@ void copy_fill(struct copy *copy, struct executor *executor, const struct cache_
 	copy->cas = command_cas(executor, &item);
 	copy->good_until = MIN(executor->now + LEASE_TICKS,
 			       MIN(item.expires ?: UINT32_MAX, cache->flush_at ?: UINT32_MAX));
+	if (cache->has_tenant_flushes)
+		copy->good_until =
+			MIN(copy->good_until, cache->tenant_flush_at[tenant_table_match(
+						      &cache->tenants, key->text, key->len)]
+						      ?: UINT32_MAX);
 	copy->expires = item.expires;
 	copy->flags = item.flags;
 	copy->value_len = item.value_len;

@@ -411,12 +411,12 @@ void streams_hear_helper(struct streams *streams, struct helper_job *job)
 	settle(streams, connection, false);
 }
 
-/* One that is not idle is dropped when it is next settled. */
+/* It is dropped when it is next settled, so that a turn closes only its share of them. */
 static void cut_off(struct streams *streams, struct connection *connection)
 {
 	connection->broken = true;
 	if (connection->state == CONNECTION_IDLE)
-		settle(streams, connection, false);
+		enqueue(&streams->ready, connection, CONNECTION_READY, false);
 }
 
 void streams_set_access(struct streams *streams, struct access *access)

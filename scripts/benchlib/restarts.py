@@ -158,7 +158,7 @@ def warmth(rounds: int, workloads: Sequence[str]) -> str:
         server.start()
 
     def row(workload: str) -> list[str]:
-        ways = (lambda _: None, restart, crash)
+        ways: list[Callable[[Node], object]] = [lambda _: None, restart, crash]
         unbroken, warm, cold = medians([[trial(workload, w) for w in ways] for _ in range(rounds)])
         return [
             f"`{workload}`",

@@ -1,6 +1,7 @@
 """The manual's examples run and show what it says, and its links lead somewhere."""
 
 import functools
+import functools
 import json
 import re
 import subprocess
@@ -8,6 +9,7 @@ import subprocess
 import pymemcache
 import pytest
 from harness import ROOT, program, set_command
+from harness.access import Authority, hashed
 from manual import PAGES, Example, Page
 from sandbox import CONFIG, PROGRAMS, Sandbox
 
@@ -84,6 +86,10 @@ class Reader:
         box.path("new/usr").mkdir(parents=True)
         box.path("new/usr/bin").symlink_to("/path")
 
+    @functools.cached_property
+    def identity(self):
+        return Authority(self.lab).issue()
+
     def follow(self, example):
         if rules_excluding(example):
             return
@@ -124,7 +130,10 @@ class Reader:
         return self.box.run(command)
 
     def ini(self, example):
-        self.box.path(CONFIG).write_text(example.text)
+        text = re.sub(r"= HASH$", lambda _: f"= {hashed('example')}", example.text, flags=re.M)
+        for path in re.findall(r"^ssl-(?:chain-cert|key) = (\S+)", text, re.M):
+            self.box.path(path).write_text(self.identity.read_text())
+        self.box.path(CONFIG).write_text(text)
         self.belayd(f"belayd --config {CONFIG}", None)
 
     def json(self, example):

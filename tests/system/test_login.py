@@ -215,6 +215,18 @@ def test_a_user_of_the_password_file_can_be_bound_and_never_unbound_by_removal(l
     assert ann.get("pay:k") is None
     with pytest.raises(ControlError, match="password file"):
         daemon.control("user.remove", name="ann")
+    with pytest.raises(ControlError, match="password file"):
+        daemon.control("reload")
+    assert ann.get("pay:k") is None
+
+
+def test_a_realm_that_is_not_this_hosts_unbinds_nobody(lab):
+    env = {"MEMCACHED_SASL_PWDB": str(written(lab, "ann@old-host:secret\n"))}
+    daemon = configured(lab, "[user ann]\nwrite = web\n", "-S", env=env)
+    client = daemon.tcp()
+    assert ask(client, plain("ann@old-host", "secret")).status == 0x20
+    assert ask(client, plain("ann", "secret")).status == 0
+    assert ask(client, frame(Op.GET, b"pay:k")).status == 0x20
 
 
 @pytest.mark.threads

@@ -47,10 +47,10 @@ def test_pymemcache(daemon, authority):
     context.check_hostname = False
     with daemon.client.entered():
         address = daemon.address, daemon.port
-        cache = pymemcache.Client(address, tls_context=context, timeout=30, default_noreply=False)
+        cache = pymemcache.Client(address, tls_context=context, timeout=30)
         with pytest.raises(pymemcache.MemcacheClientError, match="unauthenticated"):
             cache.get("k")
-        assert cache.set("login", "ann secret")
+        assert cache.set("login", "ann secret", expire=-1, noreply=False)
         values = {f"key{n}": b"%d" % n * 50 for n in range(1000)}
         assert cache.set_many(values) == [] and cache.get_many(values) == values
         cache.quit()
