@@ -149,8 +149,8 @@ class Process:
 class Load(Process):
     """belay-bench. A wrong reply is a Failure."""
 
-    def __init__(self, prefix: Words, *flags: object) -> None:
-        super().__init__(*prefix, program("belay-bench"), "--json", *flags)
+    def __init__(self, prefix: Words, *flags: object, build: pathlib.Path = BUILD) -> None:
+        super().__init__(*prefix, program("belay-bench", build), "--json", *flags)
 
     def result(self) -> Json:
         with contextlib.closing(self):

@@ -14,7 +14,7 @@ from .rig import Json, Server, Words
 from .row import Contestants, Ratio, row
 from .rows import TURN
 from .rows_tcp import MEMORY, THROUGH_PORT
-from .trials import Trials, require
+from .trials import MEMIF_WINDOW, Trials, require
 
 WITHOUT_ACCESS = "5dfe0d3"  # a release that has neither logins nor TLS
 IDENTITY, PASSWORD = rig.BUILD / "bench-identity.pem", rig.BUILD / "bench-password"
@@ -23,7 +23,8 @@ STORM_THREADS = 8  # each waits for the server in the middle of a handshake
 
 
 def tls_flags() -> Words:
-    """With a key of RSA 2048, which is the most usual and the dearest for the server."""
+    """With the usual key, RSA 2048, and OpenSSL's defaults in place of this host's settings."""
+    os.environ["OPENSSL_CONF"] = os.devnull
     rig.run(
         *("openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=bench"),
         *("-keyout", IDENTITY, "-out", IDENTITY),
@@ -64,6 +65,23 @@ def open_access(trials: Trials) -> Contestants:
     return contestants
 
 
+@row(Ratio("The same, both at once on one CPU", "in-process", f"at {WITHOUT_ACCESS}"))
+def open_at_once(trials: Trials) -> Contestants:
+    """Both meet the same noise. A round is one run, of which each contestant takes its result."""
+    builds = {"in-process": rig.BUILD, f"at {WITHOUT_ACCESS}": rig.build_of(WITHOUT_ACCESS)}
+    flags = ("--in-process", 1, *MEMIF_WINDOW, *trials.timed(2))
+    running: dict[str, rig.Load] = {}
+    for build in builds.values():
+        rig.run("ninja", "-C", build, "app/belay-bench/belay-bench")
+
+    def take(name: str) -> Json:
+        for each, build in builds.items() if not running else ():
+            running[each] = rig.Load(rig.pinned(trials.server_cpu), *flags, build=build)
+        return running.pop(name).result()
+
+    return {name: functools.partial(take, name) for name in builds}
+
+
 def _storm(cpu: int, visit: Callable[[], object]) -> None:
     start = time.monotonic()
 
@@ -75,7 +93,8 @@ def _storm(cpu: int, visit: Callable[[], object]) -> None:
 
     with concurrent.futures.ThreadPoolExecutor(STORM_THREADS) as pool:
         list(pool.map(run, range(STORM_THREADS)))
-    require(time.monotonic() - start < 1.1 * STORM_SECONDS, "the storm fell behind its rate")
+    took = time.monotonic() - start
+    require(took < 1.1 * STORM_SECONDS, f"the storm took {took:.1f} s")
 
 
 @row(
@@ -90,7 +109,8 @@ def storm(trials: Trials) -> Contestants:
     flags = (*tls_flags(), "--login", "--login-timeout", "1s", "--time-turns")
     flags += ("-l", f"notls:{rig.SERVER_IP}:11212")
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.load_verify_locations(IDENTITY)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE  # spares the load's CPU
+    context.set_ecdh_curve("prime256v1")
 
     def send(port: int, text: bytes) -> socket.socket:
         connection = socket.create_connection((rig.SERVER_IP, port), rig.PATIENCE)
