@@ -63,8 +63,8 @@ static void ask_to_log_in(struct request *request, struct word user, struct word
 /* IDENTITY NUL USER NUL PASSWORD. The identity to act as is ignored: rights are the user's. */
 static void parse_plain(struct request *request)
 {
-	char *end = (char *)request->value + request->value_len;
-	char *user = memchr(request->value, 0, request->value_len);
+	char *value = (char *)request->value, *end = value + request->value_len;
+	char *user = memchr(value, 0, request->value_len);
 	char *password = user ? memchr(user + 1, 0, end - user - 1) : NULL;
 
 	if (password)

@@ -285,6 +285,7 @@ def test_it_speaks_meta_and_binary(lab, server, transport, protocol):
 
 
 @pytest.mark.parametrize("keys, most_crossing", [(("--keys", 1), 0.05), (("--zipf", 0.99), 0.75)])
+@pytest.mark.plain  # copies are refilled by the clock, so a slow build has more gets cross
 def test_shards_in_turn_share_hot_keys_evenly(lab, keys, most_crossing):
     load = ("--in-process", 16, "--one-thread", "--keys", "20k", *keys, "--operations", "1M")
     done = lab.private_host().run(program("belay-bench"), "--json", "--timeout", "30s", *load)

@@ -244,7 +244,7 @@ def test_a_reader_does_not_win_the_right_to_refresh(daemon, root):
 
 def test_a_hot_key_is_no_exception(daemon, root):
     def is_spread():
-        root.exchange("get pay:k\r\n" * 5000)
+        text(daemon, "root").exchange("get pay:k\r\n" * 5000)  # not always on its owner
         return daemon.stats()["shard_copy_hits"]
 
     wait_until(is_spread, "copies of the key")
