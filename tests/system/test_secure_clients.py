@@ -56,9 +56,12 @@ def test_pymemcache(daemon, authority):
         cache.quit()
 
 
-def test_dalli(daemon, authority):
-    done = daemon.client.run("ruby", "-e", DALLI, daemon.endpoint, authority.path)
-    assert done.stdout.split() == ["100000", "nil", "refused"]
+def test_dalli(lab, daemon, authority):
+    """From release 5 it has no login, and then only its TLS is tried."""
+    logs_in = int(lab.local.run("ruby", "-rdalli", "-e", "p Dalli::VERSION.to_i").stdout) < 5
+    server = daemon if logs_in else lab.belayd(*authority.flags())
+    done = server.client.run("ruby", "-e", DALLI, server.endpoint, authority.path)
+    assert done.stdout.split() == ["100000", "nil"] + ["refused"] * logs_in
 
 
 @pytest.mark.parametrize("transport", ["sockets", "af_xdp"])
