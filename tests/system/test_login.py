@@ -32,7 +32,7 @@ def configured(lab, text, *flags, **options):
 
 
 TEXT_EXCHANGES = [
-    ["get k\r\n", "version\r\n", "md k\r\n", "stats\r\n", "flush_all\r\n", "set k 0 0\r\n"],
+    ["get k\r\n", "version\r\n", "mg key v\r\n", "stats\r\n", "flush_all\r\n", "set k 0 0\r\n"],
     [set_command("x", "ann wrong"), "get k\r\n", set_command("x", "ann secret"), "get k\r\n"],
     [set_command("x", "nobody secret"), set_command("x", "ann secre"), "mg k v\r\n"],
     [set_command("x", "ann secrets"), set_command("x", "Ann secret"), set_command("x", "ann")],
