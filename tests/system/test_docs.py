@@ -1,7 +1,6 @@
 """The manual's examples run and show what it says, and its links lead somewhere."""
 
 import functools
-import functools
 import json
 import re
 import subprocess
